@@ -1,0 +1,1 @@
+"""What every layer shares: errors, text, files, limits and the bundled data."""

@@ -1,0 +1,99 @@
+"""The one place where bytes become text, and where users' text is made safe to write."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from psstune.base.errors import InputError
+from psstune.base.files import read_bytes
+
+# UTF-32's marks begin like UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "\n")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's text, with what it takes to write it back as it was."""
+
+    content: str
+    encoding: str = "utf-8"
+    mark: bytes = b""
+
+    def lines(self) -> list[str]:
+        """The lines with their ends. Unlike `splitlines`, this breaks only where an editor does."""
+        return _LINE.findall(self.content)
+
+    def with_plain_line_ends(self) -> str:
+        return re.sub(r"\r*\n|\r", "\n", self.content).rstrip("\x1a")
+
+    def encode(self, content: str) -> bytes:
+        return self.mark + content.encode(self.encoding)
+
+
+def read_text(path: Path, limit_bytes: int) -> Text:
+    return decode(read_bytes(path, limit_bytes), str(path))
+
+
+def decode(data: bytes, file: str = "") -> Text:
+    mark, encodings = b"", _likely_encodings(data)
+    for candidate, encoding in _MARKS:
+        if data.startswith(candidate):
+            mark, encodings = candidate, (encoding,)
+            break
+    for encoding in encodings:
+        try:
+            content = data[len(mark) :].decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\x00" not in content:
+            return Text(content, encoding, mark)
+    raise InputError("this is not a text file in UTF-8, UTF-16 or cp1252", file=file)
+
+
+def _likely_encodings(data: bytes) -> tuple[str, ...]:
+    head = data[:400]
+    # Mostly-ASCII text in UTF-16 has a zero in every other byte.
+    if head[1::2].count(0) > len(head) / 4:
+        return ("utf-16-le",)
+    if head[0::2].count(0) > len(head) / 4:
+        return ("utf-16-be",)
+    return ("utf-8", "cp1252", "latin-1")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey and an SVG file cannot hold."""
+    return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode("ascii"), text)
+
+
+def spreadsheet_safe(cell: str) -> str:
+    """Quote a text cell that a spreadsheet would run as a formula."""
+    return "'" + cell if cell.lstrip(" ").startswith(_FORMULA_START) else cell
+
+
+def from_spreadsheet(cell: str) -> str:
+    """Undo `spreadsheet_safe`."""
+    return cell[1:] if cell == spreadsheet_safe(cell[1:]) else cell
+
+
+def file_stems(names: list[str]) -> list[str]:
+    """For each name a distinct file stem that stays inside its folder on every system."""
+    stems: list[str] = []
+    for name in names:
+        stem = re.sub(r'[<>:"/\\|?*]', "_", _CONTROL.sub("_", name)).strip(" .")[:60] or "_"
+        if _WINDOWS_DEVICE.match(stem):
+            stem = "_" + stem
+        taken = {earlier.casefold() for earlier in stems}
+        choices = (stem, *(f"{stem}-{number}" for number in range(2, len(names) + 2)))
+        stems.append(next(choice for choice in choices if choice.casefold() not in taken))
+    return stems

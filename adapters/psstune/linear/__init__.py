@@ -1,0 +1,1 @@
+"""Linear plants, stabilizer transfer functions, modes, sensitivities and margins."""

@@ -1,0 +1,125 @@
+"""The tuned part of the stabilizers: transfer functions, the closed loop, and their derivatives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from psstune.base.arrays import Complexes, Floats, Indices
+from psstune.linear.modes import ModalForm, modal_form
+from psstune.linear.plant import Loop
+
+
+@dataclass(frozen=True)
+class Chain:
+    """One stabilizer: a weighted sum of signals, then stages in series.
+
+    Every entry is a position in the vector of all stabilizers' values.
+    """
+
+    gains: tuple[int, ...]  # one for each signal
+    stages: tuple[tuple[int, int], ...]  # (1 + s·lead) / (1 + s·lag)
+    washout: int | None = None  # s·Tw / (1 + s·Tw)
+
+
+class Controller:
+    """All tuned stabilizers. The loop has an input for each chain and a signal for each gain."""
+
+    def __init__(self, chains: Sequence[Chain]) -> None:
+        self.chains = tuple(chains)
+        self._gains = np.array([gain for chain in chains for gain in chain.gains], np.intp)
+        self._signal_owner = np.array([i for i, chain in enumerate(chains) for _ in chain.gains], np.intp)
+        self._sum_signals = np.eye(len(chains))[self._signal_owner]
+        # A stage is (constant + s·lead) / (1 + s·lag), which covers the washout too.
+        rows = []
+        for owner, chain in enumerate(chains):
+            stages = [] if chain.washout is None else [(0, chain.washout, chain.washout)]
+            stages += [(1, lead, lag) for lead, lag in chain.stages]
+            rows += [(owner, depth, *stage) for depth, stage in enumerate(stages)]
+        self._owner, depths, self._constant, self._leads, self._lags = np.array(rows, np.intp).reshape(-1, 5).T
+        self._levels: list[Indices] = [np.flatnonzero(depths == depth) for depth in np.unique(depths)]
+
+    @property
+    def state_count(self) -> int:
+        return len(self._owner)
+
+    def state_space(self, values: Floats) -> tuple[Floats, Floats]:
+        """The rates of the states, and the outputs, as rows over (signals, states)."""
+        signals = len(self._gains)
+        flow = np.zeros((len(self.chains), signals + self.state_count))
+        flow[self._signal_owner, np.arange(signals)] = values[self._gains]
+        rates = np.zeros((self.state_count, flow.shape[1]))
+        inverse_lags = 1 / values[self._lags]
+        direct = values[self._leads] * inverse_lags
+        for level in self._levels:
+            owners, own_state = self._owner[level], signals + level
+            rates[level] = flow[owners] * inverse_lags[level, None]
+            rates[level, own_state] -= inverse_lags[level]
+            flow[owners] *= direct[level, None]
+            flow[owners, own_state] += self._constant[level] - direct[level]
+        return rates, flow
+
+    def close(self, loop: Loop, realization: tuple[Floats, Floats]) -> Floats:
+        """The closed loop's state matrix, with the plant's states first."""
+        (rates, flow), size, signals = realization, len(loop.a), len(self._gains)
+        closed = np.empty((size + self.state_count,) * 2)
+        closed[:size, :size] = loop.a + loop.b @ (flow[:, :signals] @ loop.c)
+        closed[:size, size:] = loop.b @ flow[:, signals:]
+        closed[size:, :size] = rates[:, :signals] @ loop.c
+        closed[size:, size:] = rates[:, signals:]
+        return closed
+
+    def closed_eigenvalues(self, loop: Loop, realization: tuple[Floats, Floats]) -> Complexes:
+        return np.concatenate([np.linalg.eigvals(self.close(loop, realization)), loop.fixed], dtype=complex)
+
+    def closed_modal_form(self, loop: Loop, realization: tuple[Floats, Floats]) -> ModalForm:
+        """From the exciters' inputs to each stabilizer's output, and then to each signal."""
+        flow, signals = realization[1], len(self._gains)
+        inputs = np.vstack([loop.b, np.zeros((self.state_count, len(self.chains)))])
+        outputs = np.block(
+            [[flow[:, :signals] @ loop.c, flow[:, signals:]], [loop.c, np.zeros((signals, self.state_count))]]
+        )
+        return modal_form(self.close(loop, realization), inputs, outputs)
+
+    def response(self, values: Floats, s: Complexes, signals: Complexes) -> Complexes:
+        """Each stabilizer's output at each s, for signals with a row for each s."""
+        return self._through_stages(values, s) * ((signals * values[self._gains]) @ self._sum_signals)
+
+    def _through_stages(self, values: Floats, s: Complexes) -> Complexes:
+        stages = (self._constant + s[:, None] * values[self._leads]) / (1 + s[:, None] * values[self._lags])
+        product = np.ones((len(s), len(self.chains)), complex)
+        for level in self._levels:
+            product[:, self._owner[level]] *= stages[:, level]
+        return product
+
+    def sensitivity(self, values: Floats, s: Complexes, weights: Complexes, signals: Complexes) -> Complexes:
+        """The derivative of  Σ weights · response  by every value, with a row for each s."""
+        with np.errstate(all="ignore"):  # s can sit on a pole or a zero of a stage
+            weighted = weights * self._through_stages(values, s)
+            totals = (weighted * ((signals * values[self._gains]) @ self._sum_signals))[:, self._owner]
+            column = s[:, None]
+            result = np.zeros((len(s), len(values)), complex)
+            result[:, self._gains] = weighted[:, self._signal_owner] * signals
+            result[:, self._leads] += totals * column / (self._constant + column * values[self._leads])
+            result[:, self._lags] -= totals * column / (1 + column * values[self._lags])
+        return np.nan_to_num(result, posinf=0, neginf=0)
+
+    def eigenvalue_derivatives(self, values: Floats, closed: ModalForm, which: Indices) -> Complexes:
+        """dλ/dp = (wᵀb)(c v) ∂H(λ)/∂p, with a row for each chosen closed-loop eigenvalue."""
+        signals = closed.outputs[len(self.chains) :, which].T
+        return self.sensitivity(values, closed.poles[which], closed.inputs[which], signals)
+
+    def high_frequency_gains(self, values: Floats) -> Floats:
+        """K·T1·T3 / (T2·T4), and its like for other stages."""
+        gains: Floats = np.abs(values[self._gains]) @ self._sum_signals
+        np.multiply.at(gains, self._owner, values[self._leads] / values[self._lags])
+        return gains
+
+    def high_frequency_log_slopes(self, values: Floats) -> Floats:
+        """The derivative of the logarithm of each high-frequency gain by every value."""
+        slopes = np.zeros((len(self.chains), len(values)))
+        totals = np.abs(values[self._gains]) @ self._sum_signals + 1e-12
+        slopes[self._signal_owner, self._gains] = np.sign(values[self._gains]) / totals[self._signal_owner]
+        slopes[self._owner, self._leads] += 1 / (values[self._leads] + 1e-12)
+        slopes[self._owner, self._lags] -= 1 / (values[self._lags] + 1e-12)
+        return slopes

@@ -1,0 +1,140 @@
+"""Reads and writes cases in ANDES's own JSON and xlsx formats."""
+
+import io
+import json
+import math
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from psstune.base import limits
+from psstune.base.errors import Faults, InputError, listing, suggestion
+from psstune.base.files import read_bytes
+from psstune.base.text import read_text
+from psstune.simulator.case import Case, Row, Tables
+from psstune.simulator.catalog import ALIASES, describe, model_names
+from psstune.simulator.known_faults import known_faults
+
+_CONFIG = "_config"
+# References that no equation follows. ANDES lets them dangle, and so do its own cases.
+_LOOSE = ("area", "zone", "owner", "coi", "coi2", "busr", "busf", "busf2")
+
+
+def read_andes_case(path: Path, name: str) -> Case:
+    sheets = _workbook(path) if path.suffix.lower() == ".xlsx" else _json(path)
+    config: dict[str, dict[str, Any]] = defaultdict(dict)
+    for row in sheets.pop(_CONFIG, []):
+        if {"section", "key", "value"} <= row.keys():
+            config[str(row["section"]).strip()][str(row["key"]).strip()] = _numeric(row["value"])
+    faults, warnings = Faults(str(path)), list[str]()
+    known = {model.lower(): model for model in model_names(False)} | {a.lower(): m for a, m in ALIASES.items()}
+    tables: Tables = {}
+    for sheet, rows in sheets.items():
+        if model := known.get(sheet.strip().lower()):
+            table = tables.setdefault(model, [])
+            table += _rows(model, rows, len(table), faults, warnings)
+        elif any(key in row for row in rows for key in ("bus", "bus1", "gen", "syn", "avr")):
+            faults.add(f"ANDES has no model '{sheet}'{suggestion(sheet, known.values())}")
+        elif rows:
+            warnings.append(f"The table '{sheet}' is not an ANDES model and was left out.")
+    if not tables.get("Bus"):
+        faults.add("this is not an ANDES case, as it has no Bus table")
+    faults.raise_any()
+    case = Case(name, {model: rows for model, rows in tables.items() if rows}, dict(config))
+    _check_references(case, faults)
+    faults.raise_any()
+    return Case(name, case.tables, case.config, warnings=(*warnings, *known_faults(case)))
+
+
+def andes_json(case: Case) -> str:
+    config = [
+        {"section": section, "key": key, "value": value}
+        for section, values in case.config.items()
+        for key, value in values.items()
+    ]
+    tables = {_CONFIG: config} if config else {}
+    blocks = (
+        f" {json.dumps(model)}: [\n" + ",\n".join(f"  {json.dumps(row)}" for row in rows) + "\n ]"
+        for model, rows in (tables | case.tables).items()
+    )
+    return "{\n" + ",\n".join(blocks) + "\n}\n"
+
+
+def _json(path: Path) -> Tables:
+    try:
+        data = json.loads(read_text(path, limits.CASE_FILE_BYTES).content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON: {error}", file=str(path)) from None
+    if not isinstance(data, dict) or not all(
+        isinstance(rows, list) and all(isinstance(row, dict) for row in rows) for rows in data.values()
+    ):
+        raise InputError("this is not an ANDES case, which holds a list of devices for each model", file=str(path))
+    return data
+
+
+def _workbook(path: Path) -> Tables:
+    import pandas as pd
+
+    data = read_bytes(path, limits.CASE_FILE_BYTES)
+    try:
+        frames = pd.read_excel(io.BytesIO(data), sheet_name=None, engine="openpyxl")
+    except Exception as error:  # openpyxl has no root exception
+        raise InputError(f"this is not a readable xlsx workbook ({error})", file=str(path)) from None
+    return {
+        str(sheet): [{str(key): value for key, value in row.items()} for row in frame.dropna(how="all").to_dict("records")]
+        for sheet, frame in frames.items()
+    }
+
+
+def _numeric(value: Any) -> Any:
+    """A number where the text is one, and a whole number as an int, so that bus 1.0 is bus 1."""
+    if isinstance(value, str):
+        try:
+            value = float(value) if math.isfinite(float(value)) else value
+        except ValueError:
+            return value.strip()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _rows(model: str, given: list[Row], count: int, faults: Faults, warnings: list[str]) -> list[Row]:
+    about, rows, unknown = describe(model, False), [], {}
+    for number, original in enumerate(given, count + 1):
+        row = {"idx": f"{model}_{number}"}
+        for key, value in ((key.strip(), value) for key, value in original.items()):
+            if value is None or value != value or value == "":  # an empty cell is NaN
+                continue
+            if key not in about.defaults:
+                unknown[key] = None
+            elif key in about.numeric or key in about.references or key == "idx" or isinstance(value, float):
+                row[key] = _numeric(value)
+            else:
+                row[key] = value if isinstance(value, int | str) else str(value)
+        where = f"{model} {row['idx']}"
+        for key, value in row.items():
+            if key in about.numeric and not isinstance(value, int | float):
+                faults.add(f"{key} must be a number, not '{value}'", where)
+            elif isinstance(value, list | dict):
+                faults.add(f"{key} must be a single value", where)
+        needed = about.mandatory | ({"bus1", "bus2"} & about.references.keys())
+        if missing := sorted(needed - row.keys()):
+            faults.add(f"{listing(missing)} must be given", where)
+        rows.append(row)
+    if ignored := [key for key in unknown if key != "uid" and not key.startswith("Unnamed:")]:
+        warnings.append(f"ANDES's {model} has no parameter {listing(ignored)}, so that was left out.")
+    return rows
+
+
+def _check_references(case: Case, faults: Faults) -> None:
+    devices: dict[str, set[Any]] = defaultdict(set)
+    for model, rows in case.tables.items():
+        group = describe(model, False).group
+        for row in rows:
+            if row["idx"] in devices[group]:
+                faults.add(f"another {group} device has the same idx", f"{model} {row['idx']}")
+            devices[group].add(row["idx"])
+            devices[model].add(row["idx"])
+    for model, rows in case.tables.items():
+        for key, target in describe(model, False).references.items():
+            for row in rows if key not in _LOOSE else ():
+                if key in row and row[key] not in devices[target]:
+                    faults.add(f"its {key} is {row[key]}, which is not in the case", f"{model} {row['idx']}")

@@ -1,0 +1,68 @@
+"""A folder of things that are slow to make. A damaged entry, or no folder at all, only costs time."""
+
+import contextlib
+import hashlib
+import os
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import platformdirs
+
+from psstune.base.files import write_atomically
+
+_MOST_BYTES = 1_000_000_000
+_CHECKSUM_BYTES = 32
+
+
+def folder() -> Path:
+    return Path(os.environ.get("PSSTUNE_CACHE") or platformdirs.user_cache_dir("psstune", appauthor=False))
+
+
+@cache
+def code_version(*parts: str) -> str:
+    """Changes with the libraries, and with the source in these folders of the package."""
+    digest = hashlib.sha256(" ".join(version(name) for name in ("andes", "numpy", "scipy", "sympy")).encode())
+    for part in parts:
+        for path in sorted((Path(__file__).parents[1] / part).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def load(kind: str, key: str) -> bytes | None:
+    path = _path(kind, key)
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    data = stored[_CHECKSUM_BYTES:]
+    if stored[:_CHECKSUM_BYTES] != _checksum(key, data):
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(path)  # so that what is in use is trimmed last
+    return data
+
+
+def store(kind: str, key: str, data: bytes) -> None:
+    path = _path(kind, key)
+    with contextlib.suppress(OSError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_atomically(path, _checksum(key, data) + data)
+        _trim(path.parent)
+
+
+def _path(kind: str, key: str) -> Path:
+    return folder() / kind / hashlib.sha256(key.encode()).hexdigest()[:40]
+
+
+def _checksum(key: str, data: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + data).digest()
+
+
+def _trim(place: Path) -> None:
+    entries = sorted(((path.stat(), path) for path in place.iterdir()), key=lambda entry: -entry[0].st_mtime)
+    total = 0
+    for status, path in entries:
+        total += status.st_size
+        if total > _MOST_BYTES:
+            path.unlink(missing_ok=True)

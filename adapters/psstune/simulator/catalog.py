@@ -1,0 +1,60 @@
+"""Which class stands for each model, and what its table holds."""
+
+import importlib
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from andes.models import file_classes, model_aliases
+
+from psstune.simulator.models import PSSE_MODELS
+
+ALIASES: dict[str, str] = dict(model_aliases)
+_MODULES = {name: module for module, names in file_classes for name in names}
+
+
+@dataclass(frozen=True)
+class Description:
+    group: str
+    defaults: dict[str, Any]  # of every parameter
+    numeric: frozenset[str]
+    mandatory: frozenset[str]
+    references: dict[str, str]  # a parameter that names another device, and that device's model or group
+    needs: frozenset[str]  # the models and groups that its equations mention
+
+
+def model_names(follows_psse: bool) -> list[str]:
+    """In the order in which ANDES must initialize them."""
+    return list(_model_names(follows_psse))
+
+
+@cache
+def _model_names(follows_psse: bool) -> tuple[str, ...]:
+    names = list(_MODULES)
+    for name in PSSE_MODELS if follows_psse else ():
+        if name not in names:
+            group = describe(name, True).group
+            names.insert(names.index({"SynGen": "GENROU", "Exciter": "SEXS", "PSS": "IEEEST"}[group]) + 1, name)
+    return tuple(names)
+
+
+def model_class(name: str, follows_psse: bool) -> Any:
+    if follows_psse and name in PSSE_MODELS:
+        return PSSE_MODELS[name]
+    return getattr(importlib.import_module(f"andes.models.{_MODULES[name]}"), name)
+
+
+@cache
+def describe(name: str, follows_psse: bool) -> Description:
+    model = model_class(name, follows_psse)(system=None, config=None)
+    links = [*model.params_ext.values(), *model.services_ext.values(), *model.cache.vars_ext.values()]
+    finders = model.services_fnd.values()
+    own = {key: value for key, value in model.params.items() if key not in model.params_ext}
+    return Description(
+        group=model.group,
+        defaults={key: parameter.default for key, parameter in own.items()},
+        numeric=frozenset(key for key, value in model.num_params.items() if key in own and value.vtype is float),
+        mandatory=frozenset(key for key, parameter in own.items() if parameter.get_property("mandatory")),
+        references={key: parameter.model for key, parameter in model.idx_params.items() if parameter.model},
+        needs=frozenset([*(link.model for link in links), *(finder.default_model for finder in finders)]),
+    )

@@ -1,0 +1,201 @@
+"""Solves a case's power flow and starts its dynamics, with the checks that ANDES leaves out."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psstune.base import limits
+from psstune.base.errors import InputError, OperatingPointError, listing
+from psstune.simulator.case import Case, Generator, Row
+from psstune.simulator.system import System, build_system
+from psstune.simulator.topology import check_connected, live_part
+
+AT_REST = 1e-4  # the largest residual, as in ANDES's own test
+# A case's own events and recorders are not the study's disturbances.
+_NOT_SIMULATED = ("TimedEvent", "TimeSeries", "Output", "Summary")
+
+
+@dataclass
+class OperatingPoint:
+    """A live ANDES system at rest. It serves one analysis: ANDES cannot solve or copy it again."""
+
+    case: Case  # the part that is in service
+    generators: list[Generator]  # those with dynamics, under the labels of the whole case
+    system: System
+    warnings: list[str]
+
+    def device(self, group: str, row: Row) -> tuple[Any, int]:
+        """The ANDES model that holds a row, and the row's position in it."""
+        model = self.system.groups[group].idx2model(row["idx"])
+        return model, model.idx2uid(row["idx"])
+
+    def machine(self, generator: Generator) -> tuple[Any, int]:
+        model = self.system.models[generator.model]
+        return model, model.idx2uid(generator.machine["idx"])
+
+    def machines(self) -> list[Generator]:
+        return [unit for unit in self.generators if self.system.models[unit.model].group == "SynGen"]
+
+    def describe(self, model: Any, position: int) -> str:
+        """Such as "SEXS of generator 31"."""
+        owner = self.owner(model, position)
+        return f"{model.class_name} " + (f"of generator {owner.label}" if owner else str(model.idx.v[position]))
+
+    def owner(self, model: Any, position: int) -> Generator | None:
+        """The generator that a machine or one of its controls belongs to."""
+        for key in ("gen", "syn"):
+            if key in model.params or key in model.params_ext:
+                wanted = model.idx.v[position] if key == "gen" else getattr(model, key).v[position]
+                same_kind = [u for u in self.generators if key == "syn" or u.model == model.class_name]
+                return next((unit for unit in same_kind if unit.machine["idx"] == wanted), None)
+        return None
+
+    def residuals(self) -> dict[str, float]:
+        """Each device's largest residual, largest first."""
+        found, dae = {}, self.system.dae
+        for model in self.system.exist.pflow_tds.values():
+            if model.group != "StaticGen":
+                parts = [dae.f[state.a] for state in model.states.values()]
+                parts += [dae.g[variable.a] for variable in model.algebs.values()]
+                sizes = np.nan_to_num(np.abs(parts), nan=np.inf).max(axis=0) if parts else []
+                found |= {self.describe(model, position): float(size) for position, size in enumerate(sizes)}
+        return dict(sorted(found.items(), key=lambda item: -item[1]))
+
+    def check_at_rest(self) -> None:
+        if clamped := self._raised_limits("Exciter"):
+            cause = f"the field voltage that it needs is beyond the limit of {listing(clamped, 5)}"
+            raise OperatingPointError(f"the case does not start at rest: {cause}")
+        if not np.all(np.abs(self.system.dae.fg) <= AT_REST):
+            worst = [f"{name} ({size:.2g})" for name, size in self.residuals().items() if size > AT_REST]
+            raise OperatingPointError(f"the case does not start at rest: there are residuals in {listing(worst, 5)}")
+
+    def _raised_limits(self, *groups: str) -> list[str]:
+        """ANDES moves an upper limit up to the initial value, with no more than a log line."""
+        found = [
+            self.describe(model, int(position))
+            for model in self.system.exist.tds.values()
+            if model.group in groups
+            for limiter in model.discrete.values()
+            if getattr(limiter, "mask_upper", None) is not None
+            for position in np.flatnonzero(limiter.mask_upper)
+        ]
+        return list(dict.fromkeys(found))
+
+
+def solve_power_flow(case: Case, kept: Iterable[Row] = ()) -> OperatingPoint:
+    """`kept` are lines that are out of service now, but must be there to close later. Call it under `quiet`."""
+    live = live_part(case.edited(removed=[row for _, row in case.rows(*_NOT_SIMULATED)]), kept)
+    check_connected(live)
+    live = _with_admittance_sources(live)
+    present = {(model, row["idx"]) for model, row in live.rows("SynGen", "RenGen", "DG")}
+    generators = [unit for unit in case.generators if (unit.model, unit.machine.get("idx")) in present]
+    try:
+        system = build_system(live)
+        converged = system.PFlow.run()
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"ANDES cannot set this case up: {error}") from error
+    if not converged or not np.all(system.Bus.v.v > 0.3):
+        raise OperatingPointError("the power flow diverges")
+    point = OperatingPoint(live, generators, system, _replaced_parameters(system))
+    if case.follows_psse:
+        _share_reactive_power(point)
+    point.warnings += _power_flow_warnings(point, case)
+    return point
+
+
+def start_dynamics(point: OperatingPoint) -> OperatingPoint:
+    system = point.system
+    if not point.machines():
+        raise InputError("the case has no synchronous machine with a dynamic model, so it has no modes")
+    states = sum(len(model.states) * model.n for model in system.models.values())
+    if states > limits.STATES:
+        raise InputError(f"the case's {states:,} states are over the limit of {limits.STATES:,}")
+    _fix_admittance_sources(point)
+    try:
+        system.TDS.init()
+        system.TDS.fg_update(system.exist.pflow_tds)
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise OperatingPointError(f"the case does not start at rest: ANDES cannot initialize it ({error})") from error
+    if raised := point._raised_limits("TurbineGov", "RenGen", "RenExciter", "RenPlant", "DG"):
+        point.warnings.append(f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match.")
+    return point
+
+
+def at_rest(case: Case, kept: Iterable[Row] = ()) -> OperatingPoint:
+    point = start_dynamics(solve_power_flow(case, kept))
+    point.check_at_rest()
+    return point
+
+
+def _with_admittance_sources(case: Case) -> Case:
+    """Give each source that is a fixed admittance in the dynamics a shunt to become.
+
+    A bundled case marks a shunt that holds its bus's voltage in the power flow. It becomes such a source.
+    """
+    holding = case.config.get("psstune", {}).get("voltage_holding_shunt")
+    buses = {row["idx"]: row for _, row in case.rows("Bus")}
+    for _, shunt in list(case.rows("Shunt")):
+        if shunt["idx"] == holding:
+            source = {"idx": holding, "bus": shunt["bus"], "v0": buses[shunt["bus"]]["v0"], "_admittance": True}
+            case = case.edited(removed=[shunt], added=[("PV", source)])
+    return case.edited(
+        added=[
+            ("Shunt", {"idx": f"admittance {row['idx']}", "bus": row["bus"]})
+            for _, row in case.rows("PV")
+            if row.get("_admittance")
+        ]
+    )
+
+
+def _fix_admittance_sources(point: OperatingPoint) -> None:
+    sources, shunts = point.system.PV, point.system.Shunt
+    for _, row in point.case.rows("PV"):
+        if row.get("_admittance"):
+            source, shunt = sources.idx2uid(row["idx"]), shunts.idx2uid(f"admittance {row['idx']}")
+            voltage = sources.v.v[source]
+            shunts.g.v[shunt] = -sources.p.v[source] / voltage**2
+            shunts.b.v[shunt] = sources.q.v[source] / voltage**2
+            point.system.set_status("PV", row["idx"], 0)
+
+
+def _share_reactive_power(point: OperatingPoint) -> None:
+    """Share the change in a plant's reactive power by rating. The power flow fixes only the sum."""
+    system, plants = point.system, defaultdict(list)
+    for _, row in point.case.rows("StaticGen"):
+        if not row["hold_q"]:
+            model, position = point.device("StaticGen", row)
+            plants[row["bus"]].append((model.q.a[position], row["q0"], row["Sn"]))
+    for units in plants.values():
+        addresses, stored, ratings = map(np.array, zip(*units, strict=True))
+        change = system.dae.y[addresses].sum() - stored.sum()
+        system.dae.y[addresses] = system.PFlow.y_sol[addresses] = stored + change * ratings / ratings.sum()
+    system.vars_to_models()
+
+
+def _replaced_parameters(system: System) -> list[str]:
+    return [
+        f"ANDES does not allow the given {name} in {model.class_name} {listing(devices, 6)}, "
+        f"and uses {model.params[name].default} there."
+        for model in system.models.values()
+        for (name, _), devices in model.replaced.items()
+        if name != "Vn"
+    ]
+
+
+def _power_flow_warnings(point: OperatingPoint, whole: Case) -> list[str]:
+    labels = {unit.source["idx"]: unit.label for unit in whole.generators}
+    beyond = []
+    for _, row in point.case.rows("StaticGen"):
+        model, at = point.device("StaticGen", row)
+        if not model.qmin.v[at] - 1e-3 <= model.q.v[at] <= model.qmax.v[at] + 1e-3:
+            beyond.append(labels.get(row["idx"], row["bus"]))
+    warnings = [f"Reactive limits are not enforced, and are exceeded at generator {listing(beyond)}."] if beyond else []
+    loads = point.system.PQ
+    if loads.n and not whole.follows_psse and loads.config.pq2z:
+        buses = dict.fromkeys(bus for bus, inside in zip(loads.bus.v, loads.vcmp.zi, strict=True) if not inside)
+        if buses:
+            warnings.append(f"The load at bus {listing(buses)} is outside vmin…vmax, so ANDES made it an impedance.")
+    return warnings

@@ -1,0 +1,134 @@
+"""Applies a scenario's outages, loads and dispatch to a case."""
+
+from collections import defaultdict
+from typing import Any
+
+from psstune.base.errors import Faults, InputError
+from psstune.simulator.case import Case, Generator, Row, in_service
+from psstune.study.schema import Scenario
+
+# Constant power, and for a raw file also constant current and constant admittance.
+_ACTIVE, _REACTIVE = ("p0", "ip", "yp"), ("q0", "iq", "yq")
+
+Changes = list[tuple[Row, Row]]
+
+
+def apply_scenario(case: Case, scenario: Scenario) -> Case:
+    faults = Faults()
+    changes: Changes = []
+    for name in scenario.outages:
+        with faults.at("outages"):
+            branch = case.branch(name)
+            if not branch.in_service:
+                raise InputError(f"line {name} is already out of service in the case")
+            changes += [(line, {"u": 0}) for line in branch.lines]
+    load_changes, new_loads = _loads(case, scenario, faults)
+    changes += load_changes + _dispatch(case, scenario, faults) + _voltages(case, scenario, faults)
+    faults.raise_any()
+    return case.edited(changes, added=[("PQ", row) for row in new_loads])
+
+
+def _loads(case: Case, scenario: Scenario, faults: Faults) -> tuple[Changes, list[Row]]:
+    originals = [row for _, row in case.rows("PQ") if in_service(row) and not row.get("_converter")]
+    loads = [dict(row) for row in originals]
+    at_bus: dict[Any, list[Row]] = defaultdict(list)
+    for load in loads:
+        at_bus[load["bus"]].append(load)
+
+    if not isinstance(scenario.load_scale, dict):
+        _scale(loads, _ACTIVE + _REACTIVE, scenario.load_scale)
+    else:
+        for name, factor in scenario.load_scale.items():
+            with faults.at("load_scale"):
+                if not at_bus[case.bus(name)]:
+                    raise InputError(f"bus {name} has no load to scale")
+                _scale(at_bus[case.bus(name)], _ACTIVE + _REACTIVE, factor)
+
+    for key, parts in (("load_mw", _ACTIVE), ("load_mvar", _REACTIVE)):
+        for name, amount in getattr(scenario, key).items():
+            with faults.at(key):
+                bus = case.bus(name)
+                if not at_bus[bus]:
+                    at_bus[bus].append({"idx": f"scenario load {bus}", "bus": bus})
+                    loads += at_bus[bus]
+                present = sum(load.get(part, 0) for load in at_bus[bus] for part in parts)
+                if present:
+                    _scale(at_bus[bus], parts, amount / case.base_mva / present)
+                else:
+                    first = at_bus[bus][0]
+                    first[parts[0]] = first.get(parts[0], 0) + amount / case.base_mva
+    return list(zip(originals, loads, strict=False)), loads[len(originals) :]
+
+
+def _scale(loads: list[Row], parts: tuple[str, ...], factor: float) -> None:
+    for load in loads:
+        load.update({part: load[part] * factor for part in parts if part in load})
+
+
+def _running(case: Case, name: str) -> Generator:
+    generator = case.generator(name)
+    if not generator.in_service:
+        raise InputError(f"generator {name} is out of service in the case")
+    return generator
+
+
+def _dispatchable(case: Case, name: str) -> Generator:
+    generator = _running(case, name)
+    if generator.is_slack:
+        raise InputError(f"generator {name} is the slack, which takes up the imbalance and cannot be set or taken out")
+    return generator
+
+
+def _dispatch(case: Case, scenario: Scenario, faults: Faults) -> Changes:
+    units = [unit for unit in case.generators if unit.in_service and not unit.is_slack]
+    before = {unit.label: unit.source.get("p0", 0) * unit.machine.get("gammap", 1) for unit in units}
+    power, out = dict(before), set()
+    if not isinstance(scenario.generation_scale, dict):
+        power = {label: value * scenario.generation_scale for label, value in before.items()}
+    else:
+        for name, factor in scenario.generation_scale.items():
+            with faults.at("generation_scale"):
+                label = _dispatchable(case, name).label
+                power[label] = before[label] * factor
+    for name, amount in scenario.generation_mw.items():
+        with faults.at("generation_mw"):
+            power[_dispatchable(case, name).label] = amount / case.base_mva
+    for name in scenario.generators_out:
+        with faults.at("generators_out"):
+            out.add(_dispatchable(case, name).label)
+
+    # In ANDES's own format several machines can share one source, each with a fraction of it.
+    sharing = defaultdict(list)
+    for unit in units:
+        sharing[id(unit.source)].append(unit)
+    changes: Changes = []
+    for group in sharing.values():
+        if all(power[unit.label] == before[unit.label] and unit.label not in out for unit in group):
+            continue
+        staying = [unit for unit in group if unit.label not in out]
+        total = sum(power[unit.label] for unit in staying)
+        reactive = sum(unit.machine.get("gammaq", 1) for unit in staying)
+        changes.append((group[0].source, {"p0": total} if staying else {"u": 0}))
+        changes += [(unit.machine, {"u": 0}) for unit in group if unit.label in out]
+        for unit in staying if len(group) > 1 else ():
+            shares = {
+                "gammap": power[unit.label] / total if total else 1 / len(staying),
+                "gammaq": unit.machine.get("gammaq", 1) / reactive if reactive else 1 / len(staying),
+            }
+            changes.append((unit.machine, shares))
+    return changes
+
+
+def _voltages(case: Case, scenario: Scenario, faults: Faults) -> Changes:
+    wanted: dict[Any, float] = {}
+    for name, voltage in scenario.voltage_pu.items():
+        with faults.at("voltage_pu"):
+            bus = _running(case, name).bus
+            if wanted.setdefault(bus, voltage) != voltage:
+                raise InputError(f"the generators at bus {bus} are given different voltages")
+    # It is the terminal voltage, also for a unit that regulates another bus or sits at a limit in a raw file.
+    return [
+        (row, {"v0": wanted[row["bus"]]} | ({"busr": row["bus"], "hold_q": 0} if case.follows_psse else {}))
+        for _, row in case.rows("StaticGen")
+        if row["bus"] in wanted
+    ]

@@ -1,0 +1,111 @@
+"""Puts stabilizers into a case as real ANDES devices."""
+
+from collections.abc import Iterable, Sequence
+
+from psstune.base.errors import Faults, InputError
+from psstune.base.stabilizer_models import LEAD_LAG, MODELS
+from psstune.simulator.case import Case, Generator, Row, in_service
+from psstune.simulator.catalog import describe
+from psstune.study.schema import DEFAULT_OUTPUT_LIMIT
+from psstune.study.settings import Setting, Settings
+
+_INPUT_CODES = {"speed": (1, 1), "power": (3, -1)}  # with the gain's sign: our input is minus the power
+
+
+def site(case: Case, name: str) -> Generator:
+    """A generator that can carry a stabilizer."""
+    generator = case.generator(name)
+    if not generator.in_service:
+        raise InputError(f"generator {name} is out of service in the case")
+    if not generator.exciter:
+        raise InputError(f"generator {name} has no exciter in service, so a stabilizer has nothing to act on")
+    return generator
+
+
+def existing_device(case: Case, generator: Generator) -> tuple[str, Row]:
+    devices = [(model, row) for model, row in case.stabilizers(generator) if in_service(row)]
+    if len(devices) != 1:
+        count = len(devices) or "no"
+        raise InputError(f"generator {generator.label} has {count} stabilizers in service, and retuning needs one")
+    return devices[0]
+
+
+def present_setting(case: Case, generator: Generator) -> Setting:
+    """Every parameter of the generator's own stabilizer that a setting can hold."""
+    model, row = existing_device(case, generator)
+    values = describe(model, case.follows_psse).defaults | row
+    return Setting(generator.label, {name: float(values[name]) for name in MODELS[model].parameters}, model)
+
+
+def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
+    faults = Faults(source)
+    changed, removed, added, seen = [], [], [], set()
+    for setting in settings:
+        with faults.at():
+            generator = site(case, setting.generator)
+            if generator.label in seen:
+                raise InputError(f"generator {generator.label} is listed twice")
+            seen.add(generator.label)
+            if setting.model == LEAD_LAG:
+                removed += [row for _, row in case.stabilizers(generator)]
+                model, values = ("IEEEST", as_ieeest(setting)) if case.follows_psse else ("ST2CUT", _as_st2cut(setting))
+                added.append((model, {"idx": f"PSS {generator.label}", "avr": generator.exciter["idx"], **values}))
+                continue
+            model, row = existing_device(case, generator)
+            if model != setting.model:
+                raise InputError(f"generator {generator.label} has a {model} stabilizer, not a {setting.model}")
+            changed.append((row, device_values(setting)))
+    faults.raise_any()
+    return case.edited(changed, removed, added)
+
+
+def without_stabilizers(case: Case, generators: Iterable[str]) -> Case:
+    return case.edited(removed=[row for name in generators for _, row in case.stabilizers(case.generator(name))])
+
+
+def with_probes(case: Case, settings: Settings, gains: Sequence[Sequence[str]]) -> Case:
+    """The case with the loop open at these stabilizers, for each of the named gains.
+
+    A new stabilizer's signal is in every plant. An existing one stays in as a probe: a copy with a unit
+    gain and bypassed stages, whose output `linearize` offers as a signal in place of feeding it back.
+    """
+    case = with_settings(case, [setting for setting in settings if setting.model != LEAD_LAG])
+    probes = []
+    for setting, names in zip(settings, gains, strict=True):
+        if setting.model != LEAD_LAG:
+            model, row = existing_device(case, case.generator(setting.generator))
+            bypassed = row | dict.fromkeys(MODELS[model].tunable, 0.0)
+            for name in names:
+                probe = {name: 1.0, "idx": f"{row['idx']} {name}", "_probe": (name, setting.generator)}
+                probes.append((model, bypassed | probe))
+    return without_stabilizers(case, (setting.generator for setting in settings)).edited(added=probes)
+
+
+def device_values(setting: Setting) -> Row:
+    """What a setting changes in an existing device."""
+    values = dict(setting.values)
+    if setting.output_limit is not None:
+        for name in MODELS[setting.model].others:
+            if name.endswith(("MAX", "MIN", "HLIM")):
+                values[name] = -setting.output_limit if name.endswith("MIN") else setting.output_limit
+    return values
+
+
+def as_ieeest(setting: Setting) -> Row:
+    """A lead-lag setting as the model that PSS/E users expect."""
+    values, filters = setting.values, {f"A{number}": 0.0 for number in range(1, 7)}
+    stages = {name: values[name] for name in ("T1", "T2", "T3", "T4")}
+    return _common(setting, "KS") | filters | stages | {"T5": values["Tw"], "T6": values["Tw"]}
+
+
+def _as_st2cut(setting: Setting) -> Row:
+    """The same as an ST2CUT, which stock ANDES's EIG gets right, unlike an IEEEST without filters."""
+    values, unused = setting.values, dict.fromkeys(("K2", "T1", "T2", "T9", "T10"), 0.0)
+    names = {"T3": "Tw", "T4": "Tw", "T5": "T1", "T6": "T2", "T7": "T3", "T8": "T4"}
+    return _common(setting, "K1") | {"MODE2": 0} | unused | {theirs: values[ours] for theirs, ours in names.items()}
+
+
+def _common(setting: Setting, gain: str) -> Row:
+    code, sign = _INPUT_CODES[setting.input]
+    limit = setting.output_limit or DEFAULT_OUTPUT_LIMIT
+    return {"MODE": code, gain: sign * setting.values["K"], "LSMAX": limit, "LSMIN": -limit, "VCU": 0.0, "VCL": 0.0}

@@ -1,0 +1,1 @@
+"""Study and settings files, as typed and checked objects."""

@@ -1,0 +1,139 @@
+"""Reads a study file, and words what is wrong with it."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from psstune.base import bundled, limits
+from psstune.base.errors import Faults, InputError, suggestion
+from psstune.base.stabilizer_models import MODELS, parameter_name
+from psstune.base.text import read_text
+from psstune.study import schema
+from psstune.study.fields import Table
+from psstune.study.schema import Study
+
+Source = str | PathLike[str]
+
+CASE_SUFFIXES = (".raw", ".xlsx", ".json")
+_TABLES: dict[str, type[Table]] = {
+    "case": schema.CaseFiles,
+    "scenario": schema.Scenario,
+    "contingencies": schema.Contingencies,
+    "stabilizer": schema.Stabilizer,
+    "goal": schema.Goal,
+    "disturbance": schema.Disturbance,
+    "events": schema.Event,
+}
+_WORDING = {
+    "model_type": "must be a table",
+    "dict_type": "must be a table, such as { 16 = 1.25 }",
+    "tuple_type": "must be a list",
+    "too_short": "has too few entries",
+    "too_long": "has too many entries",
+    "int_type": "must be a whole number",
+    "bool_type": "must be true or false",
+}
+
+
+def load_study(
+    source: Source | Study, *, dyr: Source | None = None, ignore_models: tuple[str, ...] = ()
+) -> Study:
+    """The study in a file or under a bundled name. A case alone gives a study with one scenario."""
+    if not isinstance(source, Study):
+        path, name = Path(source), str(source).strip().lower()
+        if name in bundled.studies():
+            path = bundled.studies()[name]
+        elif name in bundled.cases() or path.suffix.lower() in CASE_SUFFIXES:
+            files = schema.CaseFiles(file=str(source), dyr=str(dyr) if dyr else None, ignore_models=ignore_models)
+            return Study(format=schema.FORMAT, case=files).located(str(source), Path())
+        elif not path.suffix and not path.is_file():
+            known = [*bundled.studies(), *bundled.cases()]
+            raise InputError(f"'{source}' is not a file, a bundled study or a bundled case{suggestion(name, known)}")
+        elif path.suffix.lower() == ".dyr":
+            raise InputError("a dyr file is not a case; give the raw file, and this one with --dyr", file=str(path))
+        source = study_from_data(_parse(path), str(source), path.parent)
+    if dyr or ignore_models:
+        raise InputError("a study names its own dyr file and ignored models, under [case]", file=source.source)
+    return source
+
+
+def study_from_data(data: Mapping[str, Any], source: str, folder: Path) -> Study:
+    try:
+        return Study.model_validate(data).located(source, folder)
+    except ValidationError as error:
+        faults = Faults(source)
+        for details in error.errors():
+            for cause, where in _describe(details, data):
+                faults.add(cause, where)
+        faults.raise_any()
+        raise
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, limits.STUDY_FILE_BYTES).with_plain_line_ends()
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}{_syntax_hint(text, error)}", file=str(path)) from None
+
+
+def _syntax_hint(text: str, error: Exception) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found.group(1)) - 1] if found else ""
+    hints = {
+        "[“”‘’]": "use straight quotes",
+        "\xa0": "the line has a non-breaking space",
+        "−|–": "use the plain minus sign",
+        r"\\": "write paths with / or in single quotes",
+        r"=\s*-?\d+,\d": "use a decimal point",
+        r"=\s*(True|False|TRUE|FALSE)": "write true and false in lower case",
+    }
+    return next((f"; {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
+
+
+def _describe(details: Any, data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """The causes and places of one of pydantic's errors."""
+    location, kind = details["loc"], details["type"]
+    key = location[-1] if location else ""
+    table = next((_TABLES[part] for part in reversed(location[:-1]) if part in _TABLES), Study)
+    known = list(table.model_fields)
+    if table is schema.Stabilizer and len(location) == 3 and key not in known and not parameter_name(key):
+        kind, known = "extra_forbidden", [*known, *(name for model in MODELS.values() for name in model.parameters)]
+    if kind == "extra_forbidden":
+        yield f"unknown key '{key}'{suggestion(key, known)}", _place(location[:-1], data)
+    elif kind == "missing" and isinstance(key, str):
+        hint = "; start the file with format = 1" if key == "format" else ""
+        yield f"the key '{key}' is missing{hint}", _place(location[:-1], data)
+    elif kind == "missing":
+        yield _WORDING["too_short"], _place(location[:-1], data)
+    elif kind == "value_error":
+        for cause in str(details["ctx"]["error"]).split("\n"):
+            yield cause, _place(location, data)
+    elif kind != "too_short" or not details["input"]:  # a list of refused entries is "too short" as well
+        cause = _WORDING.get(kind) or details["msg"].replace("Input should", "must")
+        shown = f", not {details['input']!r}" if isinstance(details["input"], str | int | float) else ""
+        yield cause + shown, _place(location, data)
+
+
+def _place(location: tuple[str | int, ...], data: Any) -> str:
+    """Such as "scenario 'stressed', load_scale"."""
+    parts: list[str] = []
+    for step in location:
+        if isinstance(step, str):
+            parts.append(step)
+            data = _entry(data, step)
+        else:
+            data = data[step] if isinstance(data, list) and step < len(data) else data
+            name = _entry(data, "name")
+            parts[-1] += f" '{name}'" if isinstance(name, str) else f" {step + 1}"
+    return ", ".join(parts)
+
+
+def _entry(table: Any, key: str) -> Any:
+    entries = table.items() if isinstance(table, dict) else ()
+    return next((value for name, value in entries if name.strip().lower() == key.lower()), None)

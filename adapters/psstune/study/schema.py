@@ -1,0 +1,263 @@
+"""The tables of a study file, with the checks that need no case."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from psstune.base import limits
+from psstune.base.errors import suggestion
+from psstune.base.stabilizer_models import LEAD_LAG, MODELS, parameter_name
+from psstune.study.fields import (
+    AnyCase,
+    Flag,
+    Listed,
+    Name,
+    Names,
+    Number,
+    NumberOrRange,
+    Positive,
+    Scale,
+    Table,
+    Whole,
+)
+
+FORMAT = 1
+DEFAULT_BAND_HZ = (0.2, 3.0)
+DEFAULT_OUTPUT_LIMIT = 0.1
+DEFAULT_WASHOUT_S = 10.0
+
+Input = Literal["speed", "power"]
+
+
+def _refuse(faults: Iterable[str]) -> None:
+    """The reader makes a sentence of each line."""
+    if lines := "\n".join(faults):
+        raise ValueError(lines)
+
+
+def _repeated(names: Iterable[str]) -> list[str]:
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
+class CaseFiles(Table):
+    file: Name
+    dyr: Name | None = None
+    ignore_models: Names = ()
+
+
+class Scenario(Table):
+    name: Name
+    check_only: Flag = False
+    outages: Names = ()
+    generators_out: Names = ()
+    load_scale: Scale = 1.0
+    generation_scale: Scale = 1.0
+    load_mw: dict[Name, Number] = Field(default_factory=dict)
+    load_mvar: dict[Name, Number] = Field(default_factory=dict)
+    generation_mw: dict[Name, Number] = Field(default_factory=dict)
+    voltage_pu: dict[Name, Annotated[Number, Field(ge=0.5, le=1.5)]] = Field(default_factory=dict)
+
+
+class Contingencies(Table):
+    n_minus_1: Flag = False
+
+
+class Stabilizer(Table):
+    """One `[[stabilizer]]`. Its extra keys are the parameters, which depend on the model."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, NumberOrRange]
+
+    generators: Annotated[Names, Field(min_length=1)]
+    model: Annotated[Literal["lead-lag", "existing"], AnyCase] = "lead-lag"
+    input: Annotated[Input | None, AnyCase] = None
+    shared: Flag = False
+    output_limit: Positive | None = None
+
+    @classmethod
+    def spell(cls, key: str) -> str:
+        return parameter_name(key) or super().spell(key)
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """Each parameter's low and high value; they are equal for a fixed one."""
+        given: dict[str, Any] = self.model_extra or {}
+        if self.model == LEAD_LAG:
+            given = {"K": 0.0, "Tw": DEFAULT_WASHOUT_S, "T1": 0.0, "T2": 0.0, "T3": 0.0, "T4": 0.0} | given
+        return {name: value if isinstance(value, tuple) else (value, value) for name, value in given.items()}
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        given = self.model_extra or {}
+        faults = [f"generator {name} is listed twice" for name in _repeated(self.generators)]
+        if self.model == LEAD_LAG:
+            model = MODELS[LEAD_LAG]
+            known = [*model.parameters, *type(self).model_fields]
+            unknown = [f"unknown key '{key}'{suggestion(key, known)}" for key in given if key not in known]
+            needed = ["K", "T1", "T2", *(("T3", "T4") if given.keys() & {"T3", "T4"} else ())]
+            missing = [f"the key '{key}' is missing" for key in needed if key not in given]
+            lowest, highest = ({name: pair[end] for name, pair in self.bounds.items()} for end in (0, 1))
+            faults += unknown or missing or model.faults(lowest, highest)
+        elif self.input is not None:
+            faults.append("an existing device keeps its own input; remove the key 'input'")
+        _refuse(faults)
+        return self
+
+
+class Goal(Table):
+    objective: Annotated[Literal["margin", "squares"], AnyCase] = "margin"
+    damping_ratio: Number | None = None
+    real_part: Number | None = None
+    weight: Positive = 10.0
+    band_hz: tuple[Number, Number] = DEFAULT_BAND_HZ
+    gain_margin_db: Annotated[Positive, Field(le=60)] | None = None
+    max_high_frequency_gain: Positive | None = None
+
+    @field_validator("damping_ratio")
+    @classmethod
+    def _check_damping_ratio(cls, value: float | None) -> float | None:
+        if value is not None and not 0 < value < 1:
+            hint = f"; did you mean {value / 100:g}?" if 1 <= value < 100 else ""
+            raise ValueError(f"must be a fraction between 0 and 1, not {value:g}{hint}")
+        return value
+
+    @field_validator("real_part")
+    @classmethod
+    def _check_real_part(cls, value: float | None) -> float | None:
+        if value is not None and value >= 0:
+            hint = f"; did you mean {-value:g}?" if value else ""
+            raise ValueError(f"must be negative, since only such modes decay, but is {value:g}{hint}")
+        return value
+
+    @field_validator("band_hz")
+    @classmethod
+    def _check_band(cls, band: tuple[float, float]) -> tuple[float, float]:
+        if band[0] > band[1]:
+            raise ValueError(f"the bounds [{band[0]:g}, {band[1]:g}] are reversed")
+        if not 0 <= band[0] < band[1]:
+            raise ValueError("must be [low, high] in Hz, with 0 <= low < high")
+        return band
+
+
+class OptimizerChoice(Table):
+    """The extra keys are the optimizer's own options, which it checks itself."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Annotated[str, AnyCase] = "gradient"
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    max_evaluations: Annotated[Whole, Field(ge=1)] | None = None
+    stop_at_goal: Flag = False
+
+    def options_for(self, name: str) -> dict[str, Any]:
+        """Loose options belong to the optimizer that the study names; `[optimizer.NAME]` to any."""
+        extra = self.model_extra or {}
+        loose = {key: value for key, value in extra.items() if not isinstance(value, dict)}
+        own = {self.spell(key): value for key, value in extra.get(name, {}).items()}
+        return (loose if name == self.name else {}) | own
+
+    def names(self) -> list[str]:
+        """Every optimizer that the study has something to say about."""
+        return [self.name, *(key for key, value in (self.model_extra or {}).items() if isinstance(value, dict))]
+
+
+class Event(Table):
+    at: Annotated[Number, Field(ge=0)]
+    fault: Name | None = None
+    cycles: Positive | None = None
+    reactance_pu: Annotated[Number, Field(ge=1e-6)] | None = None
+    trip: Name | None = None
+    reclose: Name | None = None
+    vref_step: Name | None = None
+    size: Number | None = None
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        kinds = [key for key in ("fault", "trip", "reclose", "vref_step") if getattr(self, key) is not None]
+        if len(kinds) != 1:
+            raise ValueError("an event needs exactly one of fault, trip, reclose and vref_step")
+        faults = []
+        for key, kind in (("cycles", "fault"), ("reactance_pu", "fault"), ("size", "vref_step")):
+            if getattr(self, key) is not None and kind not in kinds:
+                faults.append(f"the key '{key}' belongs to a {kind}")
+            elif getattr(self, key) is None and kind in kinds and key != "reactance_pu":
+                faults.append(f"a {kind} needs the key '{key}'")
+        if self.size is not None and abs(self.size) >= 1:
+            faults.append(f"size is in pu, and {self.size:g} is too large; did you mean {self.size / 100:g}?")
+        _refuse(faults)
+        return self
+
+
+class Disturbance(Table):
+    name: Name
+    scenario: Name | None = None  # the first, if not given
+    duration_s: Positive = 10.0
+    step_s: Annotated[Positive, Field(le=0.05)] = 0.005
+    events: Annotated[tuple[Event, ...], Listed] = ()
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        faults = [
+            f"the event at {event.at:g} s is not before the end of the run, at {self.duration_s:g} s"
+            for event in self.events
+            if event.at >= self.duration_s
+        ]
+        if self.duration_s > limits.SIMULATED_SECONDS:
+            faults.append(f"duration_s is over the limit of {limits.SIMULATED_SECONDS} s")
+        elif self.duration_s / self.step_s > limits.SIMULATION_STEPS:
+            faults.append(f"step_s gives more than the limit of {limits.SIMULATION_STEPS:,} steps")
+        _refuse(faults)
+        return self
+
+
+class Study(Table):
+    """A checked study file. `load_study` makes one."""
+
+    format: Whole
+    case: CaseFiles
+    scenario: Annotated[tuple[Scenario, ...], Listed, Field(min_length=1)] = (Scenario(name="base"),)
+    contingencies: Contingencies = Contingencies()
+    stabilizer: Annotated[tuple[Stabilizer, ...], Listed] = ()
+    goal: Goal = Goal()
+    optimizer: OptimizerChoice = OptimizerChoice()
+    disturbance: Annotated[tuple[Disturbance, ...], Listed] = ()
+
+    _source: str = ""
+    _folder: Path = Path()
+
+    @property
+    def source(self) -> str:
+        """The file or bundled name that the study came from, as the user gave it."""
+        return self._source
+
+    @property
+    def folder(self) -> Path:
+        """What the study's paths are relative to."""
+        return self._folder
+
+    def located(self, source: str, folder: Path) -> Self:
+        self._source, self._folder = source, folder
+        return self
+
+    @field_validator("format")
+    @classmethod
+    def _check_format(cls, value: int) -> int:
+        if value != FORMAT:
+            raise ValueError(f"this psstune reads format {FORMAT}, not {value}")
+        return value
+
+    @field_validator("scenario", "disturbance", mode="before")
+    @classmethod
+    def _check_count(cls, tables: Any) -> Any:
+        if isinstance(tables, list) and len(tables) > limits.SCENARIOS:
+            raise ValueError(f"{len(tables):,} of them are over the limit of {limits.SCENARIOS:,}")
+        return tables
+
+    @field_validator("scenario", "disturbance")
+    @classmethod
+    def _check_names(cls, tables: tuple[Scenario | Disturbance, ...]) -> tuple[Scenario | Disturbance, ...]:
+        _refuse(f"the name '{name}' is used twice" for name in _repeated(each.name.lower() for each in tables))
+        return tables

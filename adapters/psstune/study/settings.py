@@ -1,0 +1,39 @@
+"""Stabilizer settings, and the CSV text that `tune` writes for them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from psstune.base.output import Record, records_csv
+from psstune.base.stabilizer_models import LEAD_LAG
+from psstune.study.schema import Input
+
+LEAD_LAG_COLUMNS = ("K", "Tw", "T1", "T2", "T3", "T4")
+UNFINISHED = "unfinished"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One generator's stabilizer.
+
+    With the model "lead-lag" it is a new device, and `values` holds K, Tw and T1 to T4. With any other
+    model it changes the device that the generator has, and `values` holds the parameters to change.
+    """
+
+    generator: str
+    values: Mapping[str, float]
+    model: str = LEAD_LAG
+    input: Input = "speed"
+    output_limit: float | None = None
+
+    def record(self) -> Record:
+        record: Record = {"generator": self.generator, "input": self.input if self.model == LEAD_LAG else None}
+        record |= {name: self.values.get(name) for name in LEAD_LAG_COLUMNS}
+        return record | {"model": self.model, "output_limit": self.output_limit, **self.values}
+
+
+Settings = Sequence[Setting]
+
+
+def settings_csv(settings: Settings, finished: bool = True) -> str:
+    mark = {} if finished else {"status": UNFINISHED}
+    return records_csv([setting.record() | mark for setting in settings])
