@@ -28,8 +28,8 @@ class Controller:
     def __init__(self, chains: Sequence[Chain]) -> None:
         self.chains = tuple(chains)
         self._gains = np.array([gain for chain in chains for gain in chain.gains], np.intp)
-        self._signal_owner = np.array([i for i, chain in enumerate(chains) for _ in chain.gains], np.intp)
-        self._sum_signals = np.eye(len(chains))[self._signal_owner]
+        self.signal_owner = np.array([i for i, chain in enumerate(chains) for _ in chain.gains], np.intp)
+        self._sum_signals = np.eye(len(chains))[self.signal_owner]
         # A stage is (constant + s·lead) / (1 + s·lag), which covers the washout too.
         rows = []
         for owner, chain in enumerate(chains):
@@ -47,7 +47,7 @@ class Controller:
         """The rates of the states, and the outputs, as rows over (signals, states)."""
         signals = len(self._gains)
         flow = np.zeros((len(self.chains), signals + self.state_count))
-        flow[self._signal_owner, np.arange(signals)] = values[self._gains]
+        flow[self.signal_owner, np.arange(signals)] = values[self._gains]
         rates = np.zeros((self.state_count, flow.shape[1]))
         inverse_lags = 1 / values[self._lags]
         direct = values[self._leads] * inverse_lags
@@ -99,7 +99,7 @@ class Controller:
             totals = (weighted * ((signals * values[self._gains]) @ self._sum_signals))[:, self._owner]
             column = s[:, None]
             result = np.zeros((len(s), len(values)), complex)
-            result[:, self._gains] = weighted[:, self._signal_owner] * signals
+            result[:, self._gains] = weighted[:, self.signal_owner] * signals
             result[:, self._leads] += totals * column / (self._constant + column * values[self._leads])
             result[:, self._lags] -= totals * column / (1 + column * values[self._lags])
         return np.nan_to_num(result, posinf=0, neginf=0)
@@ -119,7 +119,7 @@ class Controller:
         """The derivative of the logarithm of each high-frequency gain by every value."""
         slopes = np.zeros((len(self.chains), len(values)))
         totals = np.abs(values[self._gains]) @ self._sum_signals + 1e-12
-        slopes[self._signal_owner, self._gains] = np.sign(values[self._gains]) / totals[self._signal_owner]
+        slopes[self.signal_owner, self._gains] = np.sign(values[self._gains]) / totals[self.signal_owner]
         slopes[self._owner, self._leads] += 1 / (values[self._leads] + 1e-12)
         slopes[self._owner, self._lags] -= 1 / (values[self._lags] + 1e-12)
         return slopes

@@ -44,6 +44,10 @@ class Plant:
         row: Floats = self.signals[self.signal_names.index(name)]
         return row
 
+    def has_feedthrough(self, kind: str, generator: str) -> bool:
+        name = signal_name(kind, generator)
+        return name in self.signal_names and bool(self.feedthrough[self.signal_names.index(name)])
+
     def input(self, generator: str) -> Floats:
         if generator not in self.generators:
             return np.zeros(len(self.a))

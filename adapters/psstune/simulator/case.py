@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from psstune.base.errors import InputError, listing, suggestion
@@ -55,7 +56,8 @@ class Case:
     config: dict[str, dict[str, Any]] = field(default_factory=dict)  # ANDES's, by section
     dyr: DyrFile | None = None  # with it, the models mean what they mean in PSS/E
     warnings: tuple[str, ...] = ()
-    files: dict[str, str] = field(default_factory=dict)  # path to SHA-256
+    paths: dict[str, Path] = field(default_factory=dict)  # of "case" and "dyr"
+    hashes: dict[str, str] = field(default_factory=dict)  # their SHA-256
 
     @property
     def follows_psse(self) -> bool:
@@ -105,10 +107,10 @@ class Case:
             for source_model, source in self.rows("StaticGen")
             for model, machine in machines.get(source["idx"], [("", {})])
         ]
-        at_bus, seen = Counter(source["bus"] for _, source, _, _ in units), Counter[Any]()
+        at_bus, seen = Counter(_bus_of(source) for _, source, _, _ in units), Counter[Any]()
         found = []
         for source_model, source, model, machine in units:
-            bus = source["bus"]
+            bus = _bus_of(source)
             seen[bus] += 1
             alone = len(machines[source["idx"]]) <= 1
             unit_id = str(source["subidx"] if alone and "subidx" in source else seen[bus]).strip()
@@ -158,7 +160,7 @@ class Case:
     def branches(self) -> tuple[Branch, ...]:
         seen = Counter[frozenset[str]]()
         grouped: dict[tuple[tuple[str, ...], str], list[Row]] = defaultdict(list)
-        for _, row in self.rows("Line"):
+        for row in (row for _, row in self.rows("Line") if not row.get("_internal")):
             buses = tuple(str(bus) for bus in row.get("_buses", (row["bus1"], row["bus2"])))
             seen[frozenset(buses)] += 1
             grouped[buses, str(row.get("_circuit", seen[frozenset(buses)]))].append(row)
@@ -196,6 +198,11 @@ class Case:
 
 def in_service(row: Row) -> bool:
     return bool(row.get("u", 1))
+
+
+def _bus_of(source: Row) -> Any:
+    """As users know it, which is not the terminal behind a raw record's own step-up transformer."""
+    return source.get("_bus", source["bus"])
 
 
 def _key(name: object) -> str:

@@ -23,18 +23,14 @@ class Description:
     needs: frozenset[str]  # the models and groups that its equations mention
 
 
-def model_names(follows_psse: bool) -> list[str]:
-    """In the order in which ANDES must initialize them."""
-    return list(_model_names(follows_psse))
-
-
 @cache
-def _model_names(follows_psse: bool) -> tuple[str, ...]:
+def model_names(follows_psse: bool) -> tuple[str, ...]:
+    """In the order in which ANDES must initialize them."""
     names = list(_MODULES)
-    for name in PSSE_MODELS if follows_psse else ():
-        if name not in names:
-            group = describe(name, True).group
-            names.insert(names.index({"SynGen": "GENROU", "Exciter": "SEXS", "PSS": "IEEEST"}[group]) + 1, name)
+    for name, kind in PSSE_MODELS.items() if follows_psse else ():
+        if name not in names:  # goes beside one of its family that ANDES has
+            sibling = next(other for other in names if getattr(PSSE_MODELS.get(other), "__module__", "") == kind.__module__)
+            names.insert(names.index(sibling) + 1, name)
     return tuple(names)
 
 

@@ -23,7 +23,7 @@ from psstune.simulator.topology import islands
 
 _DIAGONAL_EPS = 1e-8
 # States that measure or follow a bus angle.
-_ANGLE_FOLLOWERS = ("FreqMeasurement", "PhasorMeasurement", "PLL", "RenGen", "Shaft")
+_ANGLE_FOLLOWERS = ("FreqMeasurement", "PhasorMeasurement", "PLL", "RenGen", "DynShaft", "PSS")
 
 
 def linearize(case: Case) -> Plant:
@@ -122,7 +122,7 @@ def _plant(point: OperatingPoint) -> Plant:
     )
     follows_angle = follows_angle[reduced.states]
     for island in islands(point.case):
-        members = [column for column, unit in enumerate(machines) if unit.bus in island]
+        members = [column for column, unit in enumerate(machines) if unit.source["bus"] in island]
         rotors = np.flatnonzero(plant.is_angle & np.isin(plant.owner, members))
         plant, dropped = plant.without_angle_reference(rotors, np.flatnonzero(follows_angle))
         follows_angle = np.delete(follows_angle, dropped)
@@ -138,5 +138,5 @@ def _state_roles(point: OperatingPoint, size: int) -> tuple[Any, Any]:
             owners = [point.owner(model, position) for position in range(model.n)]
             for state in model.states.values():
                 owner[state.a] = [columns.get(unit.label, -1) if unit else -1 for unit in owners]
-                follows_angle[state.a] = model.group in _ANGLE_FOLLOWERS or model.class_name == "SHAFT5"
+                follows_angle[state.a] = model.group in _ANGLE_FOLLOWERS
     return owner, follows_angle

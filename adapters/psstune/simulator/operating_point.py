@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from andes.core.service import VarService
 
 from psstune.base import limits
 from psstune.base.errors import InputError, OperatingPointError, listing
@@ -37,7 +38,7 @@ class OperatingPoint:
         return model, model.idx2uid(generator.machine["idx"])
 
     def machines(self) -> list[Generator]:
-        return [unit for unit in self.generators if self.system.models[unit.model].group == "SynGen"]
+        return [unit for unit in self.generators if "M" in self.system.models[unit.model].params]
 
     def describe(self, model: Any, position: int) -> str:
         """Such as "SEXS of generator 31"."""
@@ -79,9 +80,13 @@ class OperatingPoint:
             for model in self.system.exist.tds.values()
             if model.group in groups
             for limiter in model.discrete.values()
-            if getattr(limiter, "mask_upper", None) is not None
+            # A limit that moves with the voltage is worked out again, so the residuals judge it.
+            if getattr(limiter, "mask_upper", None) is not None and not isinstance(limiter.upper, VarService)
             for position in np.flatnonzero(limiter.mask_upper)
         ]
+        for model in self.system.exist.tds.values():
+            if model.group in groups and "raised" in model.services:  # one of our own
+                found += [self.describe(model, int(position)) for position in np.flatnonzero(model.raised.v)]
         return list(dict.fromkeys(found))
 
 

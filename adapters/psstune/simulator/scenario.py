@@ -123,7 +123,7 @@ def _voltages(case: Case, scenario: Scenario, faults: Faults) -> Changes:
     wanted: dict[Any, float] = {}
     for name, voltage in scenario.voltage_pu.items():
         with faults.at("voltage_pu"):
-            bus = _running(case, name).bus
+            bus = _running(case, name).source["bus"]
             if wanted.setdefault(bus, voltage) != voltage:
                 raise InputError(f"the generators at bus {bus} are given different voltages")
     # It is the terminal voltage, also for a unit that regulates another bus or sits at a limit in a raw file.

@@ -65,6 +65,9 @@ class _System(andes.System):
         self.registry = _Registry(self)
 
 
+_System.__name__ = "System"  # ANDES finds its base power and frequency in the section named after the class
+
+
 def build_system(case: Case) -> System:
     """A system that is set up and ready for its power flow. Call it under `quiet`."""
     known = model_names(case.follows_psse)

@@ -1,0 +1,1 @@
+"""Optimizers, one algorithm a file. They see vectors and bounds only."""

@@ -1,0 +1,47 @@
+"""Splits a line of a raw or dyr file into fields, as Fortran's list input does."""
+
+import re
+from dataclasses import dataclass
+
+_PIECE = re.compile(r"""'([^']*)'|"([^"]*)"|(,)|(/|@!)|((?:[^\s,/'"@\x1a]|@(?!!))+)|(['"])""")
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d+))?", re.IGNORECASE | re.ASCII)
+
+
+@dataclass(frozen=True)
+class Token:
+    text: str  # without quotes or padding; empty between two commas
+    start: int
+    end: int
+    quoted: bool = False
+
+
+def split(line: str, start: int = 0) -> tuple[list[Token], int | None]:
+    """The fields up to a slash or a comment, and where the slash is. An open quote is a ValueError."""
+    tokens: list[Token] = []
+    after_comma = False
+    for match in _PIECE.finditer(line, start):
+        single, double, comma, stop, bare, open_quote = match.groups()
+        if stop:
+            return tokens, match.start() if stop == "/" else None
+        if open_quote:
+            raise ValueError("a quote is not closed")
+        if not comma:
+            tokens.append(Token((bare or single or double or "").strip(), *match.span(), quoted=not bare))
+        elif after_comma:
+            tokens.append(Token("", match.start(), match.start()))
+        after_comma = bool(comma)
+    return tokens, None
+
+
+def to_number(text: str) -> float | None:
+    """Also in Fortran's spellings, such as 0.5D-01."""
+    match = _NUMBER.fullmatch(text)
+    if not match:
+        return None
+    value = float(f"{match[1]}e{match[2] or match[3] or 0}")
+    return value if abs(value) < 1e30 else None
+
+
+def identifier(text: str) -> str:
+    """A machine or circuit id, in which letter case does not count."""
+    return text.upper() or "1"

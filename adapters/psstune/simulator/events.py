@@ -1,0 +1,55 @@
+"""Turns a disturbance's events into timed switchings, checked against the case."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from psstune.base.errors import Faults, InputError
+from psstune.simulator.case import Case, Row
+from psstune.simulator.stabilizers import site
+from psstune.simulator.topology import check_connected, live_part
+from psstune.study.schema import Disturbance, Event
+
+DEFAULT_FAULT_REACTANCE_PU = 1e-4
+
+
+@dataclass(frozen=True)
+class Switching:
+    time_s: float
+    kind: Literal["fault", "line", "reference"]
+    target: Any  # a bus, a branch, or an exciter's row
+    change: float  # of a fault's susceptance, of a line's status, or of the reference
+
+
+def schedule(case: Case, disturbance: Disturbance) -> list[Switching]:
+    """In order of time. `case` is the disturbance's scenario."""
+    faults = Faults()
+    switchings: list[Switching] = []
+    closed: dict[str, bool] = {}
+    for event in sorted(disturbance.events, key=lambda event: event.at):
+        with faults.at(f"event at {event.at:g} s"):
+            switchings += _switchings(case, event, closed)
+    faults.raise_any()
+    return sorted(switchings, key=lambda switching: switching.time_s)
+
+
+def _switchings(case: Case, event: Event, closed: dict[str, bool]) -> list[Switching]:
+    # Rounded, so that 1.0 s plus six cycles is the same instant as 1.1 s.
+    start = round(event.at, 6)
+    if event.fault is not None:
+        bus, susceptance = case.bus(event.fault), -1 / (event.reactance_pu or DEFAULT_FAULT_REACTANCE_PU)
+        if all(row["idx"] != bus for _, row in live_part(case).rows("Bus")):
+            raise InputError(f"bus {event.fault} is out of service")
+        end = round(event.at + (event.cycles or 0) / round(case.frequency_hz, 1), 6)
+        return [Switching(start, "fault", bus, susceptance), Switching(end, "fault", bus, -susceptance)]
+    if event.vref_step is not None:
+        return [Switching(start, "reference", site(case, event.vref_step).exciter, event.size or 0)]
+
+    branch, closing = case.branch(event.trip or event.reclose or ""), event.reclose is not None
+    if closed.get(branch.label, branch.in_service) == closing:
+        raise InputError(f"line {branch.label} is {'in' if closing else 'out of'} service already")
+    closed[branch.label] = closing
+    changes: list[tuple[Row, Row]] = [
+        (line, {"u": int(status)}) for label, status in closed.items() for line in case.branch(label).lines
+    ]
+    check_connected(live_part(case.edited(changes)))
+    return [Switching(start, "line", branch, 1 if closing else -1)]

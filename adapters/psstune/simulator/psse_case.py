@@ -1,0 +1,189 @@
+"""Joins a raw file's network and a dyr file's records into a case."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from psstune.base import limits
+from psstune.base.errors import Faults, InputError, listing
+from psstune.base.text import Text, read_text
+from psstune.psse.dyr import DyrFile, DyrRecord, parse_dyr
+from psstune.psse.raw import parse_raw
+from psstune.simulator.case import Case, Row
+from psstune.simulator.catalog import describe
+from psstune.simulator.psse_devices import device_parameters
+from psstune.simulator.psse_network import Network
+
+# For each kind of record, in the order of adding: the kind that it attaches to, and the parameter that says so.
+_PARENTS = {
+    "exciter": ("machine", "syn"),
+    "governor": ("machine", "syn"),
+    "compensator": ("exciter", "avr"),
+    "stabilizer": ("exciter", "avr"),
+    "electrical control": ("machine", "reg"),
+    "plant control": ("electrical control", "ree"),
+}
+_LEFT_OUT = {
+    "governor": "is not supported, so it is approximated by constant mechanical power",
+    "protection or limiter": "is a protection or limiter model and was left out",
+    "event": "is an event of the file's own and was left out",
+}
+
+
+class UnsupportedModelsError(InputError):
+    """A machine, exciter or stabilizer that nothing may silently stand in for."""
+
+    models: tuple[str, ...] = ()
+
+
+def read_psse_case(raw_path: Path, dyr_path: Path | None, ignored: Sequence[str], name: str) -> Case:
+    faults = Faults()
+    dyr = DyrFile("", Text(""), ())
+    with faults.at():
+        network = Network(parse_raw(read_text(raw_path, limits.CASE_FILE_BYTES), str(raw_path)))
+    if dyr_path:
+        with faults.at():
+            dyr = parse_dyr(read_text(dyr_path, limits.CASE_FILE_BYTES), str(dyr_path))
+    faults.raise_any()
+    dynamics = _Dynamics(network, dyr, [model.upper() for model in ignored])
+    config = {"System": {"mva": network.raw.base_mva, "freq": network.raw.frequency_hz}}
+    tables = {model: rows for model, rows in network.tables.items() if rows}
+    return Case(name, tables, config, dyr, (*network.warnings, *dynamics.warnings()))
+
+
+class _Dynamics:
+    """Adds the dyr file's devices to the network's tables."""
+
+    def __init__(self, network: Network, dyr: DyrFile, ignored: list[str]) -> None:
+        self._network, self._tables = network, network.tables
+        self._sources = {source["idx"]: source for source in network.tables["PV"]}
+        self._buses = {bus["idx"]: bus for bus in network.tables["Bus"]}
+        self._devices: dict[tuple[str, str], tuple[str, Row]] = {}
+        self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)  # (model, remark) to units
+        self._faults = Faults(dyr.name)
+        self._unused = [model for model in ignored if all(record.model != model for record in dyr.records)]
+        records = self._supported(dyr, ignored)
+        for kind in ("machine", *_PARENTS):
+            for record in records:
+                if record.kind == kind:
+                    with self._faults.at(f"line {record.line}"):
+                        self._add(record, kind)
+        self._faults.raise_any()
+        self._choose_slacks()
+
+    def warnings(self) -> list[str]:
+        found = [f"{model} ({listing(units, 8)}) {remark}." for (model, remark), units in self._remarks.items()]
+        found += [f"ignore_models names {model}, which is not in the dyr file." for model in self._unused]
+        return found
+
+    def _supported(self, dyr: DyrFile, ignored: list[str]) -> list[DyrRecord]:
+        """The records to build. Each of the others becomes a remark or an error."""
+        chosen: dict[tuple[str, str | None], DyrRecord] = {}
+        lacking = defaultdict(list)
+        for record in dyr.records:
+            unit = _unit(record)
+            source = self._sources.get(unit)
+            if record.model in ignored:
+                self._remark(record, "was left out, as ignore_models asks")
+            elif not record.supported and record.kind in _LEFT_OUT:
+                self._remark(record, _LEFT_OUT[str(record.kind)])
+            elif source is None:
+                self._remark(record, "belongs to no generator in the raw file and was left out")
+            elif record.supported:
+                first = chosen.setdefault((unit, record.kind), record)
+                if first is not record:
+                    cause = f"generator {unit} already has a {record.kind}, the {first.model} on line {first.line}"
+                    self._faults.add(cause, f"line {record.line}")
+            elif source["u"]:
+                lacking[record.model].append(record)
+        if lacking:
+            found = "; ".join(
+                f"{model}, {len(records)} of them, from line {records[0].line}, "
+                f"at bus {listing(dict.fromkeys(record.bus for record in records), 30)}"
+                for model, records in lacking.items()
+            )
+            names = ", ".join(f'"{model}"' for model in lacking)
+            error = UnsupportedModelsError(
+                f"these models are not supported: {found}; to leave them out, on the record, "
+                f"put ignore_models = [{names}] under [case] in a study"
+            )
+            error.models = tuple(lacking)
+            self._faults.keep(error)
+        return list(chosen.values())
+
+    def _remark(self, record: DyrRecord, remark: str) -> None:
+        self._remarks[record.model, remark].append(_unit(record) if record.bus else f"line {record.line}")
+
+    def _add(self, record: DyrRecord, kind: str) -> None:
+        unit, values, raw = _unit(record), record.values(), self._network.raw
+        source = self._sources[unit]
+        try:
+            row, remarks = device_parameters(record.model, values, source, raw.base_mva)
+        except InputError:
+            if source["u"]:
+                raise
+            return  # unfit data on a unit that is off does no harm
+        if kind == "machine":
+            row |= {"gen": unit, "fn": raw.frequency_hz, **{key: source[key] for key in ("bus", "Sn", "Vn", "u")}}
+        else:
+            parent_kind, link = _PARENTS[kind]
+            parent_model, parent = self._devices.get((unit, parent_kind), ("", {}))
+            if not parent or not _fits(kind, parent_model, parent):
+                self._remark(record, f"has no {parent_kind} that it can act on and was left out")
+                return
+            row[link] = parent["idx"]
+        self._link(record.model, row)
+        known = describe(record.model, True).defaults
+        row = {"idx": f"{record.model} {unit}"} | {key: value for key, value in row.items() if key in known}
+        self._devices[unit, kind] = (record.model, row)
+        self._tables[record.model].append(row)
+        for remark in remarks if source["u"] else ():
+            self._remark(record, remark)
+
+    def _link(self, model: str, row: Row) -> None:
+        """Resolve the fields that point at another bus, machine or branch."""
+        for key in ("busr", "busr2"):
+            if bus := row.pop(key, 0):
+                if not self._buses.get(bus, {}).get("u"):
+                    raise InputError(f"the remote bus {bus:g} of {model} is not in service in the raw file")
+                row[key] = int(bus)
+        if model == "IEEEG1" and row["BUS2"]:
+            unit = f"{row['BUS2']:.0f}:{row['ID2']}"
+            if (unit, "machine") not in self._devices or not self._sources[unit]["u"]:
+                raise InputError(f"the second machine of IEEEG1, {unit}, is not in service")
+            row["syn2"] = self._devices[unit, "machine"][1]["idx"]
+        if model == "REPCA1" and row["BUS1"] and row["BUS2"]:
+            wanted = ({row["BUS1"], row["BUS2"]}, row["ID2"])
+            lines = [line for line in self._tables["Line"] if ({line["bus1"], line["bus2"]}, line.get("_circuit")) == wanted]
+            if not lines:
+                raise InputError(f"the branch {row['BUS1']:.0f}-{row['BUS2']:.0f} of REPCA1 is not in the raw file")
+            row["line"] = lines[0]["idx"]
+
+    def _choose_slacks(self) -> None:
+        """One unit at each swing bus, with a dynamic model if there is one. Other units without are netted."""
+        sources = self._tables.pop("PV")
+        slacks: dict[object, Row] = {}
+        for source in sorted(sources, key=lambda source: (source["idx"], "machine") not in self._devices):
+            if source["u"] and source["_swing"]:
+                slacks.setdefault(source["busr"], source)
+        for source in sources:
+            is_slack = slacks.get(source["busr"]) is source
+            if is_slack:
+                source["a0"] = self._buses[source["bus"]]["a0"]
+            if source["u"] and (source["idx"], "machine") not in self._devices:
+                source["_admittance"] = not is_slack
+                stand_in = "an infinite bus" if is_slack else "a negative load of fixed admittance"
+                self._remarks["Generator", f"has no dynamic model and is {stand_in}"].append(source["idx"])
+            self._tables["Slack" if is_slack else "PV"].append(source)
+
+
+def _unit(record: DyrRecord) -> str:
+    return f"{record.bus}:{record.id}"
+
+
+def _fits(kind: str, parent_model: str, parent: Row) -> bool:
+    if kind == "exciter":
+        return parent_model not in ("GENCLS", "REGCA1")
+    if kind == "governor":
+        return bool(parent.get("M"))
+    return parent_model == "REGCA1" or kind != "electrical control"

@@ -1,0 +1,1 @@
+"""Vectors and settings, goals, and the analyses behind each command."""
