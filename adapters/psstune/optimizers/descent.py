@@ -34,10 +34,11 @@ def descend(problem: Landscape, job: Arrays) -> Arrays:
         vectors.append(scale.to_vector(at))
         model = problem.local_model(vectors[-1])
         scores.append(model.score)
-        return model, Pieces(model.values, model.slopes * scale.stretch(at), model.is_rule, model.weights)
+        pieces = Pieces(model.values, model.slopes * scale.stretch(at), model.is_rule, model.weights)
+        return model, pieces.aiming_at(float(job["aim"])) if job["aim"] else pieces
 
     def may_go_on() -> bool:
-        enough = scores[-1].goal_met and (job["stop_at_goal"] or pieces.weights is not None)
+        enough = scores[-1].goal_met and (job["stop_at_goal"] or model.weights is not None)
         return len(scores) < job["evaluations"] and not enough
 
     model, pieces = look(point)
@@ -77,9 +78,15 @@ def descend(problem: Landscape, job: Arrays) -> Arrays:
         elif achieved <= 0.05:
             radius = 0.5 * length if 0.5 * length > _SMALLEST_RADIUS else 0.0
 
-    solved = pieces.weights is not None and scores[-1].goal_met
-    state = {"point": point, "hessian": hessian, "radius": np.array(radius)}
-    return task_result(vectors, scores, **state, merit=np.array(pieces.merit()), solved=np.array(float(solved)))
+    solved = model.weights is not None and scores[-1].goal_met
+    outcome = {
+        "radius": radius,
+        "merit": Pieces(model.values, model.slopes, model.is_rule, model.weights).merit(),
+        "smallest_term": model.values[~model.is_rule].min(initial=np.inf if (~model.is_rule).any() else 0),
+        "solved": solved,
+    }
+    numbers = {key: np.array(float(value)) for key, value in outcome.items()}
+    return task_result(vectors, scores, point=point, hessian=hessian, **numbers)
 
 
 def _partners(old: LocalModel, new: LocalModel) -> Indices:

@@ -1,6 +1,6 @@
-"""The default optimizer: local descents on analytic derivatives, restarted near the best point."""
+"""The default optimizer: local descents on analytic derivatives, with restarts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -13,69 +13,117 @@ from psstune.optimizers.scaling import RatioScale
 from psstune.optimizers.search import Arrays, Search
 
 _SLICE = 30  # evaluations in one task
+# A descent first lifts all terms toward these multiples of the best margin so far, a slice for each, and
+# only then the smallest. Going for the smallest at once switches stabilizers off, and jams modes together.
+_AIMS = (1.7, 1.25)
+_FRESH_STARTS = 9  # before restarts turn to the best points
+_ELITE = 3
 # Without max_evaluations the budget follows the cost of an evaluation, and never the clock: a run must repeat.
-_DEFAULT_WORK = 2.5e11
-_DEFAULT_RANGE = (1_200, 6_000)
+_DEFAULT_WORK = 2e11
+_DEFAULT_RANGE = (1_000, 12_000)
 
 
 @dataclass
 class _Descent:
     state: Arrays
+    aims: list[float]
     merit: float = np.inf
+    smallest_term: float = -np.inf
+
+
+@dataclass
+class _Starts:
+    """Where descents begin: at given points, then anywhere, then mostly near the best ends so far."""
+
+    scale: RatioScale
+    given: list[Floats]
+    spread: float
+    rng: np.random.Generator
+    elite: list[_Descent] = field(default_factory=list)
+    count: int = 0
+
+    def next(self) -> Floats:
+        scale, rng, size = self.scale, self.rng, len(self.scale.lower)
+        self.count += 1
+        if self.count <= len(self.given):
+            # Two equal stages have equal slopes, and would stay equal.
+            point = self.given[self.count - 1] + 0.01 * rng.standard_normal(size)
+        elif not self.elite or self.count <= len(self.given) + _FRESH_STARTS or rng.random() < 0.1:
+            point = self._fresh(self.count % 3)
+        else:
+            point = self.elite[0 if rng.random() < 0.6 else rng.integers(len(self.elite))].state["point"]
+            if rng.random() < 0.4:
+                point = point + self.spread * rng.uniform(0.3, 1.2) * rng.standard_normal(size)
+            else:  # neighbouring parameters belong to one stabilizer, so a run of them is drawn anew
+                run = (np.arange(size) - rng.integers(size)) % size < max(2, size * rng.uniform(0.1, 0.4))
+                point = np.where(run, self._fresh(int(rng.integers(3))), point)
+        return np.clip(point, scale.lower, scale.upper)
+
+    def _fresh(self, kind: int) -> Floats:
+        scale, rng = self.scale, self.rng
+        if kind == 0 and self.given:
+            return self.given[-1] + self.spread * rng.standard_normal(len(scale.lower))
+        if kind == 1:  # even in the values, which favours large ones
+            return scale.to_point(rng.uniform(scale.to_vector(scale.lower), scale.to_vector(scale.upper)))
+        return rng.uniform(scale.lower, scale.upper)
+
+    def note(self, descent: _Descent) -> None:
+        others = [each for each in self.elite if each is not descent]
+        self.elite = sorted([*others, descent], key=lambda each: each.merit)[:_ELITE]
 
 
 class Gradient(Options):
     """Descents run side by side. One that stalls, or falls too far behind, makes room for a restart."""
 
     descents: Annotated[int, Field(ge=1, le=256)] = 4
-    patience: Count = 40  # restarts in a row that may fail to improve on the best
+    patience: Count = 60  # descents in a row that may fail to improve on the best
     spread: Annotated[float, Field(gt=0)] = 0.7  # of a restart, in natural logarithms of a parameter
 
     def __call__(self, search: Search, rng: np.random.Generator) -> None:
         scale = RatioScale(search.lower, search.upper)
         budget = search.max_evaluations or int(np.clip(_DEFAULT_WORK / search.work, *_DEFAULT_RANGE))
         search.expect(budget)
-        starts = [vector for vector in (search.start, search.design and search.design.vector) if vector is not None]
-        seeds = [scale.to_point(vector) for vector in starts] or [rng.uniform(scale.lower, scale.upper)]
-        waiting = list(seeds)
+        given = [vector for vector in (search.start, search.design and search.design.vector) if vector is not None]
+        starts = _Starts(scale, [scale.to_point(vector) for vector in given], self.spread, rng)
         # One at a time when the first success is enough, or when the budget would be spread too thin.
-        width = 1 if search.stop_at_goal else int(np.clip(budget // (10 * _SLICE + 4 * len(seeds[0])), 1, self.descents))
+        width = 1 if search.stop_at_goal else int(np.clip(budget // (15 * _SLICE), 1, self.descents))
         running: list[_Descent] = []
-        best = _Descent({"point": seeds[0]})
-        failures = 0
+        best_merit, best_term, failures = np.inf, -np.inf, 0
 
         while search.evaluations < budget and failures < self.patience:
-            while len(running) < width:
-                point = waiting.pop(0) if waiting else self._restart(best.state["point"], seeds[-1], scale, rng)
-                running.append(_Descent(new_descent(point)))
-            left = budget - search.evaluations
-            shares = [min(_SLICE, len(part)) for part in np.array_split(np.arange(min(left, _SLICE * width)), width)]
+            running += [_Descent(new_descent(starts.next()), list(_AIMS)) for _ in range(width - len(running))]
+            shares = np.array_split(range(min(budget - search.evaluations, _SLICE * width)), width)
             jobs = [
-                descent.state | {"evaluations": np.array(float(share)), "stop_at_goal": np.array(float(search.stop_at_goal))}
+                descent.state | self._orders(descent, max(best_term, descent.smallest_term), len(share), search)
                 for descent, share in zip(running, shares, strict=True)
-                if share
+                if len(share)
             ]
             results = search.delegate(descend, jobs)
             if any(result["solved"] for result in results):
                 return
             previous, running = running, []
             for descent, result in zip(previous, results, strict=False):
-                gain, descent.merit = descent.merit - float(result["merit"]), float(result["merit"])
                 descent.state = {key: result[key] for key in ("point", "hessian", "radius")}
-                if descent.merit < best.merit:
-                    failures = 0 if best.merit - descent.merit > 1e-3 * abs(descent.merit) else failures
-                    best = _Descent(descent.state, descent.merit)
+                descent.smallest_term = float(result["smallest_term"])
+                gain, descent.merit = descent.merit - float(result["merit"]), float(result["merit"])
+                if best_merit - descent.merit > 1e-3 * abs(descent.merit):
+                    failures = 0
+                if descent.merit < best_merit:
+                    best_merit, best_term = descent.merit, descent.smallest_term
+                starts.note(descent)
+                if descent.aims:
+                    descent.aims.pop(0)
+                    descent.state = new_descent(descent.state["point"])
+                    running.append(descent)
                 # At its present pace, would it still get anywhere in the next few slices?
-                if descent.state["radius"] and 4 * gain > descent.merit - best.merit + 4e-3 * abs(best.merit):
+                elif descent.state["radius"] and 3 * gain > descent.merit - best_merit + 3e-3 * abs(best_merit):
                     running.append(descent)
                 else:
                     failures += 1
 
-    def _restart(self, best: Floats, seed: Floats, scale: RatioScale, rng: np.random.Generator) -> Floats:
-        """Mostly near the best point: all of it shaken, or a run of neighbouring parameters drawn anew."""
-        kind, size = rng.random(), len(best)
-        point = (seed if kind < 0.2 else best) + self.spread * rng.standard_normal(size) * (1 if kind < 0.2 else rng.uniform(0.2, 1))
-        if kind > 0.6:
-            redrawn = (np.arange(size) - rng.integers(size)) % size < max(2, size * rng.uniform(0.1, 0.3))
-            point = np.where(redrawn, seed + 2 * self.spread * rng.standard_normal(size), best)
-        return np.clip(point, scale.lower, scale.upper)
+    @staticmethod
+    def _orders(descent: _Descent, level: float, evaluations: int, search: Search) -> Arrays:
+        """Until a useful level is known, the goal stands in for it."""
+        aim = 0.0 if not descent.aims else descent.aims[0] * (level if level > 0.1 else 1 / _AIMS[-1])
+        orders = {"aim": aim, "evaluations": evaluations, "stop_at_goal": search.stop_at_goal}
+        return {key: np.array(float(value)) for key, value in orders.items()}

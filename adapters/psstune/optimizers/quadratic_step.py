@@ -23,6 +23,11 @@ class Pieces:
     is_rule: Mask
     weights: Floats | None
 
+    def aiming_at(self, level: float) -> "Pieces":
+        """With every term's shortfall from this level in the merit, not just the worst one's."""
+        scale = np.where(self.is_rule, 1, 1 / level)
+        return Pieces(self.values * scale, self.slopes * scale[:, None], self.is_rule, np.full(len(scale), 0.5))
+
     def merit(self, step: Floats | None = None) -> float:
         """What a step must lower: here, or as the slopes predict it after the step."""
         values = self.values if step is None else self.values + self.slopes @ step

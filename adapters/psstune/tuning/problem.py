@@ -114,7 +114,8 @@ class Problem:
     def _score(self, look: _Look) -> Score:
         found = look.eigenvalues
         counted = found.values[found.counted]
-        margin = goals.margin(self._goal, counted)
+        # Driving every mode out of the band leaves nothing to measure, and earns nothing.
+        margin = goals.margin(self._goal, counted) if found.in_band.any() else 0.0
         broken = found.guard_violation
         if math.isfinite(self._floor) or math.isfinite(self._stuck_floor):
             inside = np.flatnonzero(found.in_band)
