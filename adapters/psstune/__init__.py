@@ -1,0 +1,66 @@
+"""Tunes power system stabilizers over many outage and loading scenarios, on ANDES."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from psstune.base.errors import ConfirmationError, InputError, PsstuneError
+from psstune.base.version import __version__
+
+if TYPE_CHECKING:
+    from psstune.api import (
+        Problem,
+        Search,
+        Setting,
+        check,
+        compare,
+        init,
+        load_study,
+        margins,
+        modes,
+        plot,
+        problem,
+        read_settings,
+        reproduce,
+        screen,
+        simulate,
+        sites,
+        tune,
+    )
+
+from psstune.listing import available
+
+__all__ = [
+    "ConfirmationError",
+    "InputError",
+    "Problem",
+    "PsstuneError",
+    "Search",
+    "Setting",
+    "__version__",
+    "available",
+    "check",
+    "compare",
+    "init",
+    "load_study",
+    "margins",
+    "modes",
+    "plot",
+    "problem",
+    "read_settings",
+    "reproduce",
+    "screen",
+    "simulate",
+    "sites",
+    "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """ANDES takes a second to import, so it waits until it is needed."""
+    if name not in __all__:
+        raise AttributeError(f"module 'psstune' has no attribute '{name}'")
+    return getattr(importlib.import_module("psstune.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from psstune.base.arrays import Floats, Indices, Mask
+from psstune.base.arrays import Floats, Indices
 from psstune.base.errors import InputError
 
 
@@ -22,13 +22,7 @@ class Reduced:
 def eliminate_algebraic(
     jacobian: sparse.csr_array, time_constants: Floats, inputs: sparse.csr_array, outputs: sparse.csr_array
 ) -> Reduced:
-    jacobian = sparse.csr_array(jacobian, copy=True)
-    jacobian.eliminate_zeros()
-    is_state = time_constants != 0
-    rows, columns = np.flatnonzero(~is_state), ~is_state
-    _drop_unused_derivatives(jacobian, rows, columns, is_state)
-    states, unknowns = np.flatnonzero(is_state), np.flatnonzero(columns)
-
+    states, rows, unknowns = partition(jacobian, time_constants)
     algebraic, differential = jacobian[rows], jacobian[states]
     try:
         factors = splu(sparse.csc_array(algebraic[:, unknowns]))
@@ -44,12 +38,16 @@ def eliminate_algebraic(
     return Reduced(top[:, :size], top[:, size:], bottom[:, :size] + outputs[:, states].toarray(), bottom[:, size:], states)
 
 
-def _drop_unused_derivatives(jacobian: sparse.csr_array, rows: Indices, columns: Mask, is_state: Mask) -> None:
-    """Remove what bypassed second-order blocks leave behind, by changing the two masks.
+def partition(jacobian: sparse.csr_array, time_constants: Floats) -> tuple[Indices, Indices, Indices]:
+    """The true states, the algebraic equations, and the unknowns that those determine.
 
-    Such a block reads  0 = u − y,  dy/dt = x.  No algebraic equation holds x, so the algebraic part is
-    singular. But the second equation only defines x, which nothing uses: both go, and y is algebraic.
+    A bypassed second-order block reads  0 = u − y,  dy/dt = x.  No algebraic equation holds x, so the
+    algebraic part is singular. But the second equation only defines x, which nothing uses: both go, and y
+    is algebraic.
     """
+    jacobian = sparse.csr_array(jacobian != 0)
+    is_state = time_constants != 0
+    rows, columns = np.flatnonzero(~is_state), ~is_state
     in_algebraic = np.diff(sparse.csc_array(jacobian[rows]).indptr) > 0
     by_column = sparse.csc_array(jacobian)
     waiting = list(np.flatnonzero(columns & ~in_algebraic))
@@ -62,3 +60,4 @@ def _drop_unused_derivatives(jacobian: sparse.csr_array, rows: Indices, columns:
             columns[column], is_state[state], columns[state] = False, False, True
             if not in_algebraic[state]:
                 waiting.append(state)
+    return np.flatnonzero(is_state), rows, np.flatnonzero(columns)

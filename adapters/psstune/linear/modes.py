@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -25,6 +26,7 @@ class Mode:
     imag: float
     participation: dict[str, float] = field(default_factory=dict)  # largest first, which is 1
     shape: dict[str, complex] = field(default_factory=dict)  # speed swings; the largest is 1
+    residues: dict[str, float] = field(default_factory=dict)  # from a generator's exciter to its own speed
 
     @property
     def eigenvalue(self) -> complex:
@@ -105,15 +107,20 @@ def find_modes(plant: Plant, band_hz: tuple[float, float] | None) -> tuple[list[
             shares = np.bincount(plant.owner[block] + 1, factors[:, column], len(plant.generators) + 1)[1:]
             swing = np.zeros(len(plant.a) + 1, complex)  # the last entry stands for an infinite bus
             swing[block] = right[:, index]
-            participation = {name: value.real for name, value in _largest(plant, shares.astype(complex)).items()}
-            shape = _largest(plant, swing[plant.speed_state])
-            modes.append(Mode(float(values[index].real), float(values[index].imag), participation, shape))
+            speeds = swing[plant.speed_state]
+            residues = _largest(plant, np.abs(speeds * (left[:, column] @ plant.b[block])))
+            participation, shape = _relative(_largest(plant, shares)), _relative(_largest(plant, speeds))
+            modes.append(Mode(float(values[index].real), float(values[index].imag), participation, shape, residues))
     return sorted(modes, key=lambda mode: (mode.damping_ratio, -mode.real)), np.concatenate(spectrum)
 
 
-def _largest(plant: Plant, values: Complexes) -> dict[str, complex]:
+def _largest(plant: Plant, values: Any) -> dict[str, Any]:
     order = np.argsort(-np.abs(values), kind="stable")[:_MOST_KEPT]
-    return {plant.generators[i]: complex(values[i] / values[order[0]]) for i in order if abs(values[i]) > 1e-12}
+    return {plant.generators[i]: values[i].item() for i in order if abs(values[i]) > 1e-14}
+
+
+def _relative(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value / next(iter(values.values())) for name, value in values.items()}
 
 
 def largest_mismatch(ours: Complexes, theirs: Complexes, band_hz: tuple[float, float]) -> float:

@@ -8,7 +8,7 @@ from psstune.linear.modes import ModalForm, damping_ratios, modal_form
 from psstune.linear.plant import Loop
 
 FULL = 3  # the level at which nothing is left out
-_SMALL = 120  # states; balancing does not pay below this
+SMALL = 120  # states; balancing does not pay below this
 _FROZEN_RATE = 2e-3  # 1/s
 _WEAK = 0.25  # modes with less damping are kept as they are
 _TOLERANCES = (3e-3, 3e-4, 1e-5)  # by level, on the gain around the loop
@@ -16,12 +16,12 @@ _TOLERANCES = (3e-3, 3e-4, 1e-5)  # by level, on the gain around the loop
 
 def reduced(loop: Loop, signal_gains: Floats, level: int) -> Loop:
     """`signal_gains` is the largest |H| that a stabilizer may put on each signal. Level 0 is the coarsest."""
-    if level >= FULL or (level and len(loop.a) <= _SMALL):
+    if level >= FULL or (level and len(loop.a) <= SMALL):
         return loop
     # States too slow to take part in any swing, such as a field held by a huge time constant.
     moving = (np.abs(loop.a).max(axis=1, initial=0) > _FROZEN_RATE) | loop.b.any(axis=1)
     loop = Loop(loop.a[np.ix_(moving, moving)], loop.b[moving], loop.c[:, moving], loop.fixed)
-    if len(loop.a) <= _SMALL:
+    if len(loop.a) <= SMALL:
         return loop
 
     form, tolerance = modal_form(loop.a, loop.b, loop.c), _TOLERANCES[level]

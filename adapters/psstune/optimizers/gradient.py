@@ -42,9 +42,10 @@ class _Starts:
     elite: list[_Descent] = field(default_factory=list)
     count: int = 0
 
-    def next(self) -> Floats:
+    def next(self) -> _Descent:
         scale, rng, size = self.scale, self.rng, len(self.scale.lower)
         self.count += 1
+        aims = _AIMS
         if self.count <= len(self.given):
             # Two equal stages have equal slopes, and would stay equal.
             point = self.given[self.count - 1] + 0.01 * rng.standard_normal(size)
@@ -52,12 +53,13 @@ class _Starts:
             point = self._fresh(self.count % 3)
         else:
             point = self.elite[0 if rng.random() < 0.6 else rng.integers(len(self.elite))].state["point"]
+            aims = _AIMS[-1:] if rng.random() < 0.7 else _AIMS
             if rng.random() < 0.4:
                 point = point + self.spread * rng.uniform(0.3, 1.2) * rng.standard_normal(size)
             else:  # neighbouring parameters belong to one stabilizer, so a run of them is drawn anew
                 run = (np.arange(size) - rng.integers(size)) % size < max(2, size * rng.uniform(0.1, 0.4))
                 point = np.where(run, self._fresh(int(rng.integers(3))), point)
-        return np.clip(point, scale.lower, scale.upper)
+        return _Descent(new_descent(np.clip(point, scale.lower, scale.upper)), list(aims))
 
     def _fresh(self, kind: int) -> Floats:
         scale, rng = self.scale, self.rng
@@ -81,17 +83,18 @@ class Gradient(Options):
 
     def __call__(self, search: Search, rng: np.random.Generator) -> None:
         scale = RatioScale(search.lower, search.upper)
-        budget = search.max_evaluations or int(np.clip(_DEFAULT_WORK / search.work, *_DEFAULT_RANGE))
+        budget = search.max_evaluations or int(search.effort * np.clip(_DEFAULT_WORK / search.work, *_DEFAULT_RANGE))
         search.expect(budget)
         given = [vector for vector in (search.start, search.design and search.design.vector) if vector is not None]
         starts = _Starts(scale, [scale.to_point(vector) for vector in given], self.spread, rng)
         # One at a time when the first success is enough, or when the budget would be spread too thin.
         width = 1 if search.stop_at_goal else int(np.clip(budget // (15 * _SLICE), 1, self.descents))
-        running: list[_Descent] = []
+        # Settings to improve on are polished as they are, besides being a start like any other.
+        running = [] if search.start is None else [_Descent(new_descent(starts.given[0]), [])]
         best_merit, best_term, failures = np.inf, -np.inf, 0
 
         while search.evaluations < budget and failures < self.patience:
-            running += [_Descent(new_descent(starts.next()), list(_AIMS)) for _ in range(width - len(running))]
+            running += [starts.next() for _ in range(width - len(running))]
             shares = np.array_split(range(min(budget - search.evaluations, _SLICE * width)), width)
             jobs = [
                 descent.state | self._orders(descent, max(best_term, descent.smallest_term), len(share), search)

@@ -66,9 +66,11 @@ class Search:
         stop_at_goal: bool = False,
         start: Floats | None = None,
         host: Host | None = None,
+        effort: float = 1.0,
     ) -> None:
         self.lower, self.upper = problem.lower, problem.upper
         self.start = start  # settings to improve on, if there are any
+        self.effort = effort  # the share of its default budget that `gradient` spends
         self.evaluations = 0
         self.max_evaluations = max_evaluations
         self.stop_at_goal = stop_at_goal

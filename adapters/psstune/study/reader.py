@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,7 @@ _WORDING = {
 
 
 def load_study(
-    source: Source | Study, *, dyr: Source | None = None, ignore_models: tuple[str, ...] = ()
+    source: Source | Study, *, dyr: Source | None = None, ignore_models: Sequence[str] = ()
 ) -> Study:
     """The study in a file or under a bundled name. A case alone gives a study with one scenario."""
     if not isinstance(source, Study):
@@ -49,7 +49,7 @@ def load_study(
         if name in bundled.studies():
             path = bundled.studies()[name]
         elif name in bundled.cases() or path.suffix.lower() in CASE_SUFFIXES:
-            files = schema.CaseFiles(file=str(source), dyr=str(dyr) if dyr else None, ignore_models=ignore_models)
+            files = schema.CaseFiles(file=str(source), dyr=str(dyr) if dyr else None, ignore_models=tuple(ignore_models))
             return Study(format=schema.FORMAT, case=files).located(str(source), Path())
         elif not path.suffix and not path.is_file():
             known = [*bundled.studies(), *bundled.cases()]

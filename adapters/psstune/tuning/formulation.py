@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from psstune.base.arrays import Complexes, Floats
+from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.base.errors import Faults, InputError
 from psstune.linear.modes import in_band
 from psstune.linear.plant import Loop, Plant
 from psstune.linear.reach import OpenModes, open_modes, reach, usable_gains
-from psstune.linear.reduction import reduced
+from psstune.linear.reduction import SMALL, reduced
 from psstune.optimizers.interface import Design
 from psstune.simulator.case import Case
 from psstune.simulator.linearize import linearize_cached
@@ -26,6 +26,7 @@ from psstune.tuning.setup import Setup
 from psstune.tuning.workers import Workers
 
 _STUCK_SHARE = 0.1  # of the shift that it needs; a mode with less reach is left out of the objective
+_BARELY = 0.35  # of that shift; a mode that moved less, though the search pulled at it, is stuck too
 _STUCK_SLACK = 0.005  # of the margin, by which new stabilizers may worsen such a mode
 
 
@@ -38,7 +39,8 @@ class OpenLoop:
     modes: OpenModes
     reach: Floats
     gains: Floats  # the largest worth having on each signal
-    design: Design | None = None
+    allowances: Allowances
+    design: Design | None
 
 
 def open_plant(mapping: Mapping, case: Case) -> Plant:
@@ -50,22 +52,36 @@ def open_plant(mapping: Mapping, case: Case) -> Plant:
     return plant
 
 
-def _open_loop(mapping: Mapping, goal: Goal, with_design: bool, case: Case) -> OpenLoop:
-    plant = open_plant(mapping, case)
+def open_loop(mapping: Mapping, goal: Goal, case: Case, with_design: bool = False) -> OpenLoop:
+    """Not yet reduced."""
+    plant, strongest = open_plant(mapping, case), mapping.strongest()
     loop = plant.loop(mapping.generators, mapping.signals)
     modes = open_modes(loop, mapping.controller, goal.band_hz)
-    strongest = mapping.strongest()
     gains = usable_gains(modes, mapping.controller, strongest).max(axis=0, initial=1e-12)
+    distances = reach(modes, mapping.controller, strongest)
+    # A mode that meets the goal already may still cap the margin, if nothing can move it.
+    stuck = distances < _STUCK_SHARE * np.maximum(goals.needed_shift(goal, modes.eigenvalues), 0.1)
+    allowances = Allowances(Allowances.failing_guard(goal, modes.spectrum), modes.eigenvalues[stuck], distances[stuck])
     design = phase_compensation(mapping, goal, plant, modes) if with_design else None
-    return OpenLoop(loop, reduced(loop, gains, 0), modes, reach(modes, mapping.controller, strongest), gains, design)
+    return OpenLoop(loop, loop, modes, distances, gains, allowances, design)
+
+
+def _at_level(level: int, loop: OpenLoop) -> OpenLoop:
+    return replace(loop, small=reduced(loop.full, loop.gains, level))
+
+
+def _reduced_loop(mapping: Mapping, goal: Goal, level: int, with_design: bool, case: Case) -> OpenLoop:
+    return _at_level(level, open_loop(mapping, goal, case, with_design))
+
+
+def problem_on(mapping: Mapping, goal: Goal, scenarios: Sequence[OpenLoop], loops: Sequence[Loop]) -> Problem:
+    return Problem(mapping, goal, tuple(loops), tuple(scenario.allowances for scenario in scenarios))
 
 
 def check_tunable(setup: Setup) -> None:
     study, faults = setup.study, Faults(setup.study.source)
     if not setup.sites:
         faults.add("there is nothing to tune, as there is no [[stabilizer]]; `psstune init` writes a study for a case")
-    elif not any(site.ranges for site in setup.sites):
-        faults.add("there is nothing to tune, as every parameter is fixed; give one as [low, high]", "stabilizer")
     if study.goal.damping_ratio is None and study.goal.real_part is None:
         faults.add("tuning needs a target: damping_ratio, real_part or both", "goal")
     if not setup.tuned_scenarios:
@@ -93,25 +109,23 @@ class Formulation:
         if not any(len(loop.modes.eigenvalues) for loop in self.loops):
             raise InputError("no scenario has a mode in this band", "goal, band_hz", setup.study.source)
         designs = [loop.design for loop in self.loops if loop.design]
-        self.design = replace(designs[0], vector=np.clip(np.mean([each.vector for each in designs], axis=0), self.mapping.lower, self.mapping.upper))
+        typical = np.mean([design.vector for design in designs], axis=0)
+        self.design = Design(np.clip(typical, self.mapping.lower, self.mapping.upper), designs[0].gains)
         self.start = self.mapping.start(self.design.vector)
 
     def add(self, scenarios: Sequence[Scenario]) -> None:
-        task = partial(_open_loop, self.mapping, self.goal, not self.loops)
-        loops = self._setup.for_each(task, self._setup.case, scenarios, self._workers, "Linearizing")
+        task = partial(_reduced_loop, self.mapping, self.goal, self.level, not self.loops)
+        self.loops += self._setup.for_each(task, self._setup.case, scenarios, self._workers, "Linearizing")
         self.scenarios += scenarios
-        self.loops += self._at_level(loops) if self.level else loops
 
     def refine(self) -> None:
         self.level += 1
-        self.loops = self._at_level(self.loops)
-
-    def _at_level(self, loops: list[OpenLoop]) -> list[OpenLoop]:
-        return self._workers.map(_refined, self.level, loops, "Refining the reduced model")
+        self.loops = self._workers.map(_at_level, self.level, self.loops, "Refining the reduced model")
 
     @property
-    def is_reduced(self) -> bool:
-        return any(len(loop.small.a) < len(loop.full.a) for loop in self.loops)
+    def is_approximate(self) -> bool:
+        """Whether modes were merged, which is more than dropping frozen states."""
+        return any(len(loop.full.a) > SMALL and len(loop.small.a) < len(loop.full.a) for loop in self.loops)
 
     def reach_shares(self) -> Floats:
         """For every mode that misses the goal: how far it can move, over how far it must."""
@@ -119,32 +133,44 @@ class Formulation:
         shares: Floats = np.concatenate([loop.reach for loop in self.loops])[needed > 0] / needed[needed > 0]
         return shares
 
-    def allowances(self, loop: OpenLoop) -> Allowances:
-        eigenvalues = loop.modes.eigenvalues
-        # One that meets the goal already may still cap the margin, if nothing can move it.
-        stuck = loop.reach < _STUCK_SHARE * np.maximum(goals.needed_shift(self.goal, eigenvalues), 0.1)
-        return Allowances(Allowances.failing_guard(self.goal, loop.modes.spectrum), eigenvalues[stuck], loop.reach[stuck])
+    def stuck_margins(self) -> Floats:
+        stuck = np.concatenate([loop.allowances.stuck for loop in self.loops])
+        margins: Floats = goals.margin_terms(self.goal, stuck).min(axis=0)
+        return margins
 
     def problem(self, full: bool = False, floor: float | None = None) -> Problem:
         """With a `floor`, no mode may fall below that margin, and the objective is `squares`."""
-        loops = tuple(loop.full if full else loop.small for loop in self.loops)
-        allowances = tuple(map(self.allowances, self.loops))
-        stuck = np.concatenate([allowed.stuck for allowed in allowances])
-        stuck_floor = goals.margin(self.goal, stuck) - _STUCK_SLACK if len(stuck) else -np.inf
-        if len(stuck) and self.start is not None and all(site.present for site in self.mapping.sites):
-            stuck_floor = goals.margin(self.goal, self._band_modes(loops, self.start)) - 5e-7
+        loops = [loop.full if full else loop.small for loop in self.loops]
+        stuck_floor = -np.inf
+        if len(stuck := self.stuck_margins()):
+            stuck_floor = stuck.min() - _STUCK_SLACK
+            if self.start is not None and all(site.present for site in self.mapping.sites):
+                stuck_floor = goals.margin(self.goal, np.concatenate(self._band_modes(loops, self.start))) - 5e-7
         goal = self.goal if floor is None else self.goal.model_copy(update={"objective": "squares"})
-        return Problem(self.mapping, goal, loops, allowances, self.design, min(stuck_floor, 1.0), -np.inf if floor is None else floor)
+        floors = {"_stuck_floor": min(stuck_floor, 1.0), "_floor": -np.inf if floor is None else floor}
+        return replace(problem_on(self.mapping, goal, self.loops, loops), design=self.design, **floors)
 
-    def _band_modes(self, loops: Sequence[Loop], vector: Floats) -> Complexes:
-        spectrum = np.concatenate(self.spectra(loops, vector))
-        return spectrum[in_band(spectrum, self.goal.band_hz)]
-
-    def spectra(self, loops: Sequence[Loop], vector: Floats) -> list[Complexes]:
+    def _band_modes(self, loops: Sequence[Loop], vector: Floats) -> list[Complexes]:
         controller = self.mapping.controller
         realization = controller.state_space(self.mapping.values(vector))
-        return [controller.closed_eigenvalues(loop, realization) for loop in loops]
+        spectra = [controller.closed_eigenvalues(loop, realization) for loop in loops]
+        return [spectrum[in_band(spectrum, self.goal.band_hz)] for spectrum in spectra]
 
+    def hardly_moved(self, loop: OpenLoop, modes: Complexes, level: float) -> Indices:
+        """Which of these closed-loop modes miss the goal because the stabilizers have no hold on them.
 
-def _refined(level: int, loop: OpenLoop) -> OpenLoop:
-    return replace(loop, small=reduced(loop.full, loop.gains, level))
+        Either they are out of reach, or they hold the margin at `level` and yet have barely moved.
+        """
+        before, terms = loop.modes.eigenvalues, goals.margin_terms(self.goal, modes).min(axis=0)
+        needed = goals.needed_shift(self.goal, before)
+        old, new = goals.heirs(before, _BARELY * needed, modes, terms < 1)
+        return np.sort(new[(loop.reach[old] < needed[old]) | (terms[new] < level + 0.05)])
+
+    def stalled_margin(self, vector: Floats) -> float | None:
+        """The margin that the search saw, if a mode that has hardly moved holds it down."""
+        level = -self.problem().score(vector).objective
+        for loop, modes in zip(self.loops, self._band_modes([loop.small for loop in self.loops], vector), strict=True):
+            terms = goals.margin_terms(self.goal, modes[self.hardly_moved(loop, modes, level)]).min(axis=0)
+            if np.any(np.abs(terms - level) < 0.05):
+                return float(level)
+        return None

@@ -128,20 +128,20 @@ def sort_eigenvalues(goal: Goal, spectra: Sequence[Complexes], allowances: Seque
         if len(allowed.already_worse):
             # Such an eigenvalue may stay as it was. Each has one heir, so it cannot excuse another.
             before = allowed.already_worse
-            old, new = _heirs(before, 0.25 * np.abs(before) + 0.1, values, ~inside & (scenario == number))
+            old, new = heirs(before, 0.25 * np.abs(before) + 0.1, values, ~inside & (scenario == number))
             ratios = damping_ratios(before[old])
             least_damping[new] = np.minimum(ratios - _ALREADY_WORSE_SLACK * np.abs(ratios) - 1e-4, GUARD_DAMPING)
             most_real[new] = np.maximum(before[old].real, 0) * (1 + _ALREADY_WORSE_SLACK) + ROUNDING
             excused[new] = True
         if len(allowed.stuck):
-            old, new = _heirs(allowed.stuck, 3 * allowed.reach + 1e-3, values, inside & (scenario == number))
+            old, new = heirs(allowed.stuck, 3 * allowed.reach + 1e-3, values, inside & (scenario == number))
             stuck_reach[new] = allowed.reach[old]
     oscillates = values.imag > _OSCILLATES
     guard = np.where(oscillates, _GUARD_SCALE * (damping_ratios(values) - least_damping), most_real - values.real)
     return Sorted(values, scenario, np.concatenate(positions), inside, stuck_reach, excused, oscillates, guard)
 
 
-def _heirs(before: Complexes, radii: Floats, values: Complexes, eligible: Mask) -> tuple[Indices, Indices]:
+def heirs(before: Complexes, radii: Floats, values: Complexes, eligible: Mask) -> tuple[Indices, Indices]:
     """Pairs of an open-loop eigenvalue and the closed-loop one that it became, if that is near."""
     candidates = np.flatnonzero(eligible)
     distances = np.abs(before[:, None] - values[candidates])

@@ -1,0 +1,252 @@
+"""The public functions. Each command is a thin shell over one of them; docs/python.md describes them.
+
+A `study` is a study file, a bundled name, or what `load_study` returns; a case alone also does, except for
+tuning. `settings` is a settings file, a run folder, a bundled name, or a sequence of `Setting`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from psstune.base.errors import InputError
+from psstune.base.files import write_atomically
+from psstune.base.output import Record
+from psstune.optimizers.search import Optimizer, Search
+from psstune.study import settings_reader
+from psstune.study.reader import Source, load_study
+from psstune.study.schema import Study
+from psstune.study.settings import Setting
+from psstune.tuning import checking, comparison, disturbances, reproduction, run_folder, screening
+from psstune.tuning import tune as tuning
+from psstune.tuning.formulation import Formulation
+from psstune.tuning.modal import ModesResult, scenario_modes, scenario_warnings
+from psstune.tuning.problem import Problem
+from psstune.tuning.proposal import InitResult, propose_study
+from psstune.tuning.result import Result
+from psstune.tuning.setup import SettingsSource, Setup, set_up
+from psstune.tuning.siting import SitesResult, rank_sites
+from psstune.tuning.stabilizer_margins import MarginsResult, find_margins
+from psstune.tuning.workers import Progress, Workers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "Problem",
+    "Search",
+    "Setting",
+    "check",
+    "compare",
+    "init",
+    "load_study",
+    "margins",
+    "modes",
+    "plot",
+    "problem",
+    "read_settings",
+    "reproduce",
+    "screen",
+    "simulate",
+    "sites",
+    "tune",
+]
+
+
+def read_settings(source: Source) -> tuple[Setting, ...]:
+    """The settings in a CSV or xlsx file, in a run folder, or under a bundled name."""
+    return settings_reader.read_settings(source)[0]
+
+
+def check(study: Source | Study, *, workers: int | None = None, progress: Progress | None = None) -> checking.CheckResult:
+    """What was read, what was approximated, and whether each scenario solves and starts at rest."""
+    with Workers(workers, progress=progress) as pool:
+        return checking.check(load_study(study), pool)
+
+
+def init(
+    case: Source | Study, out: Source, *, overwrite: bool = False, workers: int | None = None, progress: Progress | None = None
+) -> InitResult:
+    """Write a commented study for a case, ready to tune."""
+    study, path = load_study(case), Path(out)
+    setup = set_up(Study(format=study.format, case=study.case).located(study.source, study.folder))
+    run_folder.check_writable(path.parent, [path.name], setup, overwrite)
+    with Workers(workers, progress=progress) as pool:
+        result = propose_study(setup, path.parent, pool)
+    write_atomically(path, result.text)
+    return result
+
+
+def modes(
+    study: Source | Study,
+    settings: SettingsSource = None,
+    *,
+    all_eigenvalues: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> ModesResult:
+    """The modes in the band, for each scenario."""
+    setup = set_up(load_study(study))
+    case, _, warnings = setup.with_settings(settings)
+    with Workers(workers, progress=progress) as pool:
+        scenarios = scenario_modes(setup, case, pool, all_eigenvalues)
+    return ModesResult(scenarios, setup.study.goal, [*scenario_warnings(scenarios), *warnings])
+
+
+def sites(study: Source | Study, *, workers: int | None = None, progress: Progress | None = None) -> SitesResult:
+    """Rank generators as stabilizer sites for each weak mode."""
+    setup = set_up(load_study(study))
+    with Workers(workers, progress=progress) as pool:
+        return rank_sites(setup, scenario_modes(setup, setup.case, pool), setup.study.goal)
+
+
+def margins(
+    study: Source | Study, settings: SettingsSource = None, *, workers: int | None = None, progress: Progress | None = None
+) -> MarginsResult:
+    """Each stabilizer's gain margin, high-frequency gain and compensated phase, at its worst scenario."""
+    setup = set_up(load_study(study))
+    _, chosen, warnings = setup.with_settings(settings)
+    with Workers(workers, progress=progress) as pool:
+        return find_margins(setup, chosen, pool, warnings)
+
+
+def screen(
+    study: Source | Study,
+    settings: SettingsSource = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> screening.ScreenResult:
+    """Every single-branch outage of the first scenario, worst first."""
+    setup = set_up(load_study(study))
+    case, _, warnings = setup.with_settings(settings)
+    with Workers(workers, scheduler, progress) as pool:
+        return screening.screen(setup, case, pool, warnings)
+
+
+def simulate(
+    study: Source | Study,
+    settings: SettingsSource = None,
+    *,
+    out: Source | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> disturbances.SimulationResult:
+    """Run the study's disturbances in the time domain, and a ringdown. With `out`, write the traces there."""
+    setup = set_up(load_study(study))
+    case, _, warnings = setup.with_settings(settings)
+    if not setup.study.disturbance:
+        warnings.insert(0, "The study has no [[disturbance]], so only the ringdown was run.")
+    if out is not None:
+        run_folder.check_writable(Path(out), disturbances.trace_files(setup), setup, overwrite)
+    with Workers(workers, progress=progress) as pool:
+        (result,) = disturbances.simulate(setup, [case], pool, warnings)
+    if out is not None:
+        disturbances.write_traces(Path(out), setup, result)
+    return result
+
+
+def problem(study: Source | Study) -> Problem:
+    """The study's optimization problem, to hand to SciPy or to an optimizer of your own."""
+    with Workers(1) as pool:
+        return Formulation(set_up(load_study(study)), pool).problem()
+
+
+def tune(
+    study: Source | Study,
+    *,
+    optimizer: str | Optimizer | None = None,
+    seed: int | None = None,
+    max_evaluations: int | None = None,
+    out: Source | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> tuning.TuneResult:
+    """Find settings, and confirm them in ANDES. With `out`, write the run folder there."""
+    overrides, folder = _overrides(seed, max_evaluations), None if out is None else Path(out)
+    setup = set_up(load_study(study))
+    if resume and (folder is None or not (folder / run_folder.CHECKPOINT).is_file()):
+        raise InputError("there is no checkpoint to resume from; a finished run keeps none", file=str(out or "--out"))
+    if folder:
+        run_folder.check_writable(folder, run_folder.RUN_FILES, setup, overwrite or resume)
+    with Workers(workers, scheduler, progress) as pool:
+        result = tuning.run_tuning(setup, optimizer, overrides, folder, resume, pool)
+        if folder and report:
+            result = _with_report(setup, result, folder, pool)
+    tuning.finish(result)
+    return result
+
+
+def _with_report(setup: Setup, result: tuning.TuneResult, folder: Path, workers: Workers) -> tuning.TuneResult:
+    """The settings are safe on disk by now, and a report that fails must not hide that."""
+    try:
+        from psstune.report.page import write_report
+
+        before, after = disturbances.simulate(setup, [setup.case, setup.with_settings(result.settings)[0]], workers)
+        doubts = [warning for warning in after.warnings if not warning.startswith("In scenario")]
+        doubts += [f"With these settings, disturbance '{r.name}' ends {r.summary}." for r in after.disturbances if r.unstable]
+        result = replace(result, warnings=[*doubts, *result.warnings], simulation=after)
+        write_report(folder, result, before, workers.progress)
+    except Exception as error:
+        return replace(result, warnings=[f"The report could not be written, but the results are: {error}", *result.warnings])
+    return result
+
+
+def compare(
+    study: Source | Study,
+    optimizers: Sequence[str | Optimizer] | Mapping[str, str | Optimizer],
+    *,
+    runs: int = 10,
+    seed: int | None = None,
+    max_evaluations: int | None = None,
+    out: Source | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> comparison.CompareResult:
+    """Seeded runs of each optimizer at one budget. A mapping gives them names of your own."""
+    overrides, setup = _overrides(seed, max_evaluations), set_up(load_study(study))
+    if isinstance(optimizers, Mapping):
+        resolved = [(name, tuning.resolve_optimizer(setup.study, each)[1]) for name, each in optimizers.items()]
+    else:
+        resolved = [tuning.resolve_optimizer(setup.study, each) for each in optimizers]
+    if not resolved or len(dict(resolved)) < len(resolved):
+        raise InputError("give one or more optimizers to compare, each once")
+    if out is not None:
+        run_folder.check_writable(Path(out), comparison.COMPARISON_FILES, setup, overwrite)
+    with Workers(workers, scheduler, progress) as pool:
+        result = comparison.compare(setup, dict(resolved), runs, overrides, pool)
+    if out is not None:
+        from psstune.report.style import save
+
+        result.write(Path(out))
+        save(plot(result), Path(out) / "convergence")
+    return result
+
+
+def reproduce(table: str | None = None, *, progress: Progress | None = None) -> reproduction.ReproduceResult:
+    """The papers' printed tables beside ours: all of them, a paper's, a case's, or one."""
+    with Workers(progress=progress) as pool:
+        return reproduction.reproduce(table, pool)
+
+
+def plot(result: Result) -> "Figure":
+    """The main figure of a result of modes, margins, screen, simulate, tune or compare."""
+    from psstune.report.figures import figure_of
+
+    return figure_of(result)
+
+
+def _overrides(seed: int | None, max_evaluations: int | None) -> Record:
+    given = {"seed": (seed, 0), "max_evaluations": (max_evaluations, 1)}
+    for name, (value, least) in given.items():
+        if value is not None and value < least:
+            raise InputError(f"{name} must be at least {least}, not {value}")
+    return {name: int(value) for name, (value, _) in given.items() if value is not None}

@@ -1,0 +1,257 @@
+"""The commands and their options. Heavy imports wait until a command runs, so that --help is quick."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import psstune
+from psstune.base.output import json_text
+from psstune.cli.terminal import GOAL_MISSED, REFUSED, say, working
+
+if TYPE_CHECKING:
+    from psstune.study.schema import Study
+    from psstune.tuning.result import Result
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
+CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A .raw, .xlsx or .json file, or a bundled case.")]
+EitherName = Annotated[str, typer.Argument(metavar="STUDY|CASE", help="A study or case file, or a bundled name.")]
+Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="The dyr file of a raw case.")]
+Ignored = Annotated[str, typer.Option("--ignore-models", metavar="A,B", help="Leave out these dyr models of a raw case.")]
+Settings = Annotated[str | None, typer.Option(metavar="FILE", help="A settings file, a run folder, or a bundled name.")]
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's seed.")]
+Budget = Annotated[int | None, typer.Option(metavar="N", help="The most candidates to evaluate.")]
+WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="Local processes; by default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="URL", help="Work on this Dask scheduler's workers.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]  # for a console without Greek
+    app(prog_name="psstune")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"psstune {psstune.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Tune power system stabilizers over many outage and loading scenarios.
+
+    Exit status: 0 done; 2 input refused; 3 tuned, but the goal was missed; 1 any other failure.
+    """
+
+
+def _load(name: str, dyr: Path | None, ignored: str) -> "Study":
+    return psstune.load_study(name, dyr=dyr, ignore_models=ignored.replace(",", " ").split())
+
+
+def _show(result: "Result", as_json: bool) -> None:
+    if as_json:
+        print(json_text(result.to_dict()), end="", flush=True)
+    else:
+        from psstune.cli.views import show
+
+        show(result)
+    say("Warning: ", result.warnings)
+
+
+@app.command("list")
+def list_bundled(as_json: Json = False) -> None:
+    """Show the bundled cases, studies and optimizers."""
+    if as_json:
+        print(json_text(psstune.available()), end="")
+        return
+    from psstune.cli.tables import table
+
+    for kind, entries in psstune.available().items():
+        table(kind.capitalize(), ("Name", "What it is"), (tuple(entry.values()) for entry in entries))
+
+
+@app.command()
+def check(name: EitherName, dyr: Dyr = None, ignored: Ignored = "", workers: WorkerCount = None, as_json: Json = False) -> None:
+    """Say what was read, and whether each scenario solves."""
+    with working() as progress:
+        result = psstune.check(_load(name, dyr, ignored), workers=workers, progress=progress)
+    _show(result, as_json)
+    if result.errors:
+        say("Error: ", result.errors)
+        raise typer.Exit(REFUSED)
+
+
+@app.command()
+def init(
+    name: CaseName,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")],
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    overwrite: Overwrite = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Write a commented study for a case, ready to tune."""
+    with working() as progress:
+        result = psstune.init(_load(name, dyr, ignored), out, overwrite=overwrite, workers=workers, progress=progress)
+    _show(result, as_json)
+    say("", [f'Read it through, and then run: psstune tune "{out}"'])
+
+
+@app.command()
+def modes(
+    name: EitherName,
+    settings: Settings = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every eigenvalue, not just the band's.")] = False,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Show the modes in the band for each scenario."""
+    with working() as progress:
+        result = psstune.modes(_load(name, dyr, ignored), settings, all_eigenvalues=everything, workers=workers, progress=progress)
+    _show(result, as_json)
+
+
+@app.command()
+def sites(name: EitherName, dyr: Dyr = None, ignored: Ignored = "", workers: WorkerCount = None, as_json: Json = False) -> None:
+    """Rank generators as stabilizer sites for each weak mode."""
+    with working() as progress:
+        result = psstune.sites(_load(name, dyr, ignored), workers=workers, progress=progress)
+    _show(result, as_json)
+
+
+@app.command()
+def tune(
+    name: StudyName,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one under runs/.")] = None,
+    optimizer: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the study's optimizer.")] = None,
+    seed: Seed = None,
+    max_evaluations: Budget = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
+    overwrite: Overwrite = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip the report and its simulations.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Tune the study's stabilizers, and confirm them in ANDES."""
+
+    def interrupted() -> str:
+        saved = f" The best settings so far are in {out / 'settings.csv'}." if out and (out / "settings.csv").exists() else ""
+        return f'Interrupted, so the run is unfinished.{saved} To go on, add --resume --out "{out}".' if out else "Interrupted."
+
+    with working(interrupted) as progress, contextlib.ExitStack() as stack:
+        from psstune.tuning.run_folder import new_folder
+
+        study = psstune.load_study(name)
+        out = out or (None if resume else stack.enter_context(new_folder(study)))
+        result = psstune.tune(
+            study,
+            optimizer=optimizer,
+            seed=seed,
+            max_evaluations=max_evaluations,
+            out=out,
+            resume=resume,
+            overwrite=overwrite,
+            report=not no_report,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    _show(result, as_json)
+    if not result.goal_met:
+        raise typer.Exit(GOAL_MISSED)
+
+
+@app.command()
+def simulate(
+    name: StudyName,
+    out: Folder,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Run the study's disturbances in the time domain."""
+    with working() as progress:
+        result = psstune.simulate(name, settings, out=out, overwrite=overwrite, workers=workers, progress=progress)
+    _show(result, as_json)
+
+
+@app.command()
+def margins(
+    name: EitherName, settings: Settings = None, dyr: Dyr = None, ignored: Ignored = "", workers: WorkerCount = None, as_json: Json = False
+) -> None:
+    """Show each stabilizer's gain margin and high-frequency gain."""
+    with working() as progress:
+        result = psstune.margins(_load(name, dyr, ignored), settings, workers=workers, progress=progress)
+    _show(result, as_json)
+
+
+@app.command()
+def screen(
+    name: EitherName,
+    settings: Settings = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Try every single-branch outage, and show the worst first."""
+    with working() as progress:
+        result = psstune.screen(_load(name, dyr, ignored), settings, workers=workers, scheduler=scheduler, progress=progress)
+    _show(result, as_json)
+
+
+@app.command()
+def compare(
+    name: StudyName,
+    optimizers: Annotated[str, typer.Option(metavar="A,B", help="The optimizers to compare.")],
+    out: Folder,
+    runs: Annotated[int, typer.Option(metavar="N", help="Seeded runs of each.")] = 10,
+    seed: Seed = None,
+    max_evaluations: Budget = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Compare optimizers over seeded runs at an equal budget."""
+    with working() as progress:
+        result = psstune.compare(
+            name,
+            optimizers.replace(",", " ").split(),
+            runs=runs,
+            seed=seed,
+            max_evaluations=max_evaluations,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    _show(result, as_json)
+
+
+@app.command()
+def reproduce(
+    table: Annotated[str | None, typer.Argument(help="Only this table, or this paper's or case's.")] = None, as_json: Json = False
+) -> None:
+    """Show the papers' printed tables beside ours."""
+    with working() as progress:
+        result = psstune.reproduce(table, progress=progress)
+    _show(result, as_json)

@@ -1,0 +1,71 @@
+"""Progress, warnings and errors on standard error, and the exit status that goes with them."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+import typer
+
+from psstune.base.errors import InputError, PsstuneError
+from psstune.base.text import printable
+
+FAILED, REFUSED, GOAL_MISSED = 1, 2, 3
+_LOG_EVERY_S = 5.0
+
+Progress = Callable[[str, int, int | None, str], None]
+
+
+def say(prefix: str, lines: Iterable[str]) -> None:
+    for line in lines:
+        print(prefix + printable(line), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def working(interrupted: Callable[[], str] = lambda: "Interrupted.") -> Iterator[Progress]:
+    """Shows progress while the block runs, and turns its errors into sentences."""
+    try:
+        with _bar() if sys.stderr.isatty() else contextlib.nullcontext(_log_lines()) as progress:
+            yield progress
+    except InputError as error:
+        say("Error: ", error.sentences())
+        raise typer.Exit(REFUSED) from None
+    except PsstuneError as error:
+        say("", f"Error: {error}".splitlines())
+        raise typer.Exit(FAILED) from None
+    except OSError as error:
+        say("Error: ", [f"{error.filename or 'A file'} cannot be written: {error.strerror}."])
+        raise typer.Exit(FAILED) from None
+    except KeyboardInterrupt:
+        say("", [interrupted()])
+        raise typer.Exit(FAILED) from None
+
+
+@contextlib.contextmanager
+def _bar() -> Iterator[Progress]:
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[remark]}", markup=False),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=None, remark="")
+        yield lambda label, done, total, remark: bar.update(task, description=label, completed=done, total=total, remark=remark)
+
+
+def _log_lines() -> Progress:
+    """For a log file or a pipe: a line now and then, and none at all for a short command."""
+    last = time.monotonic()
+
+    def show(label: str, done: int, total: int | None, remark: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _LOG_EVERY_S:
+            last = time.monotonic()
+            say("", [f"{label}: {done}{f'/{total}' if total else ''} {remark}".rstrip()])
+
+    return show

@@ -1,0 +1,200 @@
+"""How each result is shown in the terminal."""
+
+from collections.abc import Sequence
+from functools import singledispatch
+from itertools import zip_longest
+
+from psstune.base.errors import listing
+from psstune.cli.tables import line, number, table
+from psstune.linear.modes import Mode
+from psstune.report.wording import settings_table, verdict
+from psstune.tuning.checking import CheckResult
+from psstune.tuning.comparison import CompareResult
+from psstune.tuning.disturbances import SimulationResult
+from psstune.tuning.modal import ModesResult, ScenarioModes
+from psstune.tuning.proposal import InitResult
+from psstune.tuning.reproduction import ReproduceResult
+from psstune.tuning.result import Result
+from psstune.tuning.screening import ScreenResult
+from psstune.tuning.siting import SitesResult
+from psstune.tuning.stabilizer_margins import MarginsResult
+from psstune.tuning.tune import TuneResult
+
+_MOST_COMPARED = 12  # modes in a before-and-after table
+
+
+@singledispatch
+def show(result: Result) -> None:
+    raise NotImplementedError(type(result))
+
+
+def _state(scenario: ScenarioModes) -> str:
+    return "stable" if scenario.stable else "UNSTABLE"
+
+
+def _title(scenario: ScenarioModes) -> str:
+    return f"Scenario {scenario.name}{' (checked only)' if scenario.check_only else ''}"
+
+
+def _yes(flag: bool | None) -> str:
+    return {True: "yes", False: "NO", None: "-"}[flag]
+
+
+def _eigenvalue(value: complex) -> str:
+    return f"{value.real:.3f} ± j{value.imag:.3f}"
+
+
+def _figures(mode: Mode | None) -> Sequence[str]:
+    return (f"{mode.frequency_hz:.3f}", f"{mode.damping_ratio:.4f}", f"{mode.real:.3f}") if mode else ("", "", "")
+
+
+@show.register
+def _modes(result: ModesResult) -> None:
+    for scenario in result.scenarios:
+        header = (">Frequency (Hz)", ">Damping ratio", ">Real (1/s)", ">Imag (rad/s)", "Generators")
+        rows = ((*_figures(mode), f"{mode.imag:.3f}", ", ".join(mode.generators)) for mode in scenario.modes)
+        table(f"{_title(scenario)}: {_state(scenario)}", header, rows)
+
+
+@show.register
+def _tune(result: TuneResult) -> None:
+    for before, after in zip(result.before, result.scenarios, strict=True):
+        header = (">Before: Hz", ">Damping", ">Real", ">After: Hz", ">Damping", ">Real", "Generators")
+        pairs = zip_longest(before.modes[:_MOST_COMPARED], after.modes[:_MOST_COMPARED])
+        rows = ((*_figures(old), *_figures(new), ", ".join(new.generators) if new else "") for old, new in pairs)
+        table(f"{_title(after)}: {_state(before)} before, {_state(after)} after; weakest modes first", header, rows)
+    for model, names, settings in settings_table(result.settings):
+        table(f"Settings ({model})", ("Generator", *(f">{name}" for name in names)), settings)
+    show(result.margins)
+    if result.screening:
+        line("Single-branch outages: " + ", ".join(f"{count} {status}" for status, count in result.screening.counts.items()))
+    line(" ".join(verdict(result)), "bold")
+    line(f"{result.evaluations:,} evaluations in {result.seconds:.1f} s. The results are in {result.folder}")
+
+
+@show.register
+def _margins(result: MarginsResult) -> None:
+    rows = (
+        (
+            each.generator,
+            "unstable" if each.gain_margin_db is None else number(each.gain_margin_db, ".1f"),
+            number(each.crossing_hz, ".2f"),
+            f"{each.high_frequency_gain:,.0f}",
+            each.scenario,
+        )
+        for each in result.stabilizers
+    )
+    table("Margins", ("Generator", ">Gain margin (dB)", ">At (Hz)", ">High-frequency gain", "Worst scenario"), rows)
+
+
+@show.register
+def _screen(result: ScreenResult) -> None:
+    rows = (
+        (each.branch, each.status, number(each.damping_ratio, ".4f"), number(each.real_part), _yes(each.stable))
+        for each in result.outages
+    )
+    table("Outages, worst first", ("Branch", "Status", ">Damping ratio", ">Real (1/s)", "Stable"), rows)
+    line(", ".join(f"{count} {status}" for status, count in result.counts.items()))
+
+
+@show.register
+def _simulation(result: SimulationResult) -> None:
+    header = ("Disturbance", "Scenario", "Verdict", ">Settling (s)", ">Peak (pu)", ">ITAE", ">At limit (s)")
+    rows = [
+        (
+            *(each.name, each.scenario, each.summary, number(each.settling_time_s, ".2f")),
+            *(f"{each.peak_deviation_pu:.2e}", number(each.itae, ".3g")),
+            number(max(each.time_at_limit_s.values(), default=None), ".2f"),
+        )
+        for each in result.disturbances
+    ]
+    if rows:
+        table("Disturbances", header, rows)
+    if check := result.ringdown:
+        sides = (("Eigenvalue", *_figures(check.eigenvalue)), ("Ringdown fit", *_figures(check.fitted)))
+        title = f"The weakest mode of scenario {check.scenario}: the engines {'agree' if check.agrees else 'DISAGREE'}"
+        table(title, ("From", ">Frequency (Hz)", ">Damping ratio", ">Real (1/s)"), sides)
+
+
+@show.register
+def _sites(result: SitesResult) -> None:
+    rows = (
+        (
+            each.scenario,
+            *_figures(each.mode)[:2],
+            ", ".join(f"{c.generator}{'' if c.has_exciter else '*'} ({c.participation:.2f})" for c in each.by_participation[:3]),
+            ", ".join(f"{c.generator} ({c.residue:.2g})" for c in each.by_residue[:3]),
+        )
+        for each in result.modes
+    )
+    table("Weak modes (* has no exciter)", ("Scenario", ">Hz", ">Damping", "By participation", "By residue"), rows)
+    line(f"Proposed sites: {', '.join(result.sites) or 'none'}", "bold")
+
+
+@show.register
+def _check(result: CheckResult) -> None:
+    case = result.case
+    line(f"{case['file']}: {case['equations']} equations, {case['base_mva']:g} MVA, {case['frequency_hz']:.4g} Hz", "bold")
+    line(f"In service: {case['generators_in_service']} generators and {case['branches_in_service']} branches")
+    line("Read: " + ", ".join(f"{count} {model}" for model, count in case["devices"].items()))
+    if result.unsupported_models:
+        line(f"Not supported: {listing(result.unsupported_models, 100)}")
+    if gap := result.voltage_gap:
+        line(
+            f"Gap to the stored voltages: {gap.magnitude_pu:.1e} pu at bus {gap.magnitude_bus}, "
+            f"{gap.angle_deg:.1e}° at bus {gap.angle_bus}"
+        )
+    line()
+    rows = (
+        (name, _yes(each.solves), _yes(each.at_rest), ", ".join(f"{d} {r:.0e}" for d, r in list(each.residuals.items())[:3]))
+        for name, each in result.scenarios.items()
+    )
+    table("Scenarios", ("Name", "Power flow solves", "Starts at rest", "Largest residuals"), rows)
+
+
+@show.register
+def _init(result: InitResult) -> None:
+    for what, names in (("New stabilizers", result.new_sites), ("Retuned", result.retuned_sites), ("Outages", result.outages)):
+        line(f"{what}: {', '.join(names) or 'none'}")
+
+
+@show.register
+def _compare(result: CompareResult) -> None:
+    summary = result.to_dict()
+    rows = (
+        (
+            row["optimizer"],
+            *(f"{row[key]:.4g}" for key in ("best", "median", "worst")),
+            f"{row['success_rate']:.0%}",
+            number(row["median_evaluations_to_goal"], ",.0f"),
+            f"{row['median_seconds']:.1f}",
+        )
+        for row in summary["optimizers"]
+    )
+    header = ("Optimizer", ">Best", ">Median", ">Worst", ">Success", ">Evaluations to goal", ">Seconds")
+    table(f"Objective '{result.goal.objective}' after at most {result.budget:,} evaluations", header, rows)
+    if tests := summary["rank_tests"]:
+        pairs = ((t["first"], t["second"], f"{t['first_wins']:.0%}", f"{t['p_value_holm']:.3g}") for t in tests)
+        table("Mann–Whitney rank tests", ("First", "Second", ">First wins", ">p (Holm)"), pairs)
+
+
+@show.register
+def _reproduce(result: ReproduceResult) -> None:
+    for printed in result.tables:
+        title = f"{printed.name}: {printed.source}"
+        rows = [
+            (
+                *(cell.scenario, _eigenvalue(cell.printed), _eigenvalue(cell.ours)),
+                *(("misprint", "") if cell.misprint else (f"{(e := cell.ours - cell.printed).real:+.3f}", f"{e.imag:+.3f}")),
+            )
+            for cell in printed.cells
+        ]
+        if rows:
+            table(title, ("Scenario", ">Printed", ">Ours", ">Real error", ">Imag error"), rows)
+        else:
+            line(title, "bold")
+        for note in printed.notes:
+            line(note)
+        line()
+    errors = ((t.name, t.case, number(t.largest_error("real")), number(t.largest_error("imag"))) for t in result.tables)
+    table("Largest errors", ("Table", "Case", ">Real (1/s)", ">Imag (rad/s)"), errors)

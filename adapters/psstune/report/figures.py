@@ -1,0 +1,192 @@
+"""The figures."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
+
+from psstune.base.errors import InputError
+from psstune.linear.modes import Mode
+from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure, plain, series
+from psstune.study.schema import Goal
+from psstune.tuning.comparison import CompareResult
+from psstune.tuning.disturbances import Response, SimulationResult
+from psstune.tuning.goal import as_users_read_it, needed_shift
+from psstune.tuning.modal import ModesResult, ScenarioModes
+from psstune.tuning.result import Result
+from psstune.tuning.screening import ScreenResult
+from psstune.tuning.stabilizer_margins import PHASE_FREQUENCIES_HZ, MarginsResult
+from psstune.tuning.tune import TuneResult
+
+_MOST_SERIES = 6
+_MOST_PANELS = 30
+
+
+def figure_of(result: Result) -> Figure:
+    match result:
+        case TuneResult():
+            return s_plane(result.study.goal, result.scenarios, result.before)
+        case ModesResult():
+            return s_plane(result.goal, result.scenarios)
+        case MarginsResult():
+            return phases(result)
+        case ScreenResult():
+            return outages(result)
+        case CompareResult():
+            return comparison(result)
+        case SimulationResult() if result.disturbances:
+            return responses([(each.name, each) for each in result.disturbances])
+    raise InputError(f"this {type(result).__name__} has nothing to plot; its table() has the figures")
+
+
+def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[ScenarioModes] = ()) -> Figure:
+    figure, (axes,) = new_figure(4.4)
+    old, new = (np.array([mode.eigenvalue for each in side for mode in each.modes], complex) for side in (before, after))
+    both = np.concatenate([old, new, [0]])
+    # A few heavily damped modes would squeeze the ones that matter into a corner.
+    weak = both[-both.real <= 0.45 * np.abs(both)]
+    left = 1.15 * min(weak.real.min(), 1.5 * (goal.real_part or 0), np.median(new.real) if len(new) else 0, -0.5)
+    low, high = goal.band_hz
+    if goal.damping_ratio or goal.real_part:
+        frequencies = np.linspace(low, high, 200)
+        edge = -needed_shift(goal, 1j * math.tau * frequencies)
+        axes.fill_betweenx(frequencies, left, np.maximum(edge, left), color=GOAL, alpha=0.13, linewidth=0, label="Goal region")
+        axes.plot(edge, frequencies, color=GOAL, linewidth=1)
+    if before:
+        axes.scatter(old.real, old.imag / math.tau, marker="x", color=BEFORE, linewidths=1.2, label="Before")
+    label = "After" if before else "Modes"
+    axes.scatter(new.real, new.imag / math.tau, marker="o", facecolors="none", edgecolors=AFTER, linewidths=1.3, label=label)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set(xlim=(left, max(both.real.max(), 0) - 0.06 * left), ylim=(0, 1.05 * max(high, both.imag.max() / math.tau)))
+    hidden = int(np.sum(both.real < left))
+    axes.set_xlabel("Real part (1/s)" + (f"; {hidden} well-damped modes lie further left" if hidden else ""))
+    axes.set_ylabel("Frequency (Hz)")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def mode_shapes(modes: Sequence[Mode]) -> Figure:
+    figure, panels = new_figure(3.1, 1, len(modes), subplot_kw={"projection": "polar"})
+    for axes, mode in zip(panels, modes, strict=True):
+        swings = [(name, swing) for name, swing in mode.shape.items() if abs(swing) > 0.1][:_MOST_SERIES]
+        for number, (name, swing) in enumerate(swings):
+            style = series(number) | {"marker": "osD^vP"[number], "markevery": [1], "markersize": 5}
+            axes.plot([np.angle(swing)] * 2, [0, abs(swing)], label=plain(name), **style)
+        axes.set(ylim=(0, 1.1), yticks=[0.5, 1], yticklabels=[], xticks=np.radians([0, 90, 180, 270]))
+        axes.tick_params(labelsize=8, pad=1)
+        axes.set_title(f"{mode.frequency_hz:.2f} Hz, ζ = {mode.damping_ratio:.3f}", fontsize=10)
+        if swings:
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False, fontsize=8)
+    return figure
+
+
+def _objective_axes(axes: Any, goal: Goal, shown: Sequence[float]) -> None:
+    axes.set(xscale="log", xlabel="Evaluations")
+    if goal.objective == "margin":
+        axes.axhline(1, color=GREY, linestyle=":", linewidth=1.2, label="Goal")
+        axes.set_ylabel("Best margin")
+        top = max([*shown, 1])
+        axes.set_ylim(max(min([*shown, 0]), min(-0.5, 1.5 * max(shown, default=0))) - 0.05, top + 0.08 * abs(top))
+    else:
+        axes.set_yscale("symlog", linthresh=1e-4)
+        axes.set(ylabel="Best sum of squares (0 meets the goal)", ylim=(-1e-5, None))
+
+
+def convergence(result: TuneResult) -> Figure:
+    figure, (axes,) = new_figure(3.0)
+    counts, objectives = zip(*result.history, strict=True)
+    axes.step(counts, objectives, where="post", color=AFTER, marker="o", markevery=[-1], label=plain(result.study.optimizer.name))
+    _objective_axes(axes, result.study.goal, objectives)
+    axes.legend(frameon=False)
+    return figure
+
+
+def comparison(result: CompareResult) -> Figure:
+    """The median run of each optimizer, with the quartiles shaded."""
+    figure, (axes,) = new_figure(4.0)
+    counts, shown = np.unique(np.geomspace(1, result.budget, 200).round()), []
+    for number, (name, trials) in enumerate(result.by_optimizer().items()):
+        curves = []
+        for trial in trials:
+            at, best = np.array(trial.history).T
+            reached = np.searchsorted(at, counts, side="right")
+            curves.append(np.concatenate([[1e9], best])[reached])  # nothing yet is worse than anything
+        quartiles = np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="nearest")
+        good, middle, poor = as_users_read_it(result.goal, 1.0) * np.where(quartiles < 1e9, quartiles, np.nan)
+        axes.step(counts, middle, where="post", label=plain(name), **series(number))
+        axes.fill_between(counts, good, poor, step="post", color=series(number)["color"], alpha=0.15, linewidth=0)
+        shown += good[np.isfinite(good)].tolist()
+    _objective_axes(axes, result.goal, shown)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def gain_margins(result: MarginsResult, goal: Goal) -> Figure:
+    figure, (margins, gains) = new_figure(1.2 + 0.24 * len(result.stabilizers), 1, 2, sharey=True)
+    rows = np.arange(len(result.stabilizers))
+    found = [each.gain_margin_db for each in result.stabilizers]
+    bars = margins.barh(rows, [value if value and math.isfinite(value) else 0 for value in found], 0.65, color=AFTER)
+    words = ["unstable" if value is None else f"{value:.1f}" if math.isfinite(value) else "unlimited" for value in found]
+    margins.bar_label(bars, words, padding=3, fontsize=8)
+    margins.margins(x=0.15)
+    margins.set_xlim(left=0)
+    gains.scatter([max(each.high_frequency_gain, 1e-3) for each in result.stabilizers], rows, color=AFTER)
+    margins.set(yticks=rows, yticklabels=[plain(each.generator) for each in result.stabilizers], ylabel="Generator")
+    margins.set_xlabel("Gain margin (dB)")
+    margins.invert_yaxis()
+    gains.set(xscale="log", xlabel="High-frequency gain (pu/pu)")
+    for axes, limit in ((margins, goal.gain_margin_db), (gains, goal.max_high_frequency_gain)):
+        if limit:
+            axes.axvline(limit, color=BEFORE, linestyle="--")
+            axes.set_title(f"Limit: {limit:g}", fontsize=9, color=BEFORE)
+    gains.set_xlim(gains.get_xlim()[0] / 3, gains.get_xlim()[1] * 3)
+    return figure
+
+
+def phases(result: MarginsResult) -> Figure:
+    shown = result.stabilizers[:_MOST_PANELS]
+    columns = 2 if len(shown) == 4 else min(3, len(shown))
+    rows = math.ceil(len(shown) / columns)
+    figure, panels = new_figure(1.1 + 1.5 * rows, rows, columns, sharex=True, sharey=True)
+    for axes, each in zip(panels, shown, strict=False):
+        axes.axhspan(-30, 30, color=GOAL, alpha=0.13, linewidth=0, label="Within 30° of pure damping")
+        axes.plot(PHASE_FREQUENCIES_HZ, each.uncompensated_phase_deg, color=BEFORE, linestyle="--", label="Uncompensated")
+        axes.plot(PHASE_FREQUENCIES_HZ, each.phase_deg, color=AFTER, label="Compensated")
+        axes.set(xscale="log", xticks=[0.1, 0.3, 1, 2])
+        axes.xaxis.set_major_formatter(ScalarFormatter())
+        axes.set_title(f"Generator {plain(each.generator)}", fontsize=9)
+    for unused in range(len(shown), len(panels)):
+        panels[unused].set_visible(False)
+        panels[unused - columns].tick_params(labelbottom=True)
+    figure.supxlabel("Frequency (Hz)", fontsize=10)
+    figure.supylabel("Phase of torque against speed (°)", fontsize=10)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def responses(runs: Sequence[tuple[str, Response]]) -> Figure:
+    """A panel for each run, all showing the generators that swing most in the last."""
+    figure, panels = new_figure(0.9 + 1.9 * len(runs), len(runs), sharex=True)
+    swings = runs[-1][1].swings
+    largest = sorted(swings, key=lambda name: -np.abs(swings[name]).max())[: len(COLOURS) - 2]
+    for axes, (title, run) in zip(panels, runs, strict=True):
+        for number, name in enumerate(largest):
+            if name in run.swings:
+                axes.plot(run.columns["time_s"], 1e3 * run.swings[name], linewidth=1.1, label=plain(name), **series(number))
+        axes.set_title(f"{plain(title)}: {run.summary}", fontsize=10, loc="left")
+    panels[-1].set_xlabel("Time (s)")
+    figure.supylabel("Speed less centre of inertia (10⁻³ pu)", fontsize=10)
+    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside right upper", title="Generator", frameon=False, fontsize=9)
+    return figure
+
+
+def outages(result: ScreenResult) -> Figure:
+    worst = [each for each in result.outages if each.damping_ratio is not None][:_MOST_PANELS]
+    figure, (axes,) = new_figure(1.0 + 0.22 * len(worst))
+    axes.barh([plain(each.branch) for each in worst], [each.damping_ratio for each in worst], 0.65, color=AFTER)
+    axes.set(xlabel="Least damping ratio in the band", ylabel="Branch out")
+    axes.invert_yaxis()
+    return figure

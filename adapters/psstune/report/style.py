@@ -1,0 +1,52 @@
+"""How figures look, and how they are saved."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from psstune.base.files import write_atomically
+from psstune.base.text import printable
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes and dashes differ as well.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+AFTER, BEFORE, GOAL, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#666666"
+_DASHES = ("-", "--", "-.", ":")
+_WIDTH_IN = 6.8
+
+
+def new_figure(height_in: float, rows: int = 1, columns: int = 1, **layout: Any) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
+    axes = list(np.ravel(figure.subplots(rows, columns, **layout)))
+    for each in axes:
+        each.grid(color="#dddddd", linewidth=0.6)
+        each.set_axisbelow(True)
+        each.tick_params(labelsize=9)
+        if each.name != "polar":
+            each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def series(number: int) -> dict[str, Any]:
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def plain(text: str) -> str:
+    """Matplotlib reads $…$ as mathematics, and hides a legend entry that starts with _."""
+    shown = printable(text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")
+    return " " + shown if shown.startswith("_") else shown
+
+
+def save(figure: Figure, stem: Path) -> bytes:
+    """Write STEM.svg and STEM.png, and return the SVG."""
+    with matplotlib.rc_context({"svg.hashsalt": "psstune", "text.usetex": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for kind, metadata in (("png", {}), ("svg", {"Date": None})):
+            stream = io.BytesIO()
+            figure.savefig(stream, format=kind, dpi=200, metadata=metadata)
+            write_atomically(stem.with_name(f"{stem.name}.{kind}"), stream.getvalue())
+    return stream.getvalue()

@@ -1,0 +1,78 @@
+"""Says what was read, what was approximated, and whether each scenario solves and starts at rest."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+
+from psstune.base.errors import InputError
+from psstune.base.output import Record
+from psstune.simulator.inspection import Inspection, VoltageGap, contents, inspect, voltage_gap
+from psstune.simulator.loading import load_case
+from psstune.simulator.psse_case import UnsupportedModelsError
+from psstune.study.schema import Study
+from psstune.tuning.result import Result
+from psstune.tuning.setup import Setup, by_scenario, set_up
+from psstune.tuning.tune import resolve_optimizer
+from psstune.tuning.workers import Workers
+
+_RESIDUALS_KEPT = 20
+
+
+@dataclass(frozen=True)
+class CheckResult(Result):
+    case: Record
+    unsupported_models: Sequence[str]
+    voltage_gap: VoltageGap | None
+    scenarios: dict[str, Inspection]
+    errors: Sequence[str]  # what stands between this input and a tuning run
+    warnings: Sequence[str]
+
+    def to_dict(self) -> Record:
+        return {
+            "ok": not self.errors,
+            "case": self.case,
+            "unsupported_models": list(self.unsupported_models),
+            "voltage_gap": self.voltage_gap and asdict(self.voltage_gap),
+            "scenarios": self._rows(),
+            "errors": list(self.errors),
+            "warnings": list(self.warnings),
+        }
+
+    def _rows(self) -> list[Record]:
+        return [
+            {"name": name, "solves": found.solves, "at_rest": found.at_rest, "reason": found.reason}
+            | {"residuals": dict(list(found.residuals.items())[:_RESIDUALS_KEPT])}
+            for name, found in self.scenarios.items()
+        ]
+
+
+def check(study: Study, workers: Workers) -> CheckResult:
+    resolve_optimizer(study, None)
+    errors: list[str] = []
+    lacking: tuple[str, ...] = ()
+    try:
+        setup = set_up(study)
+    except UnsupportedModelsError as error:
+        if error.further:
+            raise
+        # The power flow needs none of them, and is worth knowing about.
+        errors, lacking = error.sentences(), error.models
+        files = study.case.model_copy(update={"ignore_models": (*study.case.ignore_models, *lacking)})
+        setup = Setup(study, load_case(study.model_copy(update={"case": files})), ())
+    case = setup.case
+    found = setup.for_each(partial(inspect, dynamics=not lacking), case, study.scenario, workers, "Checking")
+    scenarios = {scenario.name: each for scenario, each in zip(study.scenario, found, strict=True)}
+    errors += [str(InputError(each.reason, f"scenario '{name}'", study.source)) for name, each in scenarios.items() if each.reason]
+    gap = voltage_gap(case)
+    summary = {
+        "file": case.name,
+        "equations": "PSS/E" if case.follows_psse else "ANDES",
+        "base_mva": case.base_mva,
+        "frequency_hz": case.frequency_hz,
+        "generators_in_service": sum(unit.in_service for unit in case.generators),
+        "branches_in_service": sum(branch.in_service for branch in case.branches),
+        "devices": contents(case),
+    }
+    warnings = [warning for warning in case.warnings if not warning.startswith(tuple(f"{model} (" for model in lacking))]
+    warnings += [*(gap.warnings() if gap else ()), *by_scenario((name, each.warnings) for name, each in scenarios.items())]
+    return CheckResult(summary, lacking, gap, scenarios, errors, warnings)

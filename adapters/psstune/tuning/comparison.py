@@ -1,0 +1,146 @@
+"""Repeated seeded runs of several optimizers at one budget, with statistics."""
+
+import itertools
+import statistics
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from psstune.base import limits
+from psstune.base.arrays import Floats
+from psstune.base.errors import InputError, listing
+from psstune.base.files import write_atomically
+from psstune.base.output import Record, json_text, records_csv
+from psstune.optimizers.interface import Score
+from psstune.optimizers.search import Optimizer, Search
+from psstune.study.schema import Goal
+from psstune.study.settings import Settings
+from psstune.tuning.formulation import Formulation
+from psstune.tuning.goal import as_users_read_it
+from psstune.tuning.problem import Problem
+from psstune.tuning.result import Result
+from psstune.tuning.setup import Setup
+from psstune.tuning.workers import Workers
+
+DEFAULT_BUDGET = 3_000
+COMPARISON_FILES = ("runs.csv", "summary.csv", "comparison.json", "convergence.svg", "convergence.png")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run. Its score is that of its settings, rounded as they would be written, on the full plant."""
+
+    optimizer: str
+    seed: int
+    score: Score
+    evaluations: int
+    evaluations_to_goal: int | None
+    seconds: float
+    settings: Settings = field(repr=False)
+    history: Sequence[tuple[int, float]] = field(repr=False)  # of the objective to minimize
+
+
+@dataclass(frozen=True)
+class CompareResult(Result):
+    trials: Sequence[Trial]
+    goal: Goal
+    budget: int
+    warnings: Sequence[str]
+
+    def by_optimizer(self) -> dict[str, list[Trial]]:
+        return {name: list(group) for name, group in itertools.groupby(self.trials, lambda trial: trial.optimizer)}
+
+    def runs(self) -> list[Record]:
+        return [
+            {"optimizer": trial.optimizer, "seed": trial.seed, "objective": as_users_read_it(self.goal, trial.score.objective)}
+            | {"goal_met": trial.score.goal_met, "acceptable": trial.score.acceptable}
+            | {name: getattr(trial, name) for name in ("evaluations", "evaluations_to_goal", "seconds")}
+            for trial in self.trials
+        ]
+
+    def rank_tests(self) -> list[Record]:
+        """Mann and Whitney's two-sided test for each pair, with Holm's correction for their number."""
+        from scipy.stats import mannwhitneyu
+
+        order = {rank: place for place, rank in enumerate(sorted({trial.score.rank for trial in self.trials}))}
+        places = {name: [order[trial.score.rank] for trial in group] for name, group in self.by_optimizer().items()}
+        tests = []
+        for first, second in itertools.combinations(places, 2):
+            outcome = mannwhitneyu(places[first], places[second])
+            wins = 1 - float(outcome.statistic) / (len(places[first]) * len(places[second]))
+            tests.append({"first": first, "second": second, "first_wins": wins, "p_value": float(np.nan_to_num(outcome.pvalue, nan=1))})
+        highest = 0.0
+        for done, test in enumerate(sorted(tests, key=lambda test: test["p_value"])):
+            test["p_value_holm"] = highest = min(1.0, max(highest, (len(tests) - done) * test["p_value"]))
+        return tests
+
+    def to_dict(self) -> Record:
+        summary = {"objective": self.goal.objective, "max_evaluations": self.budget, "optimizers": self._rows()}
+        return summary | {"rank_tests": self.rank_tests(), "runs": self.runs(), "warnings": list(self.warnings)}
+
+    def _rows(self) -> list[Record]:
+        rows = []
+        for name, group in self.by_optimizer().items():
+            objectives = [as_users_read_it(self.goal, value) for value in sorted(trial.score.objective for trial in group)]
+            to_goal = [trial.evaluations_to_goal for trial in group if trial.evaluations_to_goal]
+            rows.append(
+                {"optimizer": name, "runs": len(group), "best": objectives[0], "median": statistics.median(objectives)}
+                | {"worst": objectives[-1], "success_rate": statistics.fmean(trial.score.goal_met for trial in group)}
+                | {"median_evaluations_to_goal": statistics.median(to_goal) if to_goal else None}
+                | {"median_evaluations": statistics.median(trial.evaluations for trial in group)}
+                | {"median_seconds": statistics.median(trial.seconds for trial in group)}
+            )
+        return rows
+
+    def write(self, folder: Path) -> None:
+        write_atomically(folder / "runs.csv", records_csv(self.runs()))
+        write_atomically(folder / "summary.csv", records_csv(self._rows()))
+        write_atomically(folder / "comparison.json", json_text(self.to_dict()))
+
+
+@dataclass(frozen=True)
+class _Contest:
+    problem: Problem
+    full: Problem
+    start: Floats | None
+    optimizers: dict[str, Optimizer]
+    budget: int
+    stop_at_goal: bool
+
+
+def compare(setup: Setup, optimizers: dict[str, Optimizer], runs: int, overrides: Record, workers: Workers) -> CompareResult:
+    study = setup.study
+    if not 1 <= runs <= limits.RUNS:
+        raise InputError(f"the number of runs must be from 1 to {limits.RUNS:,}, not {runs}")
+    choice = study.optimizer.model_copy(update=overrides)
+    formulation, budget = Formulation(setup, workers), choice.max_evaluations or DEFAULT_BUDGET
+    if not formulation.mapping.names:
+        raise InputError("there is nothing to compare, as every parameter is fixed", file=study.source)
+    contest = _Contest(formulation.problem(), formulation.problem(full=True), formulation.start, optimizers, budget, choice.stop_at_goal)
+    jobs = [(name, choice.seed + run) for name in optimizers for run in range(runs)]
+    trials = workers.map(_trial, contest, jobs, "Comparing", slow=True)
+
+    warnings = []
+    if early := dict.fromkeys(t.optimizer for t in trials if t.evaluations < budget and not t.score.goal_met):
+        warnings.append(f"The stopping rules of {listing(early)} ended some runs before the budget was spent.")
+    if penalized := dict.fromkeys(trial.optimizer for trial in trials if not trial.score.acceptable):
+        warnings.append(f"Some runs of {listing(penalized)} end unstable or break a rule; a broken rule adds a penalty to the objective.")
+    if np.any(formulation.stuck_margins() < 1):
+        warnings.append("The objective leaves out modes that miss the goal but that no settings can move; `tune` names them.")
+    if study.contingencies.n_minus_1:
+        warnings.append("The comparison covers the study's scenarios only, without n_minus_1.")
+    return CompareResult(trials, study.goal, budget, [*warnings, *setup.case.warnings])
+
+
+def _trial(contest: _Contest, job: tuple[str, int]) -> Trial:
+    (name, seed), started = job, time.perf_counter()
+    search = Search(contest.problem, contest.budget, contest.stop_at_goal, contest.start)
+    search.run(contest.optimizers[name], np.random.default_rng(seed))
+    seconds = round(time.perf_counter() - started, 3)
+    assert search.best is not None
+    settings = contest.full.settings(search.best)
+    score = contest.full.score(contest.full.vector(settings))
+    return Trial(name, seed, score, search.evaluations, search.evaluations_to_goal, seconds, settings, search.history)

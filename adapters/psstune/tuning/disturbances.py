@@ -1,0 +1,214 @@
+"""A study's disturbances in the time domain, each with a verdict, and a ringdown beside the eigenvalues."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from psstune.base.arrays import Floats
+from psstune.base.errors import Faults, InputError
+from psstune.base.files import write_atomically
+from psstune.base.output import Record, csv_text
+from psstune.base.text import file_stems
+from psstune.linear.modes import Mode, find_modes
+from psstune.linear.ringdown import fit_poles
+from psstune.simulator import time_domain
+from psstune.simulator.case import Case
+from psstune.simulator.events import schedule
+from psstune.simulator.linearize import linearize_cached
+from psstune.simulator.scenario import apply_scenario
+from psstune.study.schema import Disturbance, Scenario
+from psstune.tuning.result import Result
+from psstune.tuning.setup import Setup, by_scenario
+from psstune.tuning.workers import Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Outcome = Literal["settled", "sustained", "lost synchronism", "solver failed"]
+
+SETTLING_BAND = 0.05  # of the peak swing
+_QUIET_S = 1.5  # that a run must end with, to count as settled
+_NO_SWING_PU = 1e-7
+_KICK_PU = 1e-6  # small enough to keep even a very high gain off its limit
+_FREQUENCY_AGREEMENT, _DAMPING_AGREEMENT = 0.02, 0.01
+
+
+@dataclass(frozen=True)
+class Response:
+    """Swings are speeds less that of the centre of inertia, so a common drift in frequency does not count."""
+
+    name: str
+    scenario: str
+    verdict: Outcome
+    unstable: bool | None  # None if the run cannot tell
+    settling_time_s: float | None  # from the first event
+    peak_deviation_pu: float
+    itae: float | None  # ∫ t · Σ|swing| dt, if the run reached its end
+    time_at_limit_s: dict[str, float]  # for each stabilizer
+    end_s: float
+    columns: dict[str, Floats] = field(repr=False)
+    swings: dict[str, Floats] = field(repr=False)
+
+    @property
+    def summary(self) -> str:
+        if self.verdict == "solver failed":
+            return f"solver failed at {self.end_s:.2f} s, which says nothing about stability"
+        if self.verdict == "lost synchronism":
+            return f"lost synchronism at {self.end_s:.2f} s: unstable"
+        trend = {True: ", not decaying: unstable", False: ", but decaying", None: ""}[self.unstable]
+        return self.verdict + (trend if self.verdict == "sustained" else "")
+
+    def record(self) -> Record:
+        return {name: value for name, value in vars(self).items() if name not in ("columns", "swings")}
+
+    def traces(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.columns)
+
+
+@dataclass(frozen=True)
+class Ringdown:
+    """The weakest mode, by both of ANDES's engines."""
+
+    scenario: str
+    eigenvalue: Mode
+    fitted: Mode | None
+
+    @property
+    def agrees(self) -> bool:
+        return (
+            self.fitted is not None
+            and math.isclose(self.fitted.imag, self.eigenvalue.imag, rel_tol=_FREQUENCY_AGREEMENT)
+            and abs(self.fitted.damping_ratio - self.eigenvalue.damping_ratio) <= _DAMPING_AGREEMENT
+        )
+
+    def record(self) -> Record:
+        fitted = self.fitted and {"frequency_hz": self.fitted.frequency_hz, "damping_ratio": self.fitted.damping_ratio}
+        return {"scenario": self.scenario, "eigenvalue": self.eigenvalue.record(), "fitted": fitted, "agrees": self.agrees}
+
+
+@dataclass(frozen=True)
+class SimulationResult(Result):
+    disturbances: Sequence[Response]
+    ringdown: Ringdown | None
+    warnings: Sequence[str]
+
+    def to_dict(self) -> Record:
+        ringdown = self.ringdown and self.ringdown.record()
+        return {"disturbances": self._rows(), "ringdown": ringdown, "warnings": list(self.warnings)}
+
+    def _rows(self) -> list[Record]:
+        return [response.record() for response in self.disturbances]
+
+
+def trace_files(setup: Setup) -> list[str]:
+    return [f"{stem}.csv" for stem in file_stems([disturbance.name for disturbance in setup.study.disturbance])]
+
+
+def write_traces(folder: Path, setup: Setup, result: SimulationResult) -> None:
+    for name, response in zip(trace_files(setup), result.disturbances, strict=True):
+        rows = np.column_stack(list(response.columns.values()))
+        lines = (",".join(f"{value:.10g}" for value in row) + "\n" for row in rows.tolist())
+        write_atomically(folder / name, csv_text(list(response.columns), ()) + "".join(lines))
+
+
+def simulate(setup: Setup, cases: Sequence[Case], workers: Workers, warnings: Sequence[str] = ()) -> list[SimulationResult]:
+    """A result for each case. Only the last one has a ringdown."""
+    study = setup.study
+    jobs: list[tuple[int, Scenario, Disturbance | None]] = [
+        (number, setup.scenario_of(disturbance), disturbance) for number in range(len(cases)) for disturbance in study.disturbance
+    ]
+    jobs.append((len(cases) - 1, study.scenario[0], None))
+    outcomes = workers.map(_run_job, (cases, study.goal.band_hz), jobs, "Simulating", slow=True)
+    faults = Faults(study.source)
+    responses: list[list[Response]] = [[] for _ in cases]
+    remarks: list[list[tuple[str, Sequence[str]]]] = [[] for _ in cases]
+    ringdown = None
+    for (number, scenario, _), (outcome, found) in zip(jobs, outcomes, strict=True):
+        remarks[number].append((scenario.name, found))
+        if isinstance(outcome, InputError):
+            faults.keep(outcome, f"scenario '{scenario.name}'")
+        elif isinstance(outcome, Response):
+            responses[number].append(outcome)
+        else:
+            ringdown = outcome
+    faults.raise_any()
+    ringdowns = [None] * (len(cases) - 1) + [ringdown]
+    return [
+        SimulationResult(found, check, [*_doubts(found, check), *by_scenario(dict(said).items()), *warnings])
+        for found, check, said in zip(responses, ringdowns, remarks, strict=True)
+    ]
+
+
+def _doubts(responses: Sequence[Response], ringdown: Ringdown | None) -> list[str]:
+    doubts = [f"In disturbance '{r.name}' the {r.summary}; try a smaller step_s." for r in responses if r.verdict == "solver failed"]
+    if ringdown and not ringdown.agrees:
+        doubts.append(f"The ringdown does not confirm the {ringdown.eigenvalue.frequency_hz:.2f} Hz mode's eigenvalue.")
+    return doubts
+
+
+def _run_job(
+    shared: tuple[Sequence[Case], tuple[float, float]], job: tuple[int, Scenario, Disturbance | None]
+) -> tuple[Response | Ringdown | InputError | None, Sequence[str]]:
+    (cases, band_hz), (number, scenario, disturbance) = shared, job
+    try:
+        case = apply_scenario(cases[number], scenario)
+        if disturbance is None:
+            return _ringdown(case, scenario.name, band_hz), linearize_cached(case).warnings
+        switchings = schedule(case, disturbance)
+        run = time_domain.run(case, switchings, disturbance.duration_s, disturbance.step_s)
+    except InputError as error:
+        return error, ()
+    times = [switching.time_s for switching in switchings] or [0.0]
+    return judge_run(disturbance.name, scenario.name, run, times[0], times[-1]), run.warnings
+
+
+def judge_run(name: str, scenario: str, run: time_domain.Run, first_event_s: float, last_event_s: float) -> Response:
+    time_s = run.columns["time_s"]
+    sizes, end_s = np.abs([np.zeros(len(time_s)), *run.swings.values()]), float(time_s[-1])
+    envelope = sizes.max(axis=0)
+    peak = float(envelope.max())
+    at_limit = {}
+    for generator, (low, high) in run.output_limits.items():
+        output, room = run.columns[f"pss_pu:{generator}"][1:], 1e-4 * (high - low)
+        at_limit[generator] = round(float(np.diff(time_s) @ ((output <= low + room) | (output >= high - room))), 4)
+
+    if run.ending != "completed":
+        unstable = True if run.ending == "lost synchronism" else None
+        return Response(name, scenario, run.ending, unstable, None, peak, None, at_limit, end_s, run.columns, run.swings)
+
+    # Compare the last two thirds of what follows the last event. Each must hold a swing or two.
+    third = (end_s - last_event_s) / 3
+    earlier, later = (envelope[(time_s > end_s - n * third) & (time_s <= end_s - (n - 1) * third)].max(initial=0) for n in (2, 1))
+    persists = bool(later > 0.97 * earlier and later > max(1e-3 * peak, _NO_SWING_PU)) if third >= 1 else None
+    loud = time_s[envelope > max(SETTLING_BAND * peak, _NO_SWING_PU)]
+    quiet_from = float(loud[-1]) if len(loud) else first_event_s
+    settled = not len(loud) or (end_s - max(quiet_from, last_event_s) >= _QUIET_S and not persists)
+    itae = float(np.trapezoid(np.maximum(time_s - first_event_s, 0) * sizes.sum(axis=0), time_s))
+    verdict: Outcome = "settled" if settled else "sustained"
+    settling = round(max(quiet_from - first_event_s, 0), 4) if settled else None
+    return Response(name, scenario, verdict, not settled and persists, settling, peak, itae, at_limit, end_s, run.columns, run.swings)
+
+
+def _ringdown(case: Case, scenario: str, band_hz: tuple[float, float]) -> Ringdown | None:
+    """Nudge the rotors in the weakest mode's shape, and fit what follows."""
+    modes = [mode for mode in find_modes(linearize_cached(case), band_hz)[0] if mode.shape]
+    if not modes:
+        return None
+    mode = modes[0]
+    period_s = 1 / mode.frequency_hz
+    step_s, duration_s = min(period_s / 80, 0.02), min(8 * period_s, 12 / max(abs(mode.real), 1e-9), 30)
+    kick = {generator: _KICK_PU * swing.real for generator, swing in mode.shape.items()}
+    run = time_domain.run(case, [], duration_s, step_s, kick, tolerance=1e-10)
+    if run.ending != "completed":
+        return Ringdown(scenario, mode, None)
+    time_s = run.columns["time_s"][10::3]  # without the first few steps, which hold the fastest transients
+    signals = np.array([run.columns[f"speed_pu:{generator}"][10::3] - 1 for generator in mode.shape])
+    poles = fit_poles(signals, float(time_s[1] - time_s[0]))
+    nearest = poles[np.abs(poles - mode.eigenvalue).argmin()] if len(poles) else None
+    return Ringdown(scenario, mode, None if nearest is None else Mode(float(nearest.real), float(nearest.imag)))

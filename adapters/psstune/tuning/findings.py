@@ -1,0 +1,108 @@
+"""What a user must know about a tuned design, beyond its score."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from psstune.base.errors import listing
+from psstune.base.output import Record
+from psstune.linear.modes import Mode, damping_ratios, in_band
+from psstune.tuning import goal as goals
+from psstune.tuning.formulation import Formulation
+from psstune.tuning.modal import ScenarioModes
+from psstune.tuning.setup import Setup
+from psstune.tuning.verdict import Verdict, band_modes
+
+_MOST_NAMED = 5
+_USUAL_HIGH_FREQUENCY_GAIN = 5_000
+_USUAL_GAIN_MARGIN_DB = 6
+
+
+@dataclass(frozen=True)
+class StuckMode:
+    """A mode that misses the goal, and that the chosen stabilizers can hardly move."""
+
+    scenario: str
+    mode: Mode
+    better_sites: Sequence[str]
+
+    def record(self) -> Record:
+        return {"scenario": self.scenario, **self.mode.record(), "better_sites": list(self.better_sites)}
+
+    def sentence(self) -> str:
+        mode = self.mode
+        advice = "no other generator with an exciter has much hold on it"
+        if self.better_sites:
+            advice = f"better sites are at generator {listing(self.better_sites)}"
+        return (
+            f"The chosen stabilizers cannot move the {mode.frequency_hz:.2f} Hz mode of generator "
+            f"{listing(mode.generators)} to the goal (damping ratio {mode.damping_ratio:.3f} in scenario "
+            f"'{self.scenario}'); {advice}."
+        )
+
+
+def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
+    """Worst first, and each once, in the scenario where it is worst."""
+    goal, tuned = formulation.goal, formulation.mapping.generators
+    loops = {scenario.name: loop for scenario, loop in zip(formulation.scenarios, formulation.loops, strict=True)}
+    found = []
+    for scenario in verdict.judged:
+        if scenario.name in loops:
+            values = np.array([mode.eigenvalue for mode in scenario.modes], complex)
+            for position in formulation.hardly_moved(loops[scenario.name], values, verdict.margin):
+                mode = scenario.modes[position]
+                strongest = max(mode.residues.values(), default=0)
+                sites = [g for g, residue in mode.residues.items() if g not in tuned and residue > 0.1 * strongest]
+                found.append((goals.margin(goal, values[[position]]), StuckMode(scenario.name, mode, sites[:3])))
+    distinct: list[StuckMode] = []
+    for _, each in sorted(found, key=lambda pair: pair[0]):
+        if not any(other.scenario != each.scenario and _alike(other.mode, each.mode) for other in distinct):
+            distinct.append(each)
+    return distinct
+
+
+def _alike(first: Mode, second: Mode) -> bool:
+    return math.isclose(first.imag, second.imag, rel_tol=0.1) and bool(set(first.generators[:2]) & set(second.generators[:2]))
+
+
+def design_warnings(setup: Setup, verdict: Verdict, before: Sequence[ScenarioModes], stuck: Sequence[StuckMode]) -> list[str]:
+    goal = setup.study.goal
+    warnings = [*verdict.broken_rules, *(each.sentence() for each in stuck[:_MOST_NAMED])]
+    if len(stuck) > _MOST_NAMED:
+        warnings.append(f"{len(stuck) - _MOST_NAMED} more modes are out of reach; see stuck_modes in result.json.")
+    if missed := [f"'{s.name}'" for s in verdict.scenarios if s.check_only and goals.margin(goal, band_modes([s], goal)) < 1]:
+        warnings.append(f"The goal is missed in the checked-only scenario {listing(missed)}, which the verdict leaves out.")
+    old, new = (goals.margin(goal, band_modes([s for s in side if not s.check_only], goal)) for side in (before, verdict.scenarios))
+    if new < old - 1e-3:
+        warnings.append(f"The margin, {new:.3f}, is below the {old:.3f} of the case as given.")
+    warnings += _beside_the_band(setup, verdict)
+    highest = max(verdict.stabilizers, key=lambda each: each.high_frequency_gain)
+    if goal.max_high_frequency_gain is None and highest.high_frequency_gain > _USUAL_HIGH_FREQUENCY_GAIN:
+        warnings.append(
+            f"Generator {highest.generator} has a high-frequency gain of {highest.high_frequency_gain:,.0f}, which "
+            "would amplify noise; max_high_frequency_gain under [goal] limits it."
+        )
+    thin = [s.generator for s in verdict.stabilizers if s.gain_margin_db and s.gain_margin_db < _USUAL_GAIN_MARGIN_DB]
+    if goal.gain_margin_db is None and thin:
+        warnings.append(
+            f"The gain margin is below {_USUAL_GAIN_MARGIN_DB} dB at generator {listing(thin)}; "
+            "gain_margin_db under [goal] sets a floor."
+        )
+    return warnings
+
+
+def _beside_the_band(setup: Setup, verdict: Verdict) -> list[str]:
+    """The guard allows less damping than the goal, and a search will use that."""
+    goal, (low, high) = setup.study.goal, setup.study.goal.band_hz
+    values = np.concatenate([scenario.eigenvalues for scenario in verdict.judged])
+    beside = values[in_band(values, (low / 2, high * 2)) & ~in_band(values, goal.band_hz)]
+    least = min(damping_ratios(band_modes(verdict.judged, goal)).min(initial=1), goal.damping_ratio or 1)
+    if not len(beside) or damping_ratios(beside).min() >= 0.9 * least:
+        return []
+    worst = int(damping_ratios(beside).argmin())
+    return [
+        f"Just outside the band, at {beside[worst].imag / math.tau:.2f} Hz, a mode has a damping ratio of only "
+        f"{damping_ratios(beside)[worst]:.3f}; widen band_hz to hold it to the goal."
+    ]

@@ -1,0 +1,186 @@
+"""Proposes a study for a case: sites, bounds, limits and the worst outages."""
+
+import json
+import math
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from psstune.base import bundled
+from psstune.base.errors import InputError, listing
+from psstune.base.output import Record
+from psstune.base.text import printable
+from psstune.simulator.case import in_service
+from psstune.simulator.inspection import branch_flows, voltage_gap
+from psstune.simulator.stabilizers import present_setting
+from psstune.study.schema import FORMAT, Goal
+from psstune.study.settings import Setting
+from psstune.tuning.mapping import practical_bounds
+from psstune.tuning.modal import scenario_modes
+from psstune.tuning.result import Result
+from psstune.tuning.screening import Outage, outage_scenarios, screen
+from psstune.tuning.setup import Setup
+from psstune.tuning.siting import WEAK_DAMPING, WeakMode, rank_sites
+from psstune.tuning.stabilizer_margins import find_margins
+from psstune.tuning.workers import Workers
+
+_MOST_NEW, _MOST_RETUNED, _OUTAGES = 8, 12, 3
+_SCREENING_BUDGET = 2_500  # outages times generators
+_GAIN_MARGIN_DB, _HIGH_FREQUENCY_GAIN = 9.5, 2_000
+_NEW_STABILIZER = """\
+input = "speed"
+K = [0.5, 50]  # [low, high] is tuned; a number is fixed
+Tw = 10
+T1 = [0.02, 1]
+T2 = [0.02, 0.5]
+T3 = [0.02, 1]
+T4 = [0.02, 0.5]
+output_limit = 0.1
+"""
+
+
+@dataclass(frozen=True)
+class InitResult(Result):
+    text: str  # of the study file
+    new_sites: Sequence[str]
+    retuned_sites: Sequence[str]
+    outages: Sequence[str]
+    warnings: Sequence[str]
+
+    def to_dict(self) -> Record:
+        return {name: list(getattr(self, name)) for name in ("new_sites", "retuned_sites", "outages", "warnings")}
+
+    def _rows(self) -> list[Record]:
+        kinds = (("lead-lag", self.new_sites), ("existing", self.retuned_sites))
+        return [{"generator": generator, "model": model} for model, sites in kinds for generator in sites]
+
+
+def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
+    """`folder` is where the study file will be."""
+    case = setup.case
+    scenarios = scenario_modes(setup, case, workers)
+    if not scenarios[0].modes:
+        raise InputError("the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=case.name)
+    least = scenarios[0].modes[0].damping_ratio
+    target = min(max(WEAK_DAMPING, math.ceil(20 * least + 0.5) / 20), 0.9)
+    ranking = rank_sites(setup, scenarios, Goal(damping_ratio=target))
+    new, retuned = _choose_sites(setup, ranking.modes)
+    outages, screened = _worst_outages(setup, workers)
+
+    gain_margin, highest_gain = _GAIN_MARGIN_DB, float(_HIGH_FREQUENCY_GAIN)
+    # The limits must not rule out the present settings, or the result could be worse than those.
+    for present in find_margins(setup, retuned, workers, []).stabilizers if retuned else ():
+        gain_margin = min(gain_margin, max(math.floor(present.gain_margin_db or gain_margin + 1) - 0.5, 3))
+        highest_gain = max(highest_gain, math.ceil(present.high_frequency_gain))
+
+    parts = [
+        f"# A study of {printable(Path(case.name).name)}, whose least damping ratio is {least:.3f} as it stands.\n"
+        f"# Read it through, and then run: psstune tune THIS_FILE\nformat = {FORMAT}\n",
+        _case_table(setup, folder),
+        '[[scenario]]\nname = "base"\n',
+        f"# The worst of {screened}. Add the loadings that you plan for, with load_scale and generation_scale.",
+        *(
+            f"[[scenario]]\nname = {_quoted(each.branch + ' out')}\n"
+            f"outages = [{_quoted(each.branch)}]  # least damping ratio {each.damping_ratio:.3f}\n"
+            for each in outages
+        ),
+        "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
+        *_stabilizer_tables(new, retuned),
+        f'[goal]\nobjective = "margin"\ndamping_ratio = {target:g}\nband_hz = [0.2, 3.0]\n'
+        "# These limits are starting points, and come from no grid code. Put in your own.\n"
+        f"gain_margin_db = {gain_margin:g}  # 9.5 dB is a factor of 3\n"
+        f"max_high_frequency_gain = {highest_gain:.0f}  # K T1 T3 / (T2 T4)\n",
+        '[optimizer]\nname = "gradient"\nseed = 0\n',
+        '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
+        f"  {{ at = 1.0, vref_step = {_quoted([*new, *(each.generator for each in retuned)][0])}, size = 0.02 }},\n"
+        "  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = \"FROM-TO\" },\n]\n",
+    ]
+    gap = voltage_gap(case)
+    warnings = [*(gap.warnings() if gap else ()), *ranking.warnings]
+    if orphans := [f"{each.mode.frequency_hz:.2f} Hz" for each in ranking.modes if each.site is None]:
+        warnings.insert(0, f"No generator with an exciter takes part in the weak modes at {listing(orphans, 6)}.")
+    return InitResult("\n".join(parts), list(new), [s.generator for s in retuned], [o.branch for o in outages], warnings)
+
+
+def _choose_sites(setup: Setup, weak: Sequence[WeakMode]) -> tuple[dict[str, WeakMode], list[Setting]]:
+    """New sites, each with the mode that it is for; and the present settings of the devices to retune."""
+    case = setup.case
+    able = [unit for unit in case.generators if unit.in_service and unit.exciter]
+    equipped = [unit.label for unit in able if sum(in_service(row) for _, row in case.stabilizers(unit)) == 1]
+    wanted: dict[str, WeakMode] = {}
+    for choice in range(2):  # every mode's first choice comes before any second one
+        for each in weak:
+            holds = [c.generator for c in each.by_participation if c.has_exciter and c.participation >= 0.3]
+            if holds[choice:]:
+                wanted.setdefault(holds[choice], each)
+    if not wanted and not equipped:
+        wanted = {each.by_residue[0].generator: each for each in weak if each.by_residue}
+    new = dict([(label, each) for label, each in wanted.items() if label not in equipped][:_MOST_NEW])
+    retuned = sorted(equipped, key=lambda label: label not in wanted)[:_MOST_RETUNED]
+    if not new and not retuned:
+        raise InputError("no generator has an exciter that a stabilizer could act on", file=case.name)
+    return new, [present_setting(case, case.generator(label)) for label in equipped if label in retuned]
+
+
+def _worst_outages(setup: Setup, workers: Workers) -> tuple[list[Outage], str]:
+    outages, most = outage_scenarios(setup), max(_SCREENING_BUDGET // len(setup.case.generators), 10)
+    screened = "all single-branch outages"
+    if len(outages) > most:
+        flows = branch_flows(setup.case)
+        # A step-up transformer carries much, but its outage only cuts a generator off.
+        ends = defaultdict[str, int](int)
+        for branch in setup.case.branches:
+            for bus in branch.buses:
+                ends[bus] += 1
+        meshed = [each for each in outages if min(ends[bus] for bus in setup.case.branch(each.outages[-1]).buses) > 1]
+        outages = sorted(meshed, key=lambda outage: -flows[outage.outages[-1]])[:most]
+        screened = f"the outages of the {len(outages)} most loaded branches"
+    corridors: dict[str, Outage] = {}
+    for outage in screen(setup, setup.case, workers, [], outages).outages:
+        if outage.damping_ratio is not None:
+            corridors.setdefault(outage.branch.partition(":")[0], outage)
+    return list(corridors.values())[:_OUTAGES], screened
+
+
+def _case_table(setup: Setup, folder: Path) -> str:
+    def relative(path: Path) -> str:
+        try:
+            return _quoted(Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix())
+        except ValueError:  # on another drive
+            return _quoted(path.resolve().as_posix())
+
+    files, paths = setup.study.case, setup.case.paths
+    lines = ["[case]", f"file = {_quoted(files.file) if files.file.lower() in bundled.cases() else relative(paths['case'])}"]
+    lines += [f"dyr = {relative(paths['dyr'])}"] if "dyr" in paths else []
+    lines += [f"ignore_models = {_quoted(list(files.ignore_models))}"] if files.ignore_models else []
+    return "\n".join(lines) + "\n"
+
+
+def _stabilizer_tables(new: dict[str, WeakMode], retuned: Sequence[Setting]) -> list[str]:
+    tables = []
+    if new:
+        reasons = "".join(
+            f"#   {printable(label)}: {each.mode.frequency_hz:.2f} Hz, damping ratio {each.mode.damping_ratio:.3f}\n"
+            for label, each in new.items()
+        )
+        tables.append(
+            "# New stabilizers, K sTw/(1+sTw) (1+sT1)/(1+sT2) (1+sT3)/(1+sT4), where the weak modes are:\n"
+            f"{reasons}[[stabilizer]]\ngenerators = {_quoted(list(new))}\n{_NEW_STABILIZER}"
+        )
+    for present in retuned:
+        bounds = "".join(
+            f"{name} = [{low:g}, {high:g}]  # now {present.values[name]:g}\n"
+            for name, (low, high) in practical_bounds(present).items()
+        )
+        tables.append(
+            f"# The {present.model} that this unit has. Its other blocks stay as they are.\n"
+            f'[[stabilizer]]\ngenerators = [{_quoted(present.generator)}]\nmodel = "existing"\n{bounds}'
+        )
+    return tables
+
+
+def _quoted(value: str | list[str]) -> str:
+    """JSON's strings and lists of them are TOML's too."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

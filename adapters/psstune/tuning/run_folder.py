@@ -1,0 +1,103 @@
+"""The files of a run, written so that nothing is overwritten unasked and no settings are lost."""
+
+import contextlib
+import itertools
+import re
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from psstune.base.errors import InputError, PsstuneError, listing
+from psstune.base.files import write_atomically
+from psstune.base.stabilizer_models import LEAD_LAG
+from psstune.base.text import file_stems
+from psstune.psse.dyr_writer import StabilizerRecord, rewritten
+from psstune.simulator.andes_format import andes_json
+from psstune.simulator.case import Case
+from psstune.simulator.catalog import describe
+from psstune.simulator.stabilizers import as_ieeest, device_values, existing_device, with_settings
+from psstune.study.schema import Study
+from psstune.study.settings import Settings, settings_csv
+from psstune.tuning.setup import Setup
+
+CHECKPOINT = "checkpoint.jsonl"
+RUN_FILES = ("settings.csv", "result.json", "history.csv", "tuned.json", "tuned.dyr", "report.html", CHECKPOINT)
+
+
+@contextlib.contextmanager
+def new_folder(study: Study) -> Iterator[Path]:
+    """Under runs/, named after the study and the time. It goes again if nothing is put in it."""
+    stem = re.sub(r"\s+", "-", file_stems([Path(study.source).stem])[0]) + time.strftime("-%Y%m%d-%H%M%S")
+    Path("runs").mkdir(exist_ok=True)
+    for ending in itertools.chain([""], (f"-{number}" for number in itertools.count(2))):
+        folder = Path("runs", stem + ending)
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            break
+    try:
+        yield folder
+    finally:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+            folder.parent.rmdir()
+
+
+def check_writable(folder: Path, names: Iterable[str], setup: Setup, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError("is a file, not a folder for results", file=str(folder))
+    present = [folder / name for name in names if (folder / name).exists()]
+    inputs = [path for path in (*setup.case.paths.values(), Path(setup.study.source)) if path.is_file()]
+    for path in present:
+        if any(path.samefile(each) for each in inputs):
+            raise InputError("is an input of this study and would be overwritten; choose another --out", file=str(path))
+    if present and not overwrite:
+        resume = ", add --resume to go on with it" if (folder / CHECKPOINT) in present else ""
+        cause = f"already holds {listing(path.name for path in present)}; choose another --out{resume}, or add --overwrite"
+        raise InputError(cause, file=str(folder))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot be written to ({error.strerror})", file=str(folder)) from None
+
+
+def clear(folder: Path) -> None:
+    """Remove an earlier run, so that none of its files can pass for the new one's."""
+    figures = [path for suffix in ("svg", "png") for path in folder.glob(f"figures/[0-9][0-9]*-*.{suffix}")]
+    for path in (*(folder / name for name in RUN_FILES if name != CHECKPOINT), *figures):
+        path.unlink(missing_ok=True)
+
+
+def write_settings(folder: Path, settings: Settings, finished: bool) -> None:
+    text = settings_csv(settings, finished)
+    try:
+        write_atomically(folder / "settings.csv", text)
+    except OSError as error:
+        raise PsstuneError(
+            f"{folder / 'settings.csv'} cannot be written ({error.strerror}). So that they are not lost, "
+            f"here are the settings:\n{text}"
+        ) from error
+
+
+def write_tuned_case(folder: Path, case: Case, settings: Settings) -> None:
+    records = _dyr_records(case, settings)
+    if case.dyr is not None:
+        write_atomically(folder / "tuned.dyr", rewritten(case.dyr, records))
+    else:
+        write_atomically(folder / "tuned.dyr", "".join(record.text() + "\n" for record in records))
+        write_atomically(folder / "tuned.json", andes_json(with_settings(case, settings)))
+
+
+def _dyr_records(case: Case, settings: Settings) -> Sequence[StabilizerRecord]:
+    records = []
+    for setting in settings:
+        unit = case.generator(setting.generator)
+        if setting.model == LEAD_LAG:
+            model, values = "IEEEST", as_ieeest(setting)
+        else:
+            model, row = existing_device(case, unit)
+            whole = describe(model, case.follows_psse).defaults | row | device_values(setting)
+            values = {name: value for name, value in whole.items() if isinstance(value, int | float)}
+        records.append(StabilizerRecord(unit.bus, unit.id, model, values))
+    return records

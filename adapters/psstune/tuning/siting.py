@@ -1,0 +1,85 @@
+"""Ranks generators as stabilizer sites for each weak mode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from psstune.base.output import Record
+from psstune.linear.modes import Mode
+from psstune.study.schema import Goal
+from psstune.tuning.goal import margin
+from psstune.tuning.modal import ScenarioModes, scenario_warnings
+from psstune.tuning.result import Result
+from psstune.tuning.setup import Setup
+
+WEAK_DAMPING = 0.1  # when the study has no goal
+_SHOWN_ANYWAY = 3
+_TAKES_PART = 0.1
+
+
+@dataclass(frozen=True)
+class Candidate:
+    generator: str
+    participation: float  # as a share of the largest
+    residue: float  # the size of the mode's residue from the exciter's input to the speed, in 1/s
+    has_exciter: bool
+
+
+@dataclass(frozen=True)
+class WeakMode:
+    scenario: str
+    mode: Mode
+    by_participation: Sequence[Candidate]
+    by_residue: Sequence[Candidate]
+
+    @property
+    def site(self) -> str | None:
+        """The generator with an exciter that takes part most."""
+        able = (each for each in self.by_participation if each.has_exciter and each.participation >= _TAKES_PART)
+        return next((each.generator for each in able), None)
+
+    def record(self) -> Record:
+        rankings = {name: [dict(vars(each)) for each in getattr(self, name)] for name in ("by_participation", "by_residue")}
+        return {"scenario": self.scenario, **self.mode.record(), "site": self.site, **rankings}
+
+
+@dataclass(frozen=True)
+class SitesResult(Result):
+    modes: Sequence[WeakMode]
+    warnings: Sequence[str]
+
+    @property
+    def sites(self) -> list[str]:
+        """The first choice for each weak mode, the weakest mode's first."""
+        weakest_first = sorted(self.modes, key=lambda each: each.mode.damping_ratio)
+        return list(dict.fromkeys(each.site for each in weakest_first if each.site))
+
+    def to_dict(self) -> Record:
+        return {"sites": self.sites, "modes": [each.record() for each in self.modes], "warnings": list(self.warnings)}
+
+    def _rows(self) -> list[Record]:
+        return [
+            {"scenario": each.scenario, "frequency_hz": each.mode.frequency_hz, "damping_ratio": each.mode.damping_ratio} | vars(candidate)
+            for each in self.modes
+            for candidate in each.by_participation
+        ]
+
+
+def rank_sites(setup: Setup, scenarios: Sequence[ScenarioModes], goal: Goal) -> SitesResult:
+    if goal.damping_ratio is None and goal.real_part is None:
+        goal = Goal(damping_ratio=WEAK_DAMPING)
+    weak = [(s.name, mode) for s in scenarios for mode in s.modes if margin(goal, np.array([mode.eigenvalue])) < 1]
+    warnings = [*scenario_warnings(scenarios), *setup.case.warnings]
+    if not weak:
+        weak = [(scenario.name, mode) for scenario in scenarios for mode in scenario.modes[:_SHOWN_ANYWAY]]
+        warnings.insert(0, "No mode is weak, so these are the least damped ones.")
+    ranked = []
+    for name, mode in weak:
+        candidates = [
+            Candidate(unit, mode.participation.get(unit, 0.0), mode.residues.get(unit, 0.0), bool(setup.case.generator(unit).exciter))
+            for unit in {**mode.participation, **mode.residues}
+        ]
+        by_residue = sorted((each for each in candidates if each.residue), key=lambda each: -each.residue)
+        ranked.append(WeakMode(name, mode, [each for each in candidates if each.participation], by_residue))
+    return SitesResult(ranked, warnings)
