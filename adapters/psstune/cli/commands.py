@@ -75,10 +75,8 @@ def list_bundled(as_json: Json = False) -> None:
     if as_json:
         print(json_text(psstune.available()), end="")
         return
-    from psstune.cli.tables import table
-
     for kind, entries in psstune.available().items():
-        table(kind.capitalize(), ("Name", "What it is"), (tuple(entry.values()) for entry in entries))
+        print(kind.capitalize(), *(f"  {entry['name']:<22}{entry['description']}" for entry in entries), "", sep="\n")
 
 
 @app.command()

@@ -112,7 +112,7 @@ def _simulation(result: SimulationResult) -> None:
         table("Disturbances", header, rows)
     if check := result.ringdown:
         sides = (("Eigenvalue", *_figures(check.eigenvalue)), ("Ringdown fit", *_figures(check.fitted)))
-        title = f"The weakest mode of scenario {check.scenario}: the engines {'agree' if check.agrees else 'DISAGREE'}"
+        title = f"The longest-ringing mode of scenario {check.scenario}: the engines {'agree' if check.agrees else 'DISAGREE'}"
         table(title, ("From", ">Frequency (Hz)", ">Damping ratio", ">Real (1/s)"), sides)
 
 

@@ -19,8 +19,8 @@ _AIMS = (1.7, 1.25)
 _FRESH_STARTS = 9  # before restarts turn to the best points
 _ELITE = 3
 # Without max_evaluations the budget follows the cost of an evaluation, and never the clock: a run must repeat.
-_DEFAULT_WORK = 2e11
-_DEFAULT_RANGE = (1_000, 12_000)
+_DEFAULT_WORK = 1.3e11
+_DEFAULT_RANGE = (1_000, 10_000)
 
 
 @dataclass

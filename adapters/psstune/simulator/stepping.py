@@ -24,12 +24,14 @@ class _Blended(Trapezoid):
     def __init__(self, is_fast: Any) -> None:
         self._share = np.where(is_fast, 1.0, 0.5)
         self._shares = spdiag(self._share.tolist())
+        self.start: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # the states and their rates
 
     def calc_jac(self, tds: Any, gxs: Any, gys: Any) -> Any:
         dae, weights = tds.system.dae, tds.h * self._shares
         return kvxopt_sparse([[tds.Teye - weights * dae.fx, gxs], [-weights * dae.fy, gys]], "d")
 
-    def calc_q(self, x: Floats, f: Floats, time_constants: Floats, h: float, x0: Floats, f0: Floats) -> Floats:
+    def calc_q(self, x: Floats, f: Floats, time_constants: Floats, h: float, *_: Floats) -> Floats:
+        x0, f0 = self.start  # ANDES would take the first guess for the start
         return time_constants * (x - x0) - h * (self._share * f + (1 - self._share) * f0)
 
 
@@ -44,16 +46,26 @@ class Stepper:
         system.TDS.method, system.TDS.config.tol = _Blended(is_fast), tolerance
         self._angles, self._voltages = system.dae.n + system.Bus.a.a, system.dae.n + system.Bus.v.a
         self.time_s = 0.0
+        self._trend = np.zeros(system.dae.n + system.dae.m)  # of every variable, over the last step
 
     def advance(self, to_s: float, halvings: int = 0) -> bool:
         tds = self._system.TDS
         tds.h, tds.busted, tds.chatter = to_s - self.time_s, False, False
         self._dae.set_t(to_s)
+        before, rates = self._dae.xy, self._dae.f.copy()
+        tds.method.start = (before[: self._dae.n], rates)
+        self._move_to(before + tds.h * self._trend)  # a good first guess halves the iterations
         if tds.itm_step():
-            self.time_s = to_s
+            self.time_s, self._trend = to_s, (self._dae.xy - before) / tds.h
             return self._is_true_solution() or self.solve_network()
+        self._move_to(before)
+        self._dae.f[:], self._trend[:] = rates, 0
         middle = (self.time_s + to_s) / 2
         return halvings < _HALVINGS and self.advance(middle, halvings + 1) and self.advance(to_s, halvings + 1)
+
+    def _move_to(self, point: Floats) -> None:
+        self._dae.x[:], self._dae.y[:] = point[: self._dae.n], point[self._dae.n :]
+        self._system.vars_to_models()
 
     def _is_true_solution(self, tolerance: float = _FALSE_SOLUTION_PU) -> bool:
         """ANDES balances power, which a bus at zero voltage does whatever its currents. So check those."""
@@ -67,6 +79,7 @@ class Stepper:
         """
         system, dae, angles, voltages = self._system, self._dae, self._angles, self._voltages
         system.TDS._last_switch_t = self.time_s  # makes ANDES refresh its Jacobian for a while
+        self._trend[:] = 0
         for _ in range(30):
             system.TDS.fg_update(system.exist.pflow_tds)
             point, residual = dae.xy, dae.fg
@@ -84,8 +97,6 @@ class Stepper:
                 return False
             phasors = v + step[voltages] + 1j * v * step[angles]
             step[angles], step[voltages] = np.angle(phasors), np.abs(phasors) - v
-            dae.x += step[: dae.n]
-            dae.y += step[dae.n :]
-            system.vars_to_models()
+            self._move_to(point + step)
         system.TDS.fg_update(system.exist.pflow_tds)
         return self._is_true_solution(1e-5)

@@ -33,6 +33,7 @@ Outcome = Literal["settled", "sustained", "lost synchronism", "solver failed"]
 SETTLING_BAND = 0.05  # of the peak swing
 _QUIET_S = 1.5  # that a run must end with, to count as settled
 _NO_SWING_PU = 1e-7
+_RINGS = 0.4  # a mode with more damping is gone too soon to fit
 _KICK_PU = 1e-6  # small enough to keep even a very high gain off its limit
 _FREQUENCY_AGREEMENT, _DAMPING_AGREEMENT = 0.02, 0.01
 
@@ -73,7 +74,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Ringdown:
-    """The weakest mode, by both of ANDES's engines."""
+    """The mode that rings longest, by both of ANDES's engines."""
 
     scenario: str
     eigenvalue: Mode
@@ -196,11 +197,11 @@ def judge_run(name: str, scenario: str, run: time_domain.Run, first_event_s: flo
 
 
 def _ringdown(case: Case, scenario: str, band_hz: tuple[float, float]) -> Ringdown | None:
-    """Nudge the rotors in the weakest mode's shape, and fit what follows."""
+    """Nudge the rotors in the shape of the mode that rings longest, and fit what follows."""
     modes = [mode for mode in find_modes(linearize_cached(case), band_hz)[0] if mode.shape]
     if not modes:
         return None
-    mode = modes[0]
+    mode = max([each for each in modes if each.damping_ratio < _RINGS] or modes[:1], key=lambda each: each.real)
     period_s = 1 / mode.frequency_hz
     step_s, duration_s = min(period_s / 80, 0.02), min(8 * period_s, 12 / max(abs(mode.real), 1e-9), 30)
     kick = {generator: _KICK_PU * swing.real for generator, swing in mode.shape.items()}
