@@ -36,7 +36,7 @@ def run(
     duration_s: float,
     step_s: float,
     kick: Mapping[str, float] | None = None,
-    tolerance: float = 1e-6,
+    tolerance: float = 1e-4,
 ) -> Run:
     """`kick` adds to these generators' speeds at the start."""
     lines = [line for each in switchings if each.kind == "line" for line in each.target.lines]

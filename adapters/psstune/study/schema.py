@@ -113,6 +113,7 @@ class Goal(Table):
     real_part: Number | None = None
     weight: Positive = 10.0
     band_hz: tuple[Number, Number] = DEFAULT_BAND_HZ
+    guard_damping_ratio: Annotated[Number, Field(ge=0.05, lt=1)] = 0.05  # outside the band
     gain_margin_db: Annotated[Positive, Field(le=60)] | None = None
     max_high_frequency_gain: Positive | None = None
 

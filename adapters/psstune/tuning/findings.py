@@ -6,13 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from psstune.base.arrays import Complexes
 from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.linear.modes import Mode, damping_ratios, in_band
+from psstune.study.schema import Goal
 from psstune.tuning import goal as goals
 from psstune.tuning.formulation import Formulation
 from psstune.tuning.modal import ScenarioModes
 from psstune.tuning.setup import Setup
+from psstune.tuning.siting import TAKES_PART
 from psstune.tuning.verdict import Verdict, band_modes
 
 _MOST_NAMED = 5
@@ -33,7 +36,7 @@ class StuckMode:
 
     def sentence(self) -> str:
         mode = self.mode
-        advice = "no other generator with an exciter has much hold on it"
+        advice = "no other generator with an exciter takes part in it"
         if self.better_sites:
             advice = f"better sites are at generator {listing(self.better_sites)}"
         return (
@@ -53,8 +56,7 @@ def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
             values = np.array([mode.eigenvalue for mode in scenario.modes], complex)
             for position in formulation.hardly_moved(loops[scenario.name], values, verdict.margin):
                 mode = scenario.modes[position]
-                strongest = max(mode.residues.values(), default=0)
-                sites = [g for g, residue in mode.residues.items() if g not in tuned and residue > 0.1 * strongest]
+                sites = [g for g in mode.residues if g not in tuned and mode.participation.get(g, 0) >= TAKES_PART]
                 found.append((goals.margin(goal, values[[position]]), StuckMode(scenario.name, mode, sites[:3])))
     distinct: list[StuckMode] = []
     for _, each in sorted(found, key=lambda pair: pair[0]):
@@ -77,7 +79,7 @@ def design_warnings(setup: Setup, verdict: Verdict, before: Sequence[ScenarioMod
     old, new = (goals.margin(goal, band_modes([s for s in side if not s.check_only], goal)) for side in (before, verdict.scenarios))
     if new < old - 1e-3:
         warnings.append(f"The margin, {new:.3f}, is below the {old:.3f} of the case as given.")
-    warnings += _beside_the_band(setup, verdict)
+    warnings += _pushed_out(goal, verdict, before)
     highest = max(verdict.stabilizers, key=lambda each: each.high_frequency_gain)
     if goal.max_high_frequency_gain is None and highest.high_frequency_gain > _USUAL_HIGH_FREQUENCY_GAIN:
         warnings.append(
@@ -93,16 +95,20 @@ def design_warnings(setup: Setup, verdict: Verdict, before: Sequence[ScenarioMod
     return warnings
 
 
-def _beside_the_band(setup: Setup, verdict: Verdict) -> list[str]:
-    """The guard allows less damping than the goal, and a search will use that."""
-    goal, (low, high) = setup.study.goal, setup.study.goal.band_hz
-    values = np.concatenate([scenario.eigenvalues for scenario in verdict.judged])
-    beside = values[in_band(values, (low / 2, high * 2)) & ~in_band(values, goal.band_hz)]
-    least = min(damping_ratios(band_modes(verdict.judged, goal)).min(initial=1), goal.damping_ratio or 1)
-    if not len(beside) or damping_ratios(beside).min() >= 0.9 * least:
+def _pushed_out(goal: Goal, verdict: Verdict, before: Sequence[ScenarioModes]) -> list[str]:
+    """The guard may allow less damping than the goal, and a search will use that."""
+
+    def outside(scenarios: Sequence[ScenarioModes]) -> Complexes:
+        values = np.concatenate([scenario.eigenvalues for scenario in scenarios])
+        return values[(values.imag > 0.01) & ~in_band(values, goal.band_hz)]
+
+    values, inside = outside(verdict.judged), damping_ratios(band_modes(verdict.judged, goal)).min(initial=1)
+    least = min(inside, goal.damping_ratio or 1)
+    new = [each for each in values[damping_ratios(values) < 0.9 * least] if not np.any(abs(outside(before) - each) < 0.1)]
+    if not new:
         return []
-    worst = int(damping_ratios(beside).argmin())
+    worst = min((Mode(each.real, each.imag) for each in new), key=lambda mode: mode.damping_ratio)
     return [
-        f"Just outside the band, at {beside[worst].imag / math.tau:.2f} Hz, a mode has a damping ratio of only "
-        f"{damping_ratios(beside)[worst]:.3f}; widen band_hz to hold it to the goal."
+        f"The margin leaves out a weaker mode outside the band, at {worst.frequency_hz:.2f} Hz with a damping ratio "
+        f"of {worst.damping_ratio:.3f}; widen band_hz, or raise guard_damping_ratio, to hold it to the goal."
     ]

@@ -11,7 +11,6 @@ from psstune.base.arrays import Complexes, Floats, Indices, Mask
 from psstune.linear.modes import ROUNDING, damping_ratios, in_band
 from psstune.study.schema import Goal
 
-GUARD_DAMPING = 0.05
 NO_MODE_MARGIN = 100.0  # when the band is empty
 _GUARD_SCALE = 5.0  # makes a rule on the damping ratio about as large as a margin
 _OSCILLATES = 1e-4  # rad/s; below it a pair is two real eigenvalues and some rounding
@@ -122,7 +121,7 @@ def sort_eigenvalues(goal: Goal, spectra: Sequence[Complexes], allowances: Seque
     values = np.concatenate([spectrum[kept] for spectrum, kept in zip(spectra, positions, strict=True)])
     scenario = np.repeat(np.arange(len(spectra)), [len(kept) for kept in positions])
     inside = in_band(values, goal.band_hz)
-    least_damping, most_real = np.full(len(values), GUARD_DAMPING), np.full(len(values), ROUNDING)
+    least_damping, most_real = np.full(len(values), goal.guard_damping_ratio), np.full(len(values), ROUNDING)
     stuck_reach, excused = np.full(len(values), np.nan), np.zeros(len(values), bool)
     for number, allowed in enumerate(allowances):
         if len(allowed.already_worse):
@@ -130,7 +129,7 @@ def sort_eigenvalues(goal: Goal, spectra: Sequence[Complexes], allowances: Seque
             before = allowed.already_worse
             old, new = heirs(before, 0.25 * np.abs(before) + 0.1, values, ~inside & (scenario == number))
             ratios = damping_ratios(before[old])
-            least_damping[new] = np.minimum(ratios - _ALREADY_WORSE_SLACK * np.abs(ratios) - 1e-4, GUARD_DAMPING)
+            least_damping[new] = np.minimum(ratios - _ALREADY_WORSE_SLACK * np.abs(ratios) - 1e-4, goal.guard_damping_ratio)
             most_real[new] = np.maximum(before[old].real, 0) * (1 + _ALREADY_WORSE_SLACK) + ROUNDING
             excused[new] = True
         if len(allowed.stuck):
@@ -145,6 +144,6 @@ def heirs(before: Complexes, radii: Floats, values: Complexes, eligible: Mask) -
     """Pairs of an open-loop eigenvalue and the closed-loop one that it became, if that is near."""
     candidates = np.flatnonzero(eligible)
     distances = np.abs(before[:, None] - values[candidates])
-    old, new = linear_sum_assignment(np.minimum(distances, 1.01 * radii[:, None]))
+    old, new = linear_sum_assignment(np.where(distances <= radii[:, None], distances, 1e6))
     near = distances[old, new] <= radii[old]
     return old[near], candidates[new[near]]

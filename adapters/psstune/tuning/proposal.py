@@ -72,7 +72,8 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
     gain_margin, highest_gain = _GAIN_MARGIN_DB, float(_HIGH_FREQUENCY_GAIN)
     # The limits must not rule out the present settings, or the result could be worse than those.
     for present in find_margins(setup, retuned, workers, []).stabilizers if retuned else ():
-        gain_margin = min(gain_margin, max(math.floor(present.gain_margin_db or gain_margin + 1) - 0.5, 3))
+        if present.gain_margin_db and present.gain_margin_db < gain_margin:
+            gain_margin = max(math.floor(present.gain_margin_db), 3)
         highest_gain = max(highest_gain, math.ceil(present.high_frequency_gain))
 
     parts = [
@@ -89,10 +90,12 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
         "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
         *_stabilizer_tables(new, retuned),
         f'[goal]\nobjective = "margin"\ndamping_ratio = {target:g}\nband_hz = [0.2, 3.0]\n'
+        f"guard_damping_ratio = {target:g}  # so that no mode is just pushed out of the band\n"
         "# These limits are starting points, and come from no grid code. Put in your own.\n"
         f"gain_margin_db = {gain_margin:g}  # 9.5 dB is a factor of 3\n"
         f"max_high_frequency_gain = {highest_gain:.0f}  # K T1 T3 / (T2 T4)\n",
-        '[optimizer]\nname = "gradient"\nseed = 0\n',
+        '[optimizer]\nname = "gradient"\nseed = 0\n'
+        "stop_at_goal = true  # false: go on for the largest margin, usually with higher gains\n",
         '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
         f"  {{ at = 1.0, vref_step = {_quoted([*new, *(each.generator for each in retuned)][0])}, size = 0.02 }},\n"
         "  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = \"FROM-TO\" },\n]\n",

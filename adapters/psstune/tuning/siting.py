@@ -15,7 +15,7 @@ from psstune.tuning.setup import Setup
 
 WEAK_DAMPING = 0.1  # when the study has no goal
 _SHOWN_ANYWAY = 3
-_TAKES_PART = 0.1
+TAKES_PART = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class WeakMode:
     @property
     def site(self) -> str | None:
         """The generator with an exciter that takes part most."""
-        able = (each for each in self.by_participation if each.has_exciter and each.participation >= _TAKES_PART)
+        able = (each for each in self.by_participation if each.has_exciter and each.participation >= TAKES_PART)
         return next((each.generator for each in able), None)
 
     def record(self) -> Record:
