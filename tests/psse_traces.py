@@ -43,7 +43,9 @@ def errors(name, scratch):
     for column in theirs.columns.drop("time_s"):
         excursion = abs(theirs[column] - theirs[column].iloc[0]).max()
         if excursion > 1e-6 and "-" not in column:  # `simulate` writes no branch flows
-            found[column] = abs(np.interp(theirs.time_s, ours.time_s, ours[column]) - theirs[column]).max() / excursion
+            found[column] = (
+                abs(np.interp(theirs.time_s, ours.time_s, ours[column]) - theirs[column]).max() / excursion
+            )
     return found
 
 

@@ -58,14 +58,21 @@ def read_settings(source: Source) -> tuple[Setting, ...]:
     return settings_reader.read_settings(source)[0]
 
 
-def check(study: Source | Study, *, workers: int | None = None, progress: Progress | None = None) -> checking.CheckResult:
+def check(
+    study: Source | Study, *, workers: int | None = None, progress: Progress | None = None
+) -> checking.CheckResult:
     """What was read, what was approximated, and whether each scenario solves and starts at rest."""
     with Workers(workers, progress=progress) as pool:
         return checking.check(load_study(study), pool)
 
 
 def init(
-    case: Source | Study, out: Source, *, overwrite: bool = False, workers: int | None = None, progress: Progress | None = None
+    case: Source | Study,
+    out: Source,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> InitResult:
     """Write a commented study for a case, ready to tune."""
     study, path = load_study(case), Path(out)
@@ -93,7 +100,9 @@ def modes(
     return ModesResult(scenarios, setup.study.goal, [*scenario_warnings(scenarios), *warnings])
 
 
-def sites(study: Source | Study, *, workers: int | None = None, progress: Progress | None = None) -> SitesResult:
+def sites(
+    study: Source | Study, *, workers: int | None = None, progress: Progress | None = None
+) -> SitesResult:
     """Rank generators as stabilizer sites for each weak mode."""
     setup = set_up(load_study(study))
     with Workers(workers, progress=progress) as pool:
@@ -101,7 +110,11 @@ def sites(study: Source | Study, *, workers: int | None = None, progress: Progre
 
 
 def margins(
-    study: Source | Study, settings: SettingsSource = None, *, workers: int | None = None, progress: Progress | None = None
+    study: Source | Study,
+    settings: SettingsSource = None,
+    *,
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> MarginsResult:
     """Each stabilizer's gain margin, high-frequency gain and compensated phase, at its worst scenario."""
     setup = set_up(load_study(study))
@@ -172,7 +185,9 @@ def tune(
     overrides, folder = _overrides(seed, max_evaluations), None if out is None else Path(out)
     setup = set_up(load_study(study))
     if resume and (folder is None or not (folder / run_folder.CHECKPOINT).is_file()):
-        raise InputError("there is no checkpoint to resume from; a finished run keeps none", file=str(out or "--out"))
+        raise InputError(
+            "there is no checkpoint to resume from; a finished run keeps none", file=str(out or "--out")
+        )
     if folder:
         run_folder.check_writable(folder, run_folder.RUN_FILES, setup, overwrite or resume)
     with Workers(workers, scheduler, progress) as pool:
@@ -183,18 +198,29 @@ def tune(
     return result
 
 
-def _with_report(setup: Setup, result: tuning.TuneResult, folder: Path, workers: Workers) -> tuning.TuneResult:
+def _with_report(
+    setup: Setup, result: tuning.TuneResult, folder: Path, workers: Workers
+) -> tuning.TuneResult:
     """The settings are safe on disk by now, and a report that fails must not hide that."""
     try:
         from psstune.report.page import write_report
 
-        before, after = disturbances.simulate(setup, [setup.case, setup.with_settings(result.settings)[0]], workers)
+        before, after = disturbances.simulate(
+            setup, [setup.case, setup.with_settings(result.settings)[0]], workers
+        )
         doubts = [warning for warning in after.warnings if not warning.startswith("In scenario")]
-        doubts += [f"With these settings, disturbance '{r.name}' ends {r.summary}." for r in after.disturbances if r.unstable]
+        doubts += [
+            f"With these settings, disturbance '{r.name}' ends {r.summary}."
+            for r in after.disturbances
+            if r.unstable
+        ]
         result = replace(result, warnings=[*doubts, *result.warnings], simulation=after)
         write_report(folder, result, before, workers.progress)
     except Exception as error:
-        return replace(result, warnings=[f"The report could not be written, but the results are: {error}", *result.warnings])
+        return replace(
+            result,
+            warnings=[f"The report could not be written, but the results are: {error}", *result.warnings],
+        )
     return result
 
 
@@ -214,7 +240,9 @@ def compare(
     """Seeded runs of each optimizer at one budget. A mapping gives them names of your own."""
     overrides, setup = _overrides(seed, max_evaluations), set_up(load_study(study))
     if isinstance(optimizers, Mapping):
-        resolved = [(name, tuning.resolve_optimizer(setup.study, each)[1]) for name, each in optimizers.items()]
+        resolved = [
+            (name, tuning.resolve_optimizer(setup.study, each)[1]) for name, each in optimizers.items()
+        ]
     else:
         resolved = [tuning.resolve_optimizer(setup.study, each) for each in optimizers]
     if not resolved or len(dict(resolved)) < len(resolved):

@@ -9,7 +9,13 @@ def available() -> dict[str, list[dict[str, str]]]:
     described = {
         "cases": {name: bundled.headline(path) for name, path in bundled.cases().items()},
         "studies": {name: bundled.headline(path) for name, path in bundled.studies().items()},
-        "settings": {name: f"As printed, for {path.parents[1].name}" for name, path in bundled.printed_settings().items()},
+        "settings": {
+            name: f"As printed, for {path.parents[1].name}"
+            for name, path in bundled.printed_settings().items()
+        },
         "optimizers": {name: summary for name, (_, summary) in OPTIMIZERS.items()},
     }
-    return {kind: [{"name": name, "description": text} for name, text in found.items()] for kind, found in described.items()}
+    return {
+        kind: [{"name": name, "description": text} for name, text in found.items()]
+        for kind, found in described.items()
+    }

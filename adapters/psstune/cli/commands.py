@@ -15,19 +15,33 @@ if TYPE_CHECKING:
     from psstune.study.schema import Study
     from psstune.tuning.result import Result
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
-StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
-CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A .raw, .xlsx or .json file, or a bundled case.")]
-EitherName = Annotated[str, typer.Argument(metavar="STUDY|CASE", help="A study or case file, or a bundled name.")]
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
+]
+CaseName = Annotated[
+    str, typer.Argument(metavar="CASE", help="A .raw, .xlsx or .json file, or a bundled case.")
+]
+EitherName = Annotated[
+    str, typer.Argument(metavar="STUDY|CASE", help="A study or case file, or a bundled name.")
+]
 Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="The dyr file of a raw case.")]
-Ignored = Annotated[str, typer.Option("--ignore-models", metavar="A,B", help="Leave out these dyr models of a raw case.")]
-Settings = Annotated[str | None, typer.Option(metavar="FILE", help="A settings file, a run folder, or a bundled name.")]
+Ignored = Annotated[
+    str, typer.Option("--ignore-models", metavar="A,B", help="Leave out these dyr models of a raw case.")
+]
+Settings = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A settings file, a run folder, or a bundled name.")
+]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's seed.")]
 Budget = Annotated[int | None, typer.Option(metavar="N", help="The most candidates to evaluate.")]
-WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="Local processes; by default one for each core.")]
+WorkerCount = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes; by default one for each core.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="URL", help="Work on this Dask scheduler's workers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
@@ -47,7 +61,9 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
-    _: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Tune power system stabilizers over many outage and loading scenarios.
 
@@ -76,11 +92,22 @@ def list_bundled(as_json: Json = False) -> None:
         print(json_text(psstune.available()), end="")
         return
     for kind, entries in psstune.available().items():
-        print(kind.capitalize(), *(f"  {entry['name']:<22}{entry['description']}" for entry in entries), "", sep="\n")
+        print(
+            kind.capitalize(),
+            *(f"  {entry['name']:<22}{entry['description']}" for entry in entries),
+            "",
+            sep="\n",
+        )
 
 
 @app.command()
-def check(name: EitherName, dyr: Dyr = None, ignored: Ignored = "", workers: WorkerCount = None, as_json: Json = False) -> None:
+def check(
+    name: EitherName,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
     """Say what was read, and whether each scenario solves."""
     with working() as progress:
         result = psstune.check(_load(name, dyr, ignored), workers=workers, progress=progress)
@@ -102,7 +129,9 @@ def init(
 ) -> None:
     """Write a commented study for a case, ready to tune."""
     with working() as progress:
-        result = psstune.init(_load(name, dyr, ignored), out, overwrite=overwrite, workers=workers, progress=progress)
+        result = psstune.init(
+            _load(name, dyr, ignored), out, overwrite=overwrite, workers=workers, progress=progress
+        )
     _show(result, as_json)
     say("", [f'Read it through, and then run: psstune tune "{out}"'])
 
@@ -119,12 +148,24 @@ def modes(
 ) -> None:
     """Show the modes in the band for each scenario."""
     with working() as progress:
-        result = psstune.modes(_load(name, dyr, ignored), settings, all_eigenvalues=everything, workers=workers, progress=progress)
+        result = psstune.modes(
+            _load(name, dyr, ignored),
+            settings,
+            all_eigenvalues=everything,
+            workers=workers,
+            progress=progress,
+        )
     _show(result, as_json)
 
 
 @app.command()
-def sites(name: EitherName, dyr: Dyr = None, ignored: Ignored = "", workers: WorkerCount = None, as_json: Json = False) -> None:
+def sites(
+    name: EitherName,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
     """Rank generators as stabilizer sites for each weak mode."""
     with working() as progress:
         result = psstune.sites(_load(name, dyr, ignored), workers=workers, progress=progress)
@@ -134,22 +175,36 @@ def sites(name: EitherName, dyr: Dyr = None, ignored: Ignored = "", workers: Wor
 @app.command()
 def tune(
     name: StudyName,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one under runs/.")] = None,
-    optimizer: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the study's optimizer.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one under runs/.")
+    ] = None,
+    optimizer: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In place of the study's optimizer.")
+    ] = None,
     seed: Seed = None,
     max_evaluations: Budget = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     overwrite: Overwrite = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Skip the report and its simulations.")] = False,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Skip the report and its simulations.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Tune the study's stabilizers, and confirm them in ANDES."""
 
     def interrupted() -> str:
-        saved = f" The best settings so far are in {out / 'settings.csv'}." if out and (out / "settings.csv").exists() else ""
-        return f'Interrupted, so the run is unfinished.{saved} To go on, add --resume --out "{out}".' if out else "Interrupted."
+        saved = (
+            f" The best settings so far are in {out / 'settings.csv'}."
+            if out and (out / "settings.csv").exists()
+            else ""
+        )
+        return (
+            f'Interrupted, so the run is unfinished.{saved} To go on, add --resume --out "{out}".'
+            if out
+            else "Interrupted."
+        )
 
     with working(interrupted) as progress, contextlib.ExitStack() as stack:
         from psstune.tuning.run_folder import new_folder
@@ -185,13 +240,20 @@ def simulate(
 ) -> None:
     """Run the study's disturbances in the time domain."""
     with working() as progress:
-        result = psstune.simulate(name, settings, out=out, overwrite=overwrite, workers=workers, progress=progress)
+        result = psstune.simulate(
+            name, settings, out=out, overwrite=overwrite, workers=workers, progress=progress
+        )
     _show(result, as_json)
 
 
 @app.command()
 def margins(
-    name: EitherName, settings: Settings = None, dyr: Dyr = None, ignored: Ignored = "", workers: WorkerCount = None, as_json: Json = False
+    name: EitherName,
+    settings: Settings = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    workers: WorkerCount = None,
+    as_json: Json = False,
 ) -> None:
     """Show each stabilizer's gain margin and high-frequency gain."""
     with working() as progress:
@@ -211,7 +273,9 @@ def screen(
 ) -> None:
     """Try every single-branch outage, and show the worst first."""
     with working() as progress:
-        result = psstune.screen(_load(name, dyr, ignored), settings, workers=workers, scheduler=scheduler, progress=progress)
+        result = psstune.screen(
+            _load(name, dyr, ignored), settings, workers=workers, scheduler=scheduler, progress=progress
+        )
     _show(result, as_json)
 
 
@@ -247,7 +311,8 @@ def compare(
 
 @app.command()
 def reproduce(
-    table: Annotated[str | None, typer.Argument(help="Only this table, or this paper's or case's.")] = None, as_json: Json = False
+    table: Annotated[str | None, typer.Argument(help="Only this table, or this paper's or case's.")] = None,
+    as_json: Json = False,
 ) -> None:
     """Show the papers' printed tables beside ours."""
     with working() as progress:

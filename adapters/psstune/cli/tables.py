@@ -24,7 +24,9 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     """A heading that starts with > is set to the right, as numbers should be."""
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in header:
-        shown.add_column(Text(heading.lstrip(">")), justify="right" if heading.startswith(">") else "left", overflow="fold")
+        shown.add_column(
+            Text(heading.lstrip(">")), justify="right" if heading.startswith(">") else "left", overflow="fold"
+        )
     for row in rows:
         shown.add_row(*(Text(printable(str(cell))) for cell in row))
     line(title, "bold")

@@ -53,9 +53,13 @@ def _bar() -> Iterator[Progress]:
         progress.TimeElapsedColumn(),
         progress.TextColumn("{task.fields[remark]}", markup=False),
     )
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("Reading", total=None, remark="")
-        yield lambda label, done, total, remark: bar.update(task, description=label, completed=done, total=total, remark=remark)
+        yield lambda label, done, total, remark: bar.update(
+            task, description=label, completed=done, total=total, remark=remark
+        )
 
 
 def _log_lines() -> Progress:

@@ -45,7 +45,11 @@ def _eigenvalue(value: complex) -> str:
 
 
 def _figures(mode: Mode | None) -> Sequence[str]:
-    return (f"{mode.frequency_hz:.3f}", f"{mode.damping_ratio:.4f}", f"{mode.real:.3f}") if mode else ("", "", "")
+    return (
+        (f"{mode.frequency_hz:.3f}", f"{mode.damping_ratio:.4f}", f"{mode.real:.3f}")
+        if mode
+        else ("", "", "")
+    )
 
 
 @show.register
@@ -61,13 +65,22 @@ def _tune(result: TuneResult) -> None:
     for before, after in zip(result.before, result.scenarios, strict=True):
         header = (">Before: Hz", ">Damping", ">Real", ">After: Hz", ">Damping", ">Real", "Generators")
         pairs = zip_longest(before.modes[:_MOST_COMPARED], after.modes[:_MOST_COMPARED])
-        rows = ((*_figures(old), *_figures(new), ", ".join(new.generators) if new else "") for old, new in pairs)
-        table(f"{_title(after)}: {_state(before)} before, {_state(after)} after; weakest modes first", header, rows)
+        rows = (
+            (*_figures(old), *_figures(new), ", ".join(new.generators) if new else "") for old, new in pairs
+        )
+        table(
+            f"{_title(after)}: {_state(before)} before, {_state(after)} after; weakest modes first",
+            header,
+            rows,
+        )
     for model, names, settings in settings_table(result.settings):
         table(f"Settings ({model})", ("Generator", *(f">{name}" for name in names)), settings)
     show(result.margins)
     if result.screening:
-        line("Single-branch outages: " + ", ".join(f"{count} {status}" for status, count in result.screening.counts.items()))
+        line(
+            "Single-branch outages: "
+            + ", ".join(f"{count} {status}" for status, count in result.screening.counts.items())
+        )
     line(" ".join(verdict(result)), "bold")
     line(f"{result.evaluations:,} evaluations in {result.seconds:.1f} s. The results are in {result.folder}")
 
@@ -84,13 +97,23 @@ def _margins(result: MarginsResult) -> None:
         )
         for each in result.stabilizers
     )
-    table("Margins", ("Generator", ">Gain margin (dB)", ">At (Hz)", ">High-frequency gain", "Worst scenario"), rows)
+    table(
+        "Margins",
+        ("Generator", ">Gain margin (dB)", ">At (Hz)", ">High-frequency gain", "Worst scenario"),
+        rows,
+    )
 
 
 @show.register
 def _screen(result: ScreenResult) -> None:
     rows = (
-        (each.branch, each.status, number(each.damping_ratio, ".4f"), number(each.real_part), _yes(each.stable))
+        (
+            each.branch,
+            each.status,
+            number(each.damping_ratio, ".4f"),
+            number(each.real_part),
+            _yes(each.stable),
+        )
         for each in result.outages
     )
     table("Outages, worst first", ("Branch", "Status", ">Damping ratio", ">Real (1/s)", "Stable"), rows)
@@ -122,19 +145,29 @@ def _sites(result: SitesResult) -> None:
         (
             each.scenario,
             *_figures(each.mode)[:2],
-            ", ".join(f"{c.generator}{'' if c.has_exciter else '*'} ({c.participation:.2f})" for c in each.by_participation[:3]),
+            ", ".join(
+                f"{c.generator}{'' if c.has_exciter else '*'} ({c.participation:.2f})"
+                for c in each.by_participation[:3]
+            ),
             ", ".join(f"{c.generator} ({c.residue:.2g})" for c in each.by_residue[:3]),
         )
         for each in result.modes
     )
-    table("Weak modes (* has no exciter)", ("Scenario", ">Hz", ">Damping", "By participation", "By residue"), rows)
+    table(
+        "Weak modes (* has no exciter)",
+        ("Scenario", ">Hz", ">Damping", "By participation", "By residue"),
+        rows,
+    )
     line(f"Proposed sites: {', '.join(result.sites) or 'none'}", "bold")
 
 
 @show.register
 def _check(result: CheckResult) -> None:
     case = result.case
-    line(f"{case['file']}: {case['equations']} equations, {case['base_mva']:g} MVA, {case['frequency_hz']:.4g} Hz", "bold")
+    line(
+        f"{case['file']}: {case['equations']} equations, {case['base_mva']:g} MVA, {case['frequency_hz']:.4g} Hz",
+        "bold",
+    )
     line(f"In service: {case['generators_in_service']} generators and {case['branches_in_service']} branches")
     line("Read: " + ", ".join(f"{count} {model}" for model, count in case["devices"].items()))
     if result.unsupported_models:
@@ -146,7 +179,12 @@ def _check(result: CheckResult) -> None:
         )
     line()
     rows = (
-        (name, _yes(each.solves), _yes(each.at_rest), ", ".join(f"{d} {r:.0e}" for d, r in list(each.residuals.items())[:3]))
+        (
+            name,
+            _yes(each.solves),
+            _yes(each.at_rest),
+            ", ".join(f"{d} {r:.0e}" for d, r in list(each.residuals.items())[:3]),
+        )
         for name, each in result.scenarios.items()
     )
     table("Scenarios", ("Name", "Power flow solves", "Starts at rest", "Largest residuals"), rows)
@@ -154,7 +192,11 @@ def _check(result: CheckResult) -> None:
 
 @show.register
 def _init(result: InitResult) -> None:
-    for what, names in (("New stabilizers", result.new_sites), ("Retuned", result.retuned_sites), ("Outages", result.outages)):
+    for what, names in (
+        ("New stabilizers", result.new_sites),
+        ("Retuned", result.retuned_sites),
+        ("Outages", result.outages),
+    ):
         line(f"{what}: {', '.join(names) or 'none'}")
 
 
@@ -174,7 +216,9 @@ def _compare(result: CompareResult) -> None:
     header = ("Optimizer", ">Best", ">Median", ">Worst", ">Success", ">Evaluations to goal", ">Seconds")
     table(f"Objective '{result.goal.objective}' after at most {result.budget:,} evaluations", header, rows)
     if tests := summary["rank_tests"]:
-        pairs = ((t["first"], t["second"], f"{t['first_wins']:.0%}", f"{t['p_value_holm']:.3g}") for t in tests)
+        pairs = (
+            (t["first"], t["second"], f"{t['first_wins']:.0%}", f"{t['p_value_holm']:.3g}") for t in tests
+        )
         table("Mann–Whitney rank tests", ("First", "Second", ">First wins", ">p (Holm)"), pairs)
 
 
@@ -185,7 +229,11 @@ def _reproduce(result: ReproduceResult) -> None:
         rows = [
             (
                 *(cell.scenario, _eigenvalue(cell.printed), _eigenvalue(cell.ours)),
-                *(("misprint", "") if cell.misprint else (f"{(e := cell.ours - cell.printed).real:+.3f}", f"{e.imag:+.3f}")),
+                *(
+                    ("misprint", "")
+                    if cell.misprint
+                    else (f"{(e := cell.ours - cell.printed).real:+.3f}", f"{e.imag:+.3f}")
+                ),
             )
             for cell in printed.cells
         ]
@@ -196,5 +244,8 @@ def _reproduce(result: ReproduceResult) -> None:
         for note in printed.notes:
             line(note)
         line()
-    errors = ((t.name, t.case, number(t.largest_error("real")), number(t.largest_error("imag"))) for t in result.tables)
+    errors = (
+        (t.name, t.case, number(t.largest_error("real")), number(t.largest_error("imag")))
+        for t in result.tables
+    )
     table("Largest errors", ("Table", "Case", ">Real (1/s)", ">Imag (rad/s)"), errors)

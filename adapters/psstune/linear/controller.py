@@ -36,7 +36,9 @@ class Controller:
             stages = [] if chain.washout is None else [(0, chain.washout, chain.washout)]
             stages += [(1, lead, lag) for lead, lag in chain.stages]
             rows += [(owner, depth, *stage) for depth, stage in enumerate(stages)]
-        self._owner, depths, self._constant, self._leads, self._lags = np.array(rows, np.intp).reshape(-1, 5).T
+        self._owner, depths, self._constant, self._leads, self._lags = (
+            np.array(rows, np.intp).reshape(-1, 5).T
+        )
         self._levels: list[Indices] = [np.flatnonzero(depths == depth) for depth in np.unique(depths)]
 
     @property

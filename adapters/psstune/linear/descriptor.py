@@ -27,7 +27,9 @@ def eliminate_algebraic(
     try:
         factors = splu(sparse.csc_array(algebraic[:, unknowns]))
     except (RuntimeError, ValueError):
-        raise InputError("the linearized equations are singular; look for a zero gain or time constant") from None
+        raise InputError(
+            "the linearized equations are singular; look for a zero gain or time constant"
+        ) from None
     response = -factors.solve(sparse.hstack([algebraic[:, states], inputs[rows]]).toarray())
     top = sparse.hstack([differential[:, states], inputs[states]]).toarray()
     top = (top + differential[:, unknowns] @ response) / time_constants[states, None]
@@ -35,7 +37,13 @@ def eliminate_algebraic(
     if not np.isfinite(top).all():
         raise InputError("the linearized equations are not finite; look for a zero reactance or gain")
     size = len(states)
-    return Reduced(top[:, :size], top[:, size:], bottom[:, :size] + outputs[:, states].toarray(), bottom[:, size:], states)
+    return Reduced(
+        top[:, :size],
+        top[:, size:],
+        bottom[:, :size] + outputs[:, states].toarray(),
+        bottom[:, size:],
+        states,
+    )
 
 
 def partition(jacobian: sparse.csr_array, time_constants: Floats) -> tuple[Indices, Indices, Indices]:

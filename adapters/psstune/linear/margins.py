@@ -67,7 +67,9 @@ def find_crossings(closed: ModalForm) -> Crossings:
     return Crossings(owner[found], omega[found], height[found])
 
 
-def margin_derivatives(controller: Controller, values: Floats, closed: ModalForm, crossings: Crossings) -> Floats:
+def margin_derivatives(
+    controller: Controller, values: Floats, closed: ModalForm, crossings: Crossings
+) -> Floats:
     """The derivative of each crossing's margin in dB by every value."""
     count, own, rows = len(controller.chains), crossings.stabilizer, np.arange(len(crossings.omega))
     kernel = _kernel(closed, crossings.omega)

@@ -110,7 +110,9 @@ def find_modes(plant: Plant, band_hz: tuple[float, float] | None) -> tuple[list[
             speeds = swing[plant.speed_state]
             residues = _largest(plant, np.abs(speeds * (left[:, column] @ plant.b[block])))
             participation, shape = _relative(_largest(plant, shares)), _relative(_largest(plant, speeds))
-            modes.append(Mode(float(values[index].real), float(values[index].imag), participation, shape, residues))
+            modes.append(
+                Mode(float(values[index].real), float(values[index].imag), participation, shape, residues)
+            )
     return sorted(modes, key=lambda mode: (mode.damping_ratio, -mode.real)), np.concatenate(spectrum)
 
 

@@ -36,7 +36,10 @@ def usable_gains(modes: OpenModes, controller: Controller, strongest: Floats) ->
     """
     s, signals = 1j * modes.eigenvalues.imag, np.eye(len(controller.signal_owner), dtype=complex)
     within_bounds = np.column_stack(
-        [np.abs(controller.response(strongest, s, np.tile(signal, (len(s), 1)))).sum(axis=1) for signal in signals]
+        [
+            np.abs(controller.response(strongest, s, np.tile(signal, (len(s), 1)))).sum(axis=1)
+            for signal in signals
+        ]
     )
     sensitivity = np.abs(modes.residues / modes.eigenvalues[:, None]).max(axis=0, initial=1e-300)
     gains: Floats = np.minimum(within_bounds, 0.5 / sensitivity)

@@ -33,7 +33,9 @@ def reduced(loop: Loop, signal_gains: Floats, level: int) -> Loop:
     a, b, c = _balanced_truncation(form, ~weak, signal_gains, tolerance)
     corner = np.zeros((len(exact_a), len(a)))
     fixed = np.concatenate([loop.fixed, form.poles[weak & ~kept]])
-    return Loop(np.block([[exact_a, corner], [corner.T, a]]), np.vstack([exact_b, b]), np.hstack([exact_c, c]), fixed)
+    return Loop(
+        np.block([[exact_a, corner], [corner.T, a]]), np.vstack([exact_b, b]), np.hstack([exact_c, c]), fixed
+    )
 
 
 def _real_form(form: ModalForm, chosen: Mask) -> tuple[Floats, Floats, Floats, sparse.csr_array]:
@@ -57,7 +59,9 @@ def _evened(form: ModalForm, chosen: Mask) -> tuple[Complexes, Complexes]:
     return inputs * scale[:, None], outputs / scale
 
 
-def _balanced_truncation(form: ModalForm, chosen: Mask, gains: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
+def _balanced_truncation(
+    form: ModalForm, chosen: Mask, gains: Floats, tolerance: float
+) -> tuple[Floats, Floats, Floats]:
     """Of the chosen stable modes. In modal coordinates the Gramians have a closed form."""
     a, b, c, to_real = _real_form(form, chosen)
     poles, (inputs, outputs) = form.poles[chosen], _evened(form, chosen)
@@ -71,7 +75,10 @@ def _balanced_truncation(form: ModalForm, chosen: Mask, gains: Floats, tolerance
         factor: Floats = vectors[:, significant] * np.sqrt(values[significant])
         return factor
 
-    controllable, observable = root(inputs @ inputs.conj().T / sums), root(outputs.conj().T @ outputs / sums.conj())
+    controllable, observable = (
+        root(inputs @ inputs.conj().T / sums),
+        root(outputs.conj().T @ outputs / sums.conj()),
+    )
     left, sizes, right = np.linalg.svd(observable.T @ controllable, full_matrices=False)
     order = int(np.sum(sizes > tolerance))
     project = (observable @ left[:, :order] / np.sqrt(sizes[:order])).T

@@ -27,7 +27,9 @@ class CovarianceAdaptation(Options):
             mean = np.resize((scale.to_point(start) - scale.lower) / width, max(size, 2))
             seed, bounds = int(rng.integers(2**31)), np.tile([0.0, 1.0], (len(mean), 1))
             # Drawing again until a point is inside takes very long in many dimensions; it is clipped instead.
-            strategy = cmaes.CMA(mean, self.sigma, bounds, n_max_resampling=5, seed=seed, population_size=population)
+            strategy = cmaes.CMA(
+                mean, self.sigma, bounds, n_max_resampling=5, seed=seed, population_size=population
+            )
             while search.evaluations < budget and not strategy.should_stop():
                 points = np.array([strategy.ask() for _ in range(strategy.population_size)])
                 objectives = search.evaluate(scale.to_vector(scale.lower + points[:, :size] * width))

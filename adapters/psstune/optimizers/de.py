@@ -27,7 +27,9 @@ class DifferentialEvolution(Options):
             trials = self.cross(members, self.mutants(members[objectives.argmin()], others), rng)
             # The paper is silent on bounds. A gene past one lands between its parent's value and that bound.
             inside = search.clip(trials)
-            trials = np.where(inside == trials, trials, members + rng.random(trials.shape) * (inside - members))
+            trials = np.where(
+                inside == trials, trials, members + rng.random(trials.shape) * (inside - members)
+            )
             theirs = search.evaluate(trials)
             kept = theirs <= objectives
             members[kept], objectives[kept] = trials[kept], theirs[kept]

@@ -20,7 +20,11 @@ _NO_PROGRESS = 1e-6
 
 
 def new_descent(point: Floats) -> Arrays:
-    return {"point": point, "hessian": _FIRST_CURVATURE * np.eye(len(point)), "radius": np.array(_FIRST_RADIUS)}
+    return {
+        "point": point,
+        "hessian": _FIRST_CURVATURE * np.eye(len(point)),
+        "radius": np.array(_FIRST_RADIUS),
+    }
 
 
 def descend(problem: Landscape, job: Arrays) -> Arrays:
@@ -109,5 +113,7 @@ def _updated(hessian: Floats, step: Floats, change: Floats) -> Floats:
     if seen < 0.2 * modelled:
         share = 0.8 * modelled / (modelled - seen)
         change = share * change + (1 - share) * expected
-    updated: Floats = hessian - np.outer(expected, expected) / modelled + np.outer(change, change) / (step @ change)
+    updated: Floats = (
+        hessian - np.outer(expected, expected) / modelled + np.outer(change, change) / (step @ change)
+    )
     return updated

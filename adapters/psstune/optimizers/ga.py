@@ -29,7 +29,12 @@ class GeometricGA(Options):
             first, second = ranked[rng.choice(self.population, (2, self.population - 1), p=self.chances())]
             bounds, progress = (search.lower, search.upper), generation / last
             children = non_uniform_mutation(
-                self.cross(first, second, rng), bounds, self.mutation_probability, progress, self.mutation_shape, rng
+                self.cross(first, second, rng),
+                bounds,
+                self.mutation_probability,
+                progress,
+                self.mutation_shape,
+                rng,
             )
             members, objectives = with_elite(members, objectives, children, search.evaluate(children))
 

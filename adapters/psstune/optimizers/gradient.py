@@ -83,9 +83,13 @@ class Gradient(Options):
 
     def __call__(self, search: Search, rng: np.random.Generator) -> None:
         scale = RatioScale(search.lower, search.upper)
-        budget = search.max_evaluations or int(search.effort * np.clip(_DEFAULT_WORK / search.work, *_DEFAULT_RANGE))
+        budget = search.max_evaluations or int(
+            search.effort * np.clip(_DEFAULT_WORK / search.work, *_DEFAULT_RANGE)
+        )
         search.expect(budget)
-        given = [vector for vector in (search.start, search.design and search.design.vector) if vector is not None]
+        given = [
+            vector for vector in (search.start, search.design and search.design.vector) if vector is not None
+        ]
         starts = _Starts(scale, [scale.to_point(vector) for vector in given], self.spread, rng)
         # One at a time when the first success is enough, or when the budget would be spread too thin.
         width = 1 if search.stop_at_goal else int(np.clip(budget // (15 * _SLICE), 1, self.descents))
@@ -97,7 +101,8 @@ class Gradient(Options):
             running += [starts.next() for _ in range(width - len(running))]
             shares = np.array_split(range(min(budget - search.evaluations, _SLICE * width)), width)
             jobs = [
-                descent.state | self._orders(descent, max(best_term, descent.smallest_term), len(share), search)
+                descent.state
+                | self._orders(descent, max(best_term, descent.smallest_term), len(share), search)
                 for descent, share in zip(running, shares, strict=True)
                 if len(share)
             ]
@@ -119,7 +124,9 @@ class Gradient(Options):
                     descent.state = new_descent(descent.state["point"])
                     running.append(descent)
                 # At its present pace, would it still get anywhere in the next few slices?
-                elif descent.state["radius"] and 3 * gain > descent.merit - best_merit + 3e-3 * abs(best_merit):
+                elif descent.state["radius"] and 3 * gain > descent.merit - best_merit + 3e-3 * abs(
+                    best_merit
+                ):
                     running.append(descent)
                 else:
                     failures += 1

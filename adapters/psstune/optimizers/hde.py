@@ -39,7 +39,9 @@ class HybridDE(Options):
                 others = np.arange(self.population) != best
                 members[others] = self.migrants(members[best], search.lower, search.upper, rng)
                 objectives[others] = search.evaluate(members[others])
-            if objectives.min() >= before and (found := self.accelerate(search, members[best], objectives[best])):
+            if objectives.min() >= before and (
+                found := self.accelerate(search, members[best], objectives[best])
+            ):
                 worst = objectives.argmax()
                 members[worst], objectives[worst] = found
 

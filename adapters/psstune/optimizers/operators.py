@@ -26,7 +26,9 @@ def distinct_others(size: int, count: int, rng: np.random.Generator) -> Indices:
     return others
 
 
-def with_elite(parents: Floats, objectives: Floats, children: Floats, theirs: Floats) -> tuple[Floats, Floats]:
+def with_elite(
+    parents: Floats, objectives: Floats, children: Floats, theirs: Floats
+) -> tuple[Floats, Floats]:
     """The next generation: the best parent, unchanged, and the children."""
     best = objectives.argmin()
     return np.vstack([parents[best], children]), np.concatenate([[objectives[best]], theirs])

@@ -36,7 +36,12 @@ class ParticleSwarm(Options):
             own_best[better], own_objectives[better] = positions[better], objectives[better]
 
     def accelerate(
-        self, velocities: Floats, pulls: tuple[Floats, Floats], iteration: int, limit: Floats, rng: np.random.Generator
+        self,
+        velocities: Floats,
+        pulls: tuple[Floats, Floats],
+        iteration: int,
+        limit: Floats,
+        rng: np.random.Generator,
     ) -> Floats:
         """(11), with the pulls toward a particle's own best and toward the swarm's."""
         kept = self.inertia * self.inertia_decay**iteration * velocities

@@ -26,7 +26,9 @@ class Pieces:
     def aiming_at(self, level: float) -> "Pieces":
         """With every term's shortfall from this level in the merit, not just the worst one's."""
         scale = np.where(self.is_rule, 1, 1 / level)
-        return Pieces(self.values * scale, self.slopes * scale[:, None], self.is_rule, np.full(len(scale), 0.5))
+        return Pieces(
+            self.values * scale, self.slopes * scale[:, None], self.is_rule, np.full(len(scale), 0.5)
+        )
 
     def merit(self, step: Floats | None = None) -> float:
         """What a step must lower: here, or as the slopes predict it after the step."""
@@ -61,7 +63,9 @@ def best_step(pieces: Pieces, hessian: Floats, low: Floats, high: Floats) -> tup
     no_slack = np.zeros((size, slacks.shape[1]))
     slack_not_negative = np.zeros(size + slacks.shape[1])
     slack_not_negative[-1] = 1 / RULE_PRICE
-    rows = np.block([[pieces.slopes @ to_step, slacks], [to_step, no_slack], [-to_step, no_slack], [slack_not_negative]])
+    rows = np.block(
+        [[pieces.slopes @ to_step, slacks], [to_step, no_slack], [-to_step, no_slack], [slack_not_negative]]
+    )
     solution, multipliers = _least_distance(rows, np.concatenate([needs, low, -high, [rule_shift]]))
     return np.clip(to_step @ solution[:size], low, high), multipliers[:count]
 

@@ -119,12 +119,16 @@ class Search:
             scores = np.vstack([part["scores"] for part in done])
             return [{"scores": scores, "best": allowed[_best_row(scores)]}]
 
-        objectives = self._account([{"vectors": allowed}], compute)[0]["scores"][:, 0] if len(batch) else np.empty(0)
+        objectives = (
+            self._account([{"vectors": allowed}], compute)[0]["scores"][:, 0] if len(batch) else np.empty(0)
+        )
         return float(objectives[0]) if np.ndim(candidates) == 1 else objectives.copy()
 
     def gradient(self, vector: ArrayLike) -> tuple[float, Floats]:
         """The objective and its gradient, for one evaluation."""
-        (result,) = self.delegate(_with_gradient, [{"vector": checked_batch(vector, self.lower, self.upper)[0]}])
+        (result,) = self.delegate(
+            _with_gradient, [{"vector": checked_batch(vector, self.lower, self.upper)[0]}]
+        )
         return float(result["scores"][0, 0]), result["gradient"].copy()
 
     def delegate(self, task: Task, jobs: Sequence[Arrays]) -> list[Arrays]:
@@ -137,7 +141,11 @@ class Search:
     def generations(self, most: int, population: int) -> int:
         """How many generations after the first there is room for, so that a schedule can fit the budget."""
         self.expect((most + 1) * population)
-        return most if math.isinf(self.remaining) else max(1, min(most, math.ceil(self.remaining / population) - 1))
+        return (
+            most
+            if math.isinf(self.remaining)
+            else max(1, min(most, math.ceil(self.remaining / population) - 1))
+        )
 
     def random_population(self, size: int, rng: np.random.Generator) -> Floats:
         """Uniform within the bounds, with `start` in the first row if there is one."""
@@ -182,7 +190,9 @@ def extend_history(history: list[tuple[int, float]], evaluations: int, objective
 def checked_batch(candidates: ArrayLike, lower: Floats, upper: Floats) -> Floats:
     batch = np.atleast_2d(np.asarray(candidates, float))
     if batch.ndim != 2 or batch.shape[1] != len(lower):
-        raise InputError(f"a candidate has {len(lower)} values, and a batch has one in each row, not shape {batch.shape}")
+        raise InputError(
+            f"a candidate has {len(lower)} values, and a batch has one in each row, not shape {batch.shape}"
+        )
     rounding = 1e-9 * (upper - lower)
     if not np.all((batch >= lower - rounding) & (batch <= upper + rounding)):
         raise InputError("a candidate is outside the bounds, or is not a number")

@@ -43,8 +43,13 @@ class TabuSearch(Options):
             if chosen is not None:
                 current = trials[chosen]
 
-    def neighbourhood(self, current: Floats, ranges: Floats, rng: np.random.Generator) -> tuple[list[Move], Floats]:
-        parameters, directions = rng.integers(len(current), size=self.neighbours), rng.choice([-1, 1], self.neighbours)
+    def neighbourhood(
+        self, current: Floats, ranges: Floats, rng: np.random.Generator
+    ) -> tuple[list[Move], Floats]:
+        parameters, directions = (
+            rng.integers(len(current), size=self.neighbours),
+            rng.choice([-1, 1], self.neighbours),
+        )
         lengths = self.step * ranges[parameters] * 100.0 ** -rng.random(self.neighbours)
         trials = np.tile(current, (self.neighbours, 1))
         trials[np.arange(self.neighbours), parameters] += directions * lengths

@@ -9,7 +9,12 @@ from psstune.psse.dyr_layouts import LAYOUTS, TEXT_FIELDS, kind_of
 from psstune.psse.tokens import Token, identifier, split, to_number
 
 _COMMENT = re.compile(r"\s*(/|!|#|@!|COM\s)")
-_USER_MODEL_KINDS = {"3": "stabilizer", "5": "governor", "6": "protection or limiter", "7": "protection or limiter"}
+_USER_MODEL_KINDS = {
+    "3": "stabilizer",
+    "5": "governor",
+    "6": "protection or limiter",
+    "7": "protection or limiter",
+}
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,9 @@ class DyrRecord:
         names = LAYOUTS[self.model].fields
         if len(self.fields) != len(names):
             hint = "; is its closing / missing?" if len(self.fields) > len(names) else ""
-            raise InputError(f"{self.model} needs {len(names)} values after the id, but has {len(self.fields)}{hint}")
+            raise InputError(
+                f"{self.model} needs {len(names)} values after the id, but has {len(self.fields)}{hint}"
+            )
         values: dict[str, float | str] = {}
         for name, token in zip(names, self.fields, strict=True):
             value = identifier(token.text) if name in TEXT_FIELDS else to_number(token.text)
@@ -89,7 +96,9 @@ def parse_dyr(text: Text, name: str) -> DyrFile:
                 pending = []
                 break
             first_line = first_line if pending else number
-            pending += [replace(token, start=token.start + offset, end=token.end + offset) for token in tokens]
+            pending += [
+                replace(token, start=token.start + offset, end=token.end + offset) for token in tokens
+            ]
             if slash is None:
                 break
             if pending:
@@ -100,7 +109,9 @@ def parse_dyr(text: Text, name: str) -> DyrFile:
         offset += len(line)
     if pending:
         records.append(DyrRecord(tuple(pending), first_line, pending[-1].end))
-    records = [record for record in records if [token.text.upper() for token in record.tokens] not in (["0"], ["Q"])]
+    records = [
+        record for record in records if [token.text.upper() for token in record.tokens] not in (["0"], ["Q"])
+    ]
     for record in records:
         with faults.at(f"line {record.line}"):
             _check_shape(record)
@@ -131,4 +142,6 @@ def _check_shape(record: DyrRecord) -> None:
         raise InputError(f"the bus of {record.model} must be a whole number, not '{tokens[0].text}'")
     for bus, model in zip(tokens[3:], tokens[4:], strict=False):
         if model.text.upper() in LAYOUTS and _is_head(bus, model):
-            raise InputError(f"the {record.model} record runs into a {model.text} record; is its closing / missing?")
+            raise InputError(
+                f"the {record.model} record runs into a {model.text} record; is its closing / missing?"
+            )

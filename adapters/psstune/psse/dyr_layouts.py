@@ -78,7 +78,9 @@ _FIELDS = {
     },
 }
 LAYOUTS = {
-    model: Layout(kind, tuple(fields.split())) for kind, models in _FIELDS.items() for model, fields in models.items()
+    model: Layout(kind, tuple(fields.split()))
+    for kind, models in _FIELDS.items()
+    for model, fields in models.items()
 }
 TEXT_FIELDS = ("ID2",)
 

@@ -28,7 +28,11 @@ def rewritten(dyr: DyrFile, stabilizers: Sequence[StabilizerRecord]) -> bytes:
     new_lines = []
     for stabilizer in stabilizers:
         unit = (stabilizer.bus, stabilizer.id)
-        old = [record for record in dyr.records if record.kind == "stabilizer" and (record.bus, record.id) == unit]
+        old = [
+            record
+            for record in dyr.records
+            if record.kind == "stabilizer" and (record.bus, record.id) == unit
+        ]
         same = next((record for record in old if record.supported and record.model == stabilizer.model), None)
         if same:
             edits += _changed_fields(same, stabilizer)
@@ -41,7 +45,11 @@ def rewritten(dyr: DyrFile, stabilizers: Sequence[StabilizerRecord]) -> bytes:
 
     if new_lines:
         last = dyr.records[-1] if dyr.records else None
-        if last and content[last.end - 1] != "/" and not any(end == last.end and text.endswith("/") for _, end, text in edits):
+        if (
+            last
+            and content[last.end - 1] != "/"
+            and not any(end == last.end and text.endswith("/") for _, end, text in edits)
+        ):
             edits.append((last.end, last.end, " /"))
         found = re.search(r"\r*\n|\r", content)
         line_end = found.group() if found else "\n"

@@ -23,7 +23,9 @@ class RawFile:
     base_mva: float
     frequency_hz: float
     records: dict[str, list[RawRecord]] = field(default_factory=lambda: defaultdict(list))
-    corrections: dict[int, list[tuple[float, complex]]] = field(default_factory=dict)  # of impedances, by table
+    corrections: dict[int, list[tuple[float, complex]]] = field(
+        default_factory=dict
+    )  # of impedances, by table
     left_out: list[str] = field(default_factory=list)  # sections with data that we cannot model
 
 
@@ -31,7 +33,9 @@ class _Lines:
     """The data lines of a file, one at a time, without comments and blank lines."""
 
     def __init__(self, text: Text, name: str) -> None:
-        self._lines = [line for line in enumerate(text.lines(), 1) if not line[1].lstrip().startswith("@!")][::-1]
+        self._lines = [line for line in enumerate(text.lines(), 1) if not line[1].lstrip().startswith("@!")][
+            ::-1
+        ]
         self._name = name
         self.number = 0
 

@@ -44,23 +44,47 @@ def figure_of(result: Result) -> Figure:
 
 def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[ScenarioModes] = ()) -> Figure:
     figure, (axes,) = new_figure(4.4)
-    old, new = (np.array([mode.eigenvalue for each in side for mode in each.modes], complex) for side in (before, after))
+    old, new = (
+        np.array([mode.eigenvalue for each in side for mode in each.modes], complex)
+        for side in (before, after)
+    )
     both = np.concatenate([old, new, [0]])
     # A few heavily damped modes would squeeze the ones that matter into a corner.
     weak = both[-both.real <= 0.45 * np.abs(both)]
-    left = 1.15 * min(weak.real.min(), 1.5 * (goal.real_part or 0), np.median(new.real) if len(new) else 0, -0.5)
+    left = 1.15 * min(
+        weak.real.min(), 1.5 * (goal.real_part or 0), np.median(new.real) if len(new) else 0, -0.5
+    )
     low, high = goal.band_hz
     if goal.damping_ratio or goal.real_part:
         frequencies = np.linspace(low, high, 200)
         edge = -needed_shift(goal, 1j * math.tau * frequencies)
-        axes.fill_betweenx(frequencies, left, np.maximum(edge, left), color=GOAL, alpha=0.13, linewidth=0, label="Goal region")
+        axes.fill_betweenx(
+            frequencies,
+            left,
+            np.maximum(edge, left),
+            color=GOAL,
+            alpha=0.13,
+            linewidth=0,
+            label="Goal region",
+        )
         axes.plot(edge, frequencies, color=GOAL, linewidth=1)
     if before:
         axes.scatter(old.real, old.imag / math.tau, marker="x", color=BEFORE, linewidths=1.2, label="Before")
     label = "After" if before else "Modes"
-    axes.scatter(new.real, new.imag / math.tau, marker="o", facecolors="none", edgecolors=AFTER, linewidths=1.3, label=label)
+    axes.scatter(
+        new.real,
+        new.imag / math.tau,
+        marker="o",
+        facecolors="none",
+        edgecolors=AFTER,
+        linewidths=1.3,
+        label=label,
+    )
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set(xlim=(left, max(both.real.max(), 0) - 0.06 * left), ylim=(0, 1.05 * max(high, both.imag.max() / math.tau)))
+    axes.set(
+        xlim=(left, max(both.real.max(), 0) - 0.06 * left),
+        ylim=(0, 1.05 * max(high, both.imag.max() / math.tau)),
+    )
     hidden = int(np.sum(both.real < left))
     axes.set_xlabel("Real part (1/s)" + (f"; {hidden} well-damped modes lie further left" if hidden else ""))
     axes.set_ylabel("Frequency (Hz)")
@@ -89,7 +113,9 @@ def _objective_axes(axes: Any, goal: Goal, shown: Sequence[float]) -> None:
         axes.axhline(1, color=GREY, linestyle=":", linewidth=1.2, label="Goal")
         axes.set_ylabel("Best margin")
         top = max([*shown, 1])
-        axes.set_ylim(max(min([*shown, 0]), min(-0.5, 1.5 * max(shown, default=0))) - 0.05, top + 0.08 * abs(top))
+        axes.set_ylim(
+            max(min([*shown, 0]), min(-0.5, 1.5 * max(shown, default=0))) - 0.05, top + 0.08 * abs(top)
+        )
     else:
         axes.set_yscale("symlog", linthresh=1e-4)
         axes.set(ylabel="Best sum of squares (0 meets the goal)", ylim=(-1e-5, None))
@@ -98,7 +124,15 @@ def _objective_axes(axes: Any, goal: Goal, shown: Sequence[float]) -> None:
 def convergence(result: TuneResult) -> Figure:
     figure, (axes,) = new_figure(3.0)
     counts, objectives = zip(*result.history, strict=True)
-    axes.step(counts, objectives, where="post", color=AFTER, marker="o", markevery=[-1], label=plain(result.study.optimizer.name))
+    axes.step(
+        counts,
+        objectives,
+        where="post",
+        color=AFTER,
+        marker="o",
+        markevery=[-1],
+        label=plain(result.study.optimizer.name),
+    )
     _objective_axes(axes, result.study.goal, objectives)
     axes.legend(frameon=False)
     return figure
@@ -117,7 +151,9 @@ def comparison(result: CompareResult) -> Figure:
         quartiles = np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="nearest")
         good, middle, poor = as_users_read_it(result.goal, 1.0) * np.where(quartiles < 1e9, quartiles, np.nan)
         axes.step(counts, middle, where="post", label=plain(name), **series(number))
-        axes.fill_between(counts, good, poor, step="post", color=series(number)["color"], alpha=0.15, linewidth=0)
+        axes.fill_between(
+            counts, good, poor, step="post", color=series(number)["color"], alpha=0.15, linewidth=0
+        )
         shown += good[np.isfinite(good)].tolist()
     _objective_axes(axes, result.goal, shown)
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
@@ -128,13 +164,20 @@ def gain_margins(result: MarginsResult, goal: Goal) -> Figure:
     figure, (margins, gains) = new_figure(1.2 + 0.24 * len(result.stabilizers), 1, 2, sharey=True)
     rows = np.arange(len(result.stabilizers))
     found = [each.gain_margin_db for each in result.stabilizers]
-    bars = margins.barh(rows, [value if value and math.isfinite(value) else 0 for value in found], 0.65, color=AFTER)
-    words = ["unstable" if value is None else f"{value:.1f}" if math.isfinite(value) else "unlimited" for value in found]
+    bars = margins.barh(
+        rows, [value if value and math.isfinite(value) else 0 for value in found], 0.65, color=AFTER
+    )
+    words = [
+        "unstable" if value is None else f"{value:.1f}" if math.isfinite(value) else "unlimited"
+        for value in found
+    ]
     margins.bar_label(bars, words, padding=3, fontsize=8)
     margins.margins(x=0.15)
     margins.set_xlim(left=0)
     gains.scatter([max(each.high_frequency_gain, 1e-3) for each in result.stabilizers], rows, color=AFTER)
-    margins.set(yticks=rows, yticklabels=[plain(each.generator) for each in result.stabilizers], ylabel="Generator")
+    margins.set(
+        yticks=rows, yticklabels=[plain(each.generator) for each in result.stabilizers], ylabel="Generator"
+    )
     margins.set_xlabel("Gain margin (dB)")
     margins.invert_yaxis()
     gains.set(xscale="log", xlabel="High-frequency gain (pu/pu)")
@@ -153,7 +196,13 @@ def phases(result: MarginsResult) -> Figure:
     figure, panels = new_figure(1.1 + 1.5 * rows, rows, columns, sharex=True, sharey=True)
     for axes, each in zip(panels, shown, strict=False):
         axes.axhspan(-30, 30, color=GOAL, alpha=0.13, linewidth=0, label="Within 30° of pure damping")
-        axes.plot(PHASE_FREQUENCIES_HZ, each.uncompensated_phase_deg, color=BEFORE, linestyle="--", label="Uncompensated")
+        axes.plot(
+            PHASE_FREQUENCIES_HZ,
+            each.uncompensated_phase_deg,
+            color=BEFORE,
+            linestyle="--",
+            label="Uncompensated",
+        )
         axes.plot(PHASE_FREQUENCIES_HZ, each.phase_deg, color=AFTER, label="Compensated")
         axes.set(xscale="log", xticks=[0.1, 0.3, 1, 2])
         axes.xaxis.set_major_formatter(ScalarFormatter())
@@ -163,7 +212,9 @@ def phases(result: MarginsResult) -> Figure:
         panels[unused - columns].tick_params(labelbottom=True)
     figure.supxlabel("Frequency (Hz)", fontsize=10)
     figure.supylabel("Phase of torque against speed (°)", fontsize=10)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False, fontsize=9
+    )
     return figure
 
 
@@ -175,18 +226,32 @@ def responses(runs: Sequence[tuple[str, Response]]) -> Figure:
     for axes, (title, run) in zip(panels, runs, strict=True):
         for number, name in enumerate(largest):
             if name in run.swings:
-                axes.plot(run.columns["time_s"], 1e3 * run.swings[name], linewidth=1.1, label=plain(name), **series(number))
+                axes.plot(
+                    run.columns["time_s"],
+                    1e3 * run.swings[name],
+                    linewidth=1.1,
+                    label=plain(name),
+                    **series(number),
+                )
         axes.set_title(f"{plain(title)}: {run.summary}", fontsize=10, loc="left")
     panels[-1].set_xlabel("Time (s)")
     figure.supylabel("Speed less centre of inertia (10⁻³ pu)", fontsize=10)
-    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside right upper", title="Generator", frameon=False, fontsize=9)
+    figure.legend(
+        *panels[-1].get_legend_handles_labels(),
+        loc="outside right upper",
+        title="Generator",
+        frameon=False,
+        fontsize=9,
+    )
     return figure
 
 
 def outages(result: ScreenResult) -> Figure:
     worst = [each for each in result.outages if each.damping_ratio is not None][:_MOST_PANELS]
     figure, (axes,) = new_figure(1.0 + 0.22 * len(worst))
-    axes.barh([plain(each.branch) for each in worst], [each.damping_ratio for each in worst], 0.65, color=AFTER)
+    axes.barh(
+        [plain(each.branch) for each in worst], [each.damping_ratio for each in worst], 0.65, color=AFTER
+    )
     axes.set(xlabel="Least damping ratio in the band", ylabel="Branch out")
     axes.invert_yaxis()
     return figure

@@ -88,10 +88,23 @@ def _worst(goal: Goal, scenarios: Sequence[ScenarioModes]) -> tuple[ScenarioMode
 
 
 def _number(value: float | None, form: str = ".3f") -> str:
-    return "–" if value is None else "unlimited" if math.isinf(value) else format(value, form).replace("-", "−")
+    return (
+        "–" if value is None else "unlimited" if math.isinf(value) else format(value, form).replace("-", "−")
+    )
 
 
 def _command(result: TuneResult) -> str:
     choice = result.study.optimizer
     budget = ["--max-evaluations", str(choice.max_evaluations)] if choice.max_evaluations else []
-    return shlex.join(["psstune", "tune", result.study.source, "--optimizer", choice.name, "--seed", str(choice.seed), *budget])
+    return shlex.join(
+        [
+            "psstune",
+            "tune",
+            result.study.source,
+            "--optimizer",
+            choice.name,
+            "--seed",
+            str(choice.seed),
+            *budget,
+        ]
+    )

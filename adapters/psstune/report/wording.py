@@ -13,7 +13,9 @@ def goal_text(goal: Goal) -> str:
     targets = [f"damping ratio ≥ {goal.damping_ratio:g}"] if goal.damping_ratio else []
     targets += [f"real part ≤ {goal.real_part:g} 1/s"] if goal.real_part else []
     limits = [f"gain margin ≥ {goal.gain_margin_db:g} dB"] if goal.gain_margin_db else []
-    limits += [f"high-frequency gain ≤ {goal.max_high_frequency_gain:g}"] if goal.max_high_frequency_gain else []
+    limits += (
+        [f"high-frequency gain ≤ {goal.max_high_frequency_gain:g}"] if goal.max_high_frequency_gain else []
+    )
     return "; ".join([f"{' and '.join(targets)} from {goal.band_hz[0]:g} to {goal.band_hz[1]:g} Hz", *limits])
 
 
@@ -24,7 +26,9 @@ def verdict(result: TuneResult) -> tuple[str, str]:
     if result.worst["damping_ratio"] is not None:
         figures += f": least damping ratio {result.worst['damping_ratio']:.4f}, largest real part {result.worst['real_part']:.3f} 1/s"
     if not result.goal_met:
-        return "Goal missed.", figures + (". A rule is broken; see the warnings." if result.margin >= 1 else ".")
+        return "Goal missed.", figures + (
+            ". A rule is broken; see the warnings." if result.margin >= 1 else "."
+        )
     if not all(scenario.stable for scenario in result.scenarios if not scenario.check_only):
         return "Goal met, but the grid stays unstable outside the band.", figures + "."
     return "Goal met.", figures + "."
@@ -40,5 +44,7 @@ def settings_table(settings: Settings) -> list[tuple[str, list[str], list[list[s
     tables = []
     for model, rows in by_model.items():
         names = [name for name in rows[0][1] if any(cells[name] != "0" for _, cells in rows)]
-        tables.append((model, names, [[generator, *(cells[name] for name in names)] for generator, cells in rows]))
+        tables.append(
+            (model, names, [[generator, *(cells[name] for name in names)] for generator, cells in rows])
+        )
     return tables

@@ -27,7 +27,9 @@ def read_andes_case(path: Path, name: str) -> Case:
         if {"section", "key", "value"} <= row.keys():
             config[str(row["section"]).strip()][str(row["key"]).strip()] = _numeric(row["value"])
     faults, warnings = Faults(str(path)), list[str]()
-    known = {model.lower(): model for model in model_names(False)} | {a.lower(): m for a, m in ALIASES.items()}
+    known = {model.lower(): model for model in model_names(False)} | {
+        a.lower(): m for a, m in ALIASES.items()
+    }
     tables: Tables = {}
     for sheet, rows in sheets.items():
         if model := known.get(sheet.strip().lower()):
@@ -68,7 +70,9 @@ def _json(path: Path) -> Tables:
     if not isinstance(data, dict) or not all(
         isinstance(rows, list) and all(isinstance(row, dict) for row in rows) for rows in data.values()
     ):
-        raise InputError("this is not an ANDES case, which holds a list of devices for each model", file=str(path))
+        raise InputError(
+            "this is not an ANDES case, which holds a list of devices for each model", file=str(path)
+        )
     return data
 
 
@@ -81,7 +85,10 @@ def _workbook(path: Path) -> Tables:
     except Exception as error:  # openpyxl has no root exception
         raise InputError(f"this is not a readable xlsx workbook ({error})", file=str(path)) from None
     return {
-        str(sheet): [{str(key): value for key, value in row.items()} for row in frame.dropna(how="all").to_dict("records")]
+        str(sheet): [
+            {str(key): value for key, value in row.items()}
+            for row in frame.dropna(how="all").to_dict("records")
+        ]
         for sheet, frame in frames.items()
     }
 

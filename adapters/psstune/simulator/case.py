@@ -89,7 +89,9 @@ class Case:
             changes[id(row)].update(values)
         gone = {id(row) for row in removed}
         tables = {
-            model: [row | changes[id(row)] if id(row) in changes else row for row in rows if id(row) not in gone]
+            model: [
+                row | changes[id(row)] if id(row) in changes else row for row in rows if id(row) not in gone
+            ]
             for model, rows in self.tables.items()
         }
         for model, row in added:
@@ -117,7 +119,9 @@ class Case:
             label = f"{bus}:{unit_id}" if at_bus[bus] > 1 else str(bus)
             rotates = bool(model) and describe(model, self.follows_psse).group == "SynGen"
             exciter = exciters.get(machine["idx"], {}) if rotates else {}
-            found.append(Generator(label, bus, unit_id, source, source_model == "Slack", model, machine, exciter))
+            found.append(
+                Generator(label, bus, unit_id, source, source_model == "Slack", model, machine, exciter)
+            )
         return tuple(sorted(found, key=lambda generator: _natural_order(generator.label)))
 
     def generator(self, name: str) -> Generator:
@@ -128,7 +132,9 @@ class Case:
             if len(matches) > 1:
                 matches = [generator for generator in matches if generator.in_service] or matches
             if len(matches) > 1:
-                raise InputError(f"'{name}' fits several generators; write one of {listing(g.label for g in matches)}")
+                raise InputError(
+                    f"'{name}' fits several generators; write one of {listing(g.label for g in matches)}"
+                )
             if matches:
                 return matches[0]
         labels = listing(generator.label for generator in self.generators)
@@ -166,7 +172,12 @@ class Case:
             grouped[buses, str(row.get("_circuit", seen[frozenset(buses)]))].append(row)
         parallel = Counter(frozenset(buses) for buses, _ in grouped)
         return tuple(
-            Branch("-".join(buses) + (f":{circuit}" if parallel[frozenset(buses)] > 1 else ""), buses, circuit, tuple(rows))
+            Branch(
+                "-".join(buses) + (f":{circuit}" if parallel[frozenset(buses)] > 1 else ""),
+                buses,
+                circuit,
+                tuple(rows),
+            )
             for (buses, circuit), rows in grouped.items()
         )
 

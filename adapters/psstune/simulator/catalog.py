@@ -29,7 +29,11 @@ def model_names(follows_psse: bool) -> tuple[str, ...]:
     names = list(_MODULES)
     for name, kind in PSSE_MODELS.items() if follows_psse else ():
         if name not in names:  # goes beside one of its family that ANDES has
-            sibling = next(other for other in names if getattr(PSSE_MODELS.get(other), "__module__", "") == kind.__module__)
+            sibling = next(
+                other
+                for other in names
+                if getattr(PSSE_MODELS.get(other), "__module__", "") == kind.__module__
+            )
             names.insert(names.index(sibling) + 1, name)
     return tuple(names)
 
@@ -49,7 +53,9 @@ def describe(name: str, follows_psse: bool) -> Description:
     return Description(
         group=model.group,
         defaults={key: parameter.default for key, parameter in own.items()},
-        numeric=frozenset(key for key, value in model.num_params.items() if key in own and value.vtype is float),
+        numeric=frozenset(
+            key for key, value in model.num_params.items() if key in own and value.vtype is float
+        ),
         mandatory=frozenset(key for key, parameter in own.items() if parameter.get_property("mandatory")),
         references={key: parameter.model for key, parameter in model.idx_params.items() if parameter.model},
         needs=frozenset([*(link.model for link in links), *(finder.default_model for finder in finders)]),

@@ -73,7 +73,12 @@ def voltage_gap(case: Case) -> VoltageGap | None:
     magnitudes = np.abs(buses.v.v - buses.v0.v) * named
     angles = np.abs((buses.a.v - buses.a0.v + math.pi) % math.tau - math.pi) * named
     first, second = magnitudes.argmax(), angles.argmax()
-    return VoltageGap(float(magnitudes[first]), str(buses.idx.v[first]), math.degrees(angles[second]), str(buses.idx.v[second]))
+    return VoltageGap(
+        float(magnitudes[first]),
+        str(buses.idx.v[first]),
+        math.degrees(angles[second]),
+        str(buses.idx.v[second]),
+    )
 
 
 def branch_flows(case: Case) -> dict[str, float]:
@@ -81,9 +86,13 @@ def branch_flows(case: Case) -> dict[str, float]:
     with quiet():
         lines = solve_power_flow(case).system.Line
     flows = dict(zip(lines.idx.v, np.abs(lines.a1.e).tolist(), strict=True))
-    return {branch.label: max(flows.get(line["idx"], 0.0) for line in branch.lines) for branch in case.branches}
+    return {
+        branch.label: max(flows.get(line["idx"], 0.0) for line in branch.lines) for branch in case.branches
+    }
 
 
 def contents(case: Case) -> dict[str, int]:
     """How many devices of each model were read."""
-    return dict(Counter(model for model, rows in case.tables.items() for row in rows if not row.get("_internal")))
+    return dict(
+        Counter(model for model, rows in case.tables.items() for row in rows if not row.get("_internal"))
+    )

@@ -8,30 +8,64 @@ from psstune.simulator.catalog import describe
 
 _HELD = "is held constant in the Jacobian, so the modes miss its effect"
 _FAULTS: tuple[tuple[str, Callable[[Row], object], str], ...] = (
-    ("IEEEST", lambda row: not row["A4"] and (row["A3"] or row["A5"] or row["A6"]), "drops A3, A5 and A6 when A4 = 0"),
+    (
+        "IEEEST",
+        lambda row: not row["A4"] and (row["A3"] or row["A5"] or row["A6"]),
+        "drops A3, A5 and A6 when A4 = 0",
+    ),
     ("IEEEST", lambda row: row["MODE"] == 4, "takes input 4 as the change in torque, not accelerating power"),
-    ("IEEEST", lambda row: row["MODE"] == 6, "takes input 6 as a time difference, which the modes do not see"),
-    ("ST2CUT", lambda row: 4 in (row["MODE"], row["MODE2"]), "takes input 4 as the change in torque, not accelerating power"),
-    ("ST2CUT", lambda row: 6 in (row["MODE"], row["MODE2"]), "takes input 6 as a time difference, which the modes do not see"),
+    (
+        "IEEEST",
+        lambda row: row["MODE"] == 6,
+        "takes input 6 as a time difference, which the modes do not see",
+    ),
+    (
+        "ST2CUT",
+        lambda row: 4 in (row["MODE"], row["MODE2"]),
+        "takes input 4 as the change in torque, not accelerating power",
+    ),
+    (
+        "ST2CUT",
+        lambda row: 6 in (row["MODE"], row["MODE2"]),
+        "takes input 6 as a time difference, which the modes do not see",
+    ),
     ("ESAC1A", lambda row: row["KF"], "never feeds back the KF signal"),
     ("EXAC1", lambda row: row["TR"], "ignores TR"),
     ("EXAC2", lambda row: row["TR"], "ignores TR"),
     ("ESDC1A", lambda row: row["TR"], "ignores TR"),
     ("ESDC2A", lambda row: row["TR"], "ignores TR"),
-    ("ESST1A", lambda row: row["VOSc"] == 2, "adds the stabilizer's signal before the regulator even when VOS = 2"),
-    ("EXST1", lambda row: row["VRMAX"] < 50, "tests its output limits on the wrong signal, so large disturbances miss the ceiling"),
+    (
+        "ESST1A",
+        lambda row: row["VOSc"] == 2,
+        "adds the stabilizer's signal before the regulator even when VOS = 2",
+    ),
+    (
+        "EXST1",
+        lambda row: row["VRMAX"] < 50,
+        "tests its output limits on the wrong signal, so large disturbances miss the ceiling",
+    ),
     ("ESST3A", lambda row: True, f"has a source voltage that {_HELD}"),
     ("ESST4B", lambda row: True, f"has a source voltage that {_HELD}"),
     ("IEEET3", lambda row: True, f"has a source voltage that {_HELD}"),
-    ("IEEEVC", lambda row: True, f"has a compensated voltage that {_HELD}, the regulator's feedback included"),
-    ("Line", lambda row: (row["b1"], row["g1"]) != (row["b2"], row["g2"]), "puts b1 and g1 at both ends, and ignores b2 and g2"),
+    (
+        "IEEEVC",
+        lambda row: True,
+        f"has a compensated voltage that {_HELD}, the regulator's feedback included",
+    ),
+    (
+        "Line",
+        lambda row: (row["b1"], row["g1"]) != (row["b2"], row["g2"]),
+        "puts b1 and g1 at both ends, and ignores b2 and g2",
+    ),
 )
 
 
 def known_faults(case: Case) -> list[str]:
     warnings = []
     for model, applies, fault in _FAULTS:
-        rows = [describe(model, False).defaults | row for row in case.tables.get(model, []) if in_service(row)]
+        rows = [
+            describe(model, False).defaults | row for row in case.tables.get(model, []) if in_service(row)
+        ]
         if affected := [row["idx"] for row in rows if applies(row)]:
             warnings.append(f"ANDES's {model} {fault} (device {listing(affected, 6)}).")
     if ideal := [unit.label for unit in case.generators if unit.in_service and not unit.model]:

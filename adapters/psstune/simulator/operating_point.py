@@ -43,7 +43,9 @@ class OperatingPoint:
     def describe(self, model: Any, position: int) -> str:
         """Such as "SEXS of generator 31"."""
         owner = self.owner(model, position)
-        return f"{model.class_name} " + (f"of generator {owner.label}" if owner else str(model.idx.v[position]))
+        return f"{model.class_name} " + (
+            f"of generator {owner.label}" if owner else str(model.idx.v[position])
+        )
 
     def owner(self, model: Any, position: int) -> Generator | None:
         """The generator that a machine or one of its controls belongs to."""
@@ -71,7 +73,9 @@ class OperatingPoint:
             raise OperatingPointError(f"the case does not start at rest: {cause}")
         if not np.all(np.abs(self.system.dae.fg) <= AT_REST):
             worst = [f"{name} ({size:.2g})" for name, size in self.residuals().items() if size > AT_REST]
-            raise OperatingPointError(f"the case does not start at rest: there are residuals in {listing(worst, 5)}")
+            raise OperatingPointError(
+                f"the case does not start at rest: there are residuals in {listing(worst, 5)}"
+            )
 
     def _raised_limits(self, *groups: str) -> list[str]:
         """ANDES moves an upper limit up to the initial value, with no more than a log line."""
@@ -123,9 +127,13 @@ def start_dynamics(point: OperatingPoint) -> OperatingPoint:
         system.TDS.init()
         system.TDS.fg_update(system.exist.pflow_tds)
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-        raise OperatingPointError(f"the case does not start at rest: ANDES cannot initialize it ({error})") from error
+        raise OperatingPointError(
+            f"the case does not start at rest: ANDES cannot initialize it ({error})"
+        ) from error
     if raised := point._raised_limits("TurbineGov", "RenGen", "RenExciter", "RenPlant", "DG"):
-        point.warnings.append(f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match.")
+        point.warnings.append(
+            f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match."
+        )
     return point
 
 
@@ -144,7 +152,12 @@ def _with_admittance_sources(case: Case) -> Case:
     buses = {row["idx"]: row for _, row in case.rows("Bus")}
     for _, shunt in list(case.rows("Shunt")):
         if shunt["idx"] == holding:
-            source = {"idx": holding, "bus": shunt["bus"], "v0": buses[shunt["bus"]]["v0"], "_admittance": True}
+            source = {
+                "idx": holding,
+                "bus": shunt["bus"],
+                "v0": buses[shunt["bus"]]["v0"],
+                "_admittance": True,
+            }
             case = case.edited(removed=[shunt], added=[("PV", source)])
     return case.edited(
         added=[
@@ -197,10 +210,18 @@ def _power_flow_warnings(point: OperatingPoint, whole: Case) -> list[str]:
         model, at = point.device("StaticGen", row)
         if not model.qmin.v[at] - 1e-3 <= model.q.v[at] <= model.qmax.v[at] + 1e-3:
             beyond.append(labels.get(row["idx"], row["bus"]))
-    warnings = [f"Reactive limits are not enforced, and are exceeded at generator {listing(beyond)}."] if beyond else []
+    warnings = (
+        [f"Reactive limits are not enforced, and are exceeded at generator {listing(beyond)}."]
+        if beyond
+        else []
+    )
     loads = point.system.PQ
     if loads.n and not whole.follows_psse and loads.config.pq2z:
-        buses = dict.fromkeys(bus for bus, inside in zip(loads.bus.v, loads.vcmp.zi, strict=True) if not inside)
+        buses = dict.fromkeys(
+            bus for bus, inside in zip(loads.bus.v, loads.vcmp.zi, strict=True) if not inside
+        )
         if buses:
-            warnings.append(f"The load at bus {listing(buses)} is outside vmin…vmax, so ANDES made it an impedance.")
+            warnings.append(
+                f"The load at bus {listing(buses)} is outside vmin…vmax, so ANDES made it an impedance."
+            )
     return warnings

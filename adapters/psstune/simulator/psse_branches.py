@@ -25,7 +25,10 @@ def line_row(raw: RawFile, name: str, ends: tuple[Row, Row], impedance: complex,
 
 def branch_row(raw: RawFile, record: RawRecord, ends: tuple[Row, Row]) -> Row:
     """A line or a switching device."""
-    shunts = {ours: record.get(theirs, 0.0) for ours, theirs in (("b", "B"), ("g1", "GI"), ("b1", "BI"), ("g2", "GJ"), ("b2", "BJ"))}
+    shunts = {
+        ours: record.get(theirs, 0.0)
+        for ours, theirs in (("b", "B"), ("g1", "GI"), ("b1", "BI"), ("g2", "GJ"), ("b2", "BJ"))
+    }
     name = f"{record['I']}-{record['J']}:{record['CKT']}"
     impedance = complex(record.get("R", 0), record["X"])
     return line_row(raw, name, ends, impedance, u=int(record["STAT"] != 0), _circuit=record["CKT"], **shunts)
@@ -46,7 +49,9 @@ def transformer_rows(raw: RawFile, record: RawRecord, buses: list[Row]) -> tuple
         shunt = {"g1": magnetizing.real, "b1": magnetizing.imag} if number == 1 else {}
         turns = {"tap": ratios[number - 1] / far_ratio, "phi": math.radians(record[f"ANG{number}"])}
         ends = (buses[number - 1], far_end)
-        return line_row(raw, f"{name} winding {number}", ends, impedance, u=int(in_service), **turns, **shunt, **common)
+        return line_row(
+            raw, f"{name} winding {number}", ends, impedance, u=int(in_service), **turns, **shunt, **common
+        )
 
     if len(buses) == 2:
         return [winding(1, buses[1], _impedance(raw, record, "12"), ratios[1], record["STAT"] != 0)], []
@@ -55,7 +60,10 @@ def transformer_rows(raw: RawFile, record: RawRecord, buses: list[Row]) -> tuple
     star["a0"] = math.radians(record["ANSTAR"]) or buses[0]["a0"] - math.radians(record["ANG1"])
     legs = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)
     status = record["STAT"]
-    return [winding(n, star, leg, 1.0, status != 0 and _WINDING_OUT.get(status) != n) for n, leg in enumerate(legs, 1)], [star]
+    return [
+        winding(n, star, leg, 1.0, status != 0 and _WINDING_OUT.get(status) != n)
+        for n, leg in enumerate(legs, 1)
+    ], [star]
 
 
 def _base_kv(bus: Row) -> float:
@@ -76,7 +84,9 @@ def _ratio(record: RawRecord, number: int, bus: Row) -> float:
     if record["CW"] == 2:
         ratio = 1.0 if given is None else given / _base_kv(bus)
     else:
-        ratio = (1.0 if given is None else given) * (_nominal(record, number, bus) if record["CW"] == 3 else 1)
+        ratio = (1.0 if given is None else given) * (
+            _nominal(record, number, bus) if record["CW"] == 3 else 1
+        )
     if ratio <= 0:
         raise InputError(f"WINDV{number} must be above zero")
     return float(ratio)

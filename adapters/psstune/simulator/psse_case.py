@@ -72,7 +72,9 @@ class _Dynamics:
         self._choose_slacks()
 
     def warnings(self) -> list[str]:
-        found = [f"{model} ({listing(units, 8)}) {remark}." for (model, remark), units in self._remarks.items()]
+        found = [
+            f"{model} ({listing(units, 8)}) {remark}." for (model, remark), units in self._remarks.items()
+        ]
         found += [f"ignore_models names {model}, which is not in the dyr file." for model in self._unused]
         return found
 
@@ -124,7 +126,11 @@ class _Dynamics:
                 raise
             return  # unfit data on a unit that is off does no harm
         if kind == "machine":
-            row |= {"gen": unit, "fn": raw.frequency_hz, **{key: source[key] for key in ("bus", "Sn", "Vn", "u")}}
+            row |= {
+                "gen": unit,
+                "fn": raw.frequency_hz,
+                **{key: source[key] for key in ("bus", "Sn", "Vn", "u")},
+            }
         else:
             parent_kind, link = _PARENTS[kind]
             parent_model, parent = self._devices.get((unit, parent_kind), ("", {}))
@@ -154,9 +160,15 @@ class _Dynamics:
             row["syn2"] = self._devices[unit, "machine"][1]["idx"]
         if model == "REPCA1" and row["BUS1"] and row["BUS2"]:
             wanted = ({row["BUS1"], row["BUS2"]}, row["ID2"])
-            lines = [line for line in self._tables["Line"] if ({line["bus1"], line["bus2"]}, line.get("_circuit")) == wanted]
+            lines = [
+                line
+                for line in self._tables["Line"]
+                if ({line["bus1"], line["bus2"]}, line.get("_circuit")) == wanted
+            ]
             if not lines:
-                raise InputError(f"the branch {row['BUS1']:.0f}-{row['BUS2']:.0f} of REPCA1 is not in the raw file")
+                raise InputError(
+                    f"the branch {row['BUS1']:.0f}-{row['BUS2']:.0f} of REPCA1 is not in the raw file"
+                )
             row["line"] = lines[0]["idx"]
 
     def _choose_slacks(self) -> None:

@@ -97,7 +97,9 @@ def _stabilizer(model: str, row: Row, remarks: list[str]) -> None:
         if row[lead] and not row[lag]:
             remarks.append(f"has a lead {lead} over a zero lag {lag}, so that stage is bypassed")
     if model == "IEEEST":
-        order = sum(2 if row[square] else bool(row[linear]) for linear, square in (("A1", "A2"), ("A3", "A4")))
+        order = sum(
+            2 if row[square] else bool(row[linear]) for linear, square in (("A1", "A2"), ("A3", "A4"))
+        )
         if order < (2 if row["A6"] else bool(row["A5"])):
             remarks.append("has a filter with more zeros than poles, so the extra zeros are left out")
 

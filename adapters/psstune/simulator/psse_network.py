@@ -19,7 +19,9 @@ class Network:
     def __init__(self, raw: RawFile) -> None:
         self.raw = raw
         self.tables: Tables = defaultdict(list)
-        self.warnings = [f"The raw file's {section} data cannot be modelled and was left out." for section in raw.left_out]
+        self.warnings = [
+            f"The raw file's {section} data cannot be modelled and was left out." for section in raw.left_out
+        ]
         self._buses: dict[int, Row] = {}
         self._seen: dict[object, int] = {}
         faults = Faults(raw.name)
@@ -40,7 +42,9 @@ class Network:
                     try:
                         add(record)
                     except (ArithmeticError, ValueError):
-                        raise InputError(f"the values in this {section} record do not make a physical device") from None
+                        raise InputError(
+                            f"the values in this {section} record do not make a physical device"
+                        ) from None
         faults.raise_any()
         self._settle_regulation()
         for source in list(self.tables["PV"]):
@@ -70,7 +74,12 @@ class Network:
 
     def _at_bus(self, record: RawRecord, name: str) -> Row:
         bus = self._bus(record["I"])
-        return {"idx": name, "bus": bus["idx"], "Vn": bus["Vn"], "u": int(record.get("STAT", 1) != 0 and bus["u"])}
+        return {
+            "idx": name,
+            "bus": bus["idx"],
+            "Vn": bus["Vn"],
+            "u": int(record.get("STAT", 1) != 0 and bus["u"]),
+        }
 
     def _add_load(self, record: RawRecord) -> None:
         local = complex(record["DGENP"], record["DGENQ"]) if record.get("DGENF") else 0j
@@ -82,7 +91,11 @@ class Network:
 
     def _add_shunt(self, record: RawRecord) -> None:
         base = self.raw.base_mva
-        values = {"Sn": base, "g": record.get("GL", 0) / base, "b": record.get("BL", record.get("BINIT")) / base}
+        values = {
+            "Sn": base,
+            "g": record.get("GL", 0) / base,
+            "b": record.get("BL", record.get("BINIT")) / base,
+        }
         self.tables["Shunt"].append(self._at_bus(record, f"shunt on line {record['line']}") | values)
 
     def _add_generator(self, record: RawRecord) -> None:
@@ -90,14 +103,19 @@ class Network:
         self._once(name, f"generator {name}", record)
         row = self._at_bus(record, name)
         if row["u"] and bus["_type"] == _LOAD_BUS:
-            self.warnings.append(f"Generator {name} is at a bus of type 1, so it is out of service, as in PSS/E.")
+            self.warnings.append(
+                f"Generator {name} is at a bus of type 1, so it is out of service, as in PSS/E."
+            )
             row["u"] = 0
         if row["u"] and ((record["MBASE"] or 0) < 0 or record["VS"] <= 0):
             raise InputError("MBASE and VS must be above zero")
         remote = self._buses.get(record["IREG"], bus)
         regulated = remote if remote["_type"] < _SWING_BUS and bus["_type"] != _SWING_BUS else bus
         row |= {"subidx": record["ID"], "Sn": record["MBASE"] or base, "ra": record["ZR"], "xs": record["ZX"]}
-        row |= {ours: record[theirs] / base for ours, theirs in (("p0", "PG"), ("q0", "QG"), ("qmax", "QT"), ("qmin", "QB"))}
+        row |= {
+            ours: record[theirs] / base
+            for ours, theirs in (("p0", "PG"), ("q0", "QG"), ("qmax", "QT"), ("qmin", "QB"))
+        }
         row |= {"v0": record["VS"], "busr": regulated["idx"], "_swing": bus["_type"] == _SWING_BUS}
         self.tables["PV"].append(row | {"_step_up": (record["RT"], record["XT"], record["GTAP"] or 1.0)})
 
@@ -125,15 +143,26 @@ class Network:
         resistance, reactance, tap = source.pop("_step_up")
         if not (resistance or reactance):
             return
-        bus, impedance = self._buses[source["bus"]], complex(resistance, reactance) * self.raw.base_mva / source["Sn"]
+        bus, impedance = (
+            self._buses[source["bus"]],
+            complex(resistance, reactance) * self.raw.base_mva / source["Sn"],
+        )
         inner = cmath.rect(bus["v0"], bus["a0"]) / tap
         current = (complex(source["p0"], source["q0"]) / inner).conjugate()
         voltage, loss = inner + impedance * current, impedance * abs(current) ** 2
         angle = bus["a0"] + cmath.phase(voltage / inner)
-        terminal = {"idx": f"terminal {source['idx']}", "Vn": bus["Vn"], "v0": abs(voltage), "a0": angle, "_internal": True}
+        terminal = {
+            "idx": f"terminal {source['idx']}",
+            "Vn": bus["Vn"],
+            "v0": abs(voltage),
+            "a0": angle,
+            "_internal": True,
+        }
         self.tables["Bus"].append(terminal)
         name = f"step-up {source['idx']}"
-        self.tables["Line"].append(line_row(self.raw, name, (bus, terminal), impedance, tap=tap, _internal=True))
+        self.tables["Line"].append(
+            line_row(self.raw, name, (bus, terminal), impedance, tap=tap, _internal=True)
+        )
         source |= {"_bus": source["bus"], "bus": terminal["idx"], "p0": source["p0"] + loss.real}
         source |= {key: source[key] + loss.imag for key in ("q0", "qmax", "qmin")}
 
@@ -163,9 +192,16 @@ class Network:
             current_ka = setting / 1000
         else:  # power at the rectifier if positive, else at the inverter:  (VSCHD + drop·I)·I = |SETVL|
             drop = (resistance if setting > 0 else 0) - compounding
-            current_ka = 2 * abs(setting) / (record["VSCHD"] + math.sqrt(record["VSCHD"] ** 2 + 4 * drop * abs(setting)))
+            current_ka = (
+                2
+                * abs(setting)
+                / (record["VSCHD"] + math.sqrt(record["VSCHD"] ** 2 + 4 * drop * abs(setting)))
+            )
         inverter_kv = record["VSCHD"] - compounding * current_ka
-        for end, sign, voltage_kv in (("R", 1, inverter_kv + resistance * current_ka), ("I", -1, inverter_kv)):
+        for end, sign, voltage_kv in (
+            ("R", 1, inverter_kv + resistance * current_ka),
+            ("I", -1, inverter_kv),
+        ):
             bus, bridges = self._bus(record[f"IP{end}"]), record[f"NB{end}"]
             valve_kv = bus["v0"] * record[f"EBAS{end}"] * record[f"TR{end}"] / record[f"TAP{end}"]
             bridge_kv = voltage_kv / bridges + sign * 2 * record[f"RC{end}"] * current_ka
@@ -186,4 +222,6 @@ def _reactive_ratio(bridge_kv: float, valve_kv: float, commutation_kv: float) ->
     end = math.acos(math.cos(start) - math.sqrt(2) * commutation_kv / valve_kv)
     if end - start < 1e-6:
         return math.tan(start)
-    return (2 * (end - start) + math.sin(2 * start) - math.sin(2 * end)) / (math.cos(2 * start) - math.cos(2 * end))
+    return (2 * (end - start) + math.sin(2 * start) - math.sin(2 * end)) / (
+        math.cos(2 * start) - math.cos(2 * end)
+    )

@@ -75,7 +75,9 @@ def _running(case: Case, name: str) -> Generator:
 def _dispatchable(case: Case, name: str) -> Generator:
     generator = _running(case, name)
     if generator.is_slack:
-        raise InputError(f"generator {name} is the slack, which takes up the imbalance and cannot be set or taken out")
+        raise InputError(
+            f"generator {name} is the slack, which takes up the imbalance and cannot be set or taken out"
+        )
     return generator
 
 

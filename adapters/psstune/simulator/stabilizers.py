@@ -26,7 +26,9 @@ def existing_device(case: Case, generator: Generator) -> tuple[str, Row]:
     devices = [(model, row) for model, row in case.stabilizers(generator) if in_service(row)]
     if len(devices) != 1:
         count = len(devices) or "no"
-        raise InputError(f"generator {generator.label} has {count} stabilizers in service, and retuning needs one")
+        raise InputError(
+            f"generator {generator.label} has {count} stabilizers in service, and retuning needs one"
+        )
     return devices[0]
 
 
@@ -48,19 +50,27 @@ def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
             seen.add(generator.label)
             if setting.model == LEAD_LAG:
                 removed += [row for _, row in case.stabilizers(generator)]
-                model, values = ("IEEEST", as_ieeest(setting)) if case.follows_psse else ("ST2CUT", _as_st2cut(setting))
-                added.append((model, {"idx": f"PSS {generator.label}", "avr": generator.exciter["idx"], **values}))
+                model, values = (
+                    ("IEEEST", as_ieeest(setting)) if case.follows_psse else ("ST2CUT", _as_st2cut(setting))
+                )
+                added.append(
+                    (model, {"idx": f"PSS {generator.label}", "avr": generator.exciter["idx"], **values})
+                )
                 continue
             model, row = existing_device(case, generator)
             if model != setting.model:
-                raise InputError(f"generator {generator.label} has a {model} stabilizer, not a {setting.model}")
+                raise InputError(
+                    f"generator {generator.label} has a {model} stabilizer, not a {setting.model}"
+                )
             changed.append((row, device_values(setting)))
     faults.raise_any()
     return case.edited(changed, removed, added)
 
 
 def without_stabilizers(case: Case, generators: Iterable[str]) -> Case:
-    return case.edited(removed=[row for name in generators for _, row in case.stabilizers(case.generator(name))])
+    return case.edited(
+        removed=[row for name in generators for _, row in case.stabilizers(case.generator(name))]
+    )
 
 
 def with_probes(case: Case, settings: Settings, gains: Sequence[Sequence[str]]) -> Case:
@@ -102,10 +112,22 @@ def _as_st2cut(setting: Setting) -> Row:
     """The same as an ST2CUT, which stock ANDES's EIG gets right, unlike an IEEEST without filters."""
     values, unused = setting.values, dict.fromkeys(("K2", "T1", "T2", "T9", "T10"), 0.0)
     names = {"T3": "Tw", "T4": "Tw", "T5": "T1", "T6": "T2", "T7": "T3", "T8": "T4"}
-    return _common(setting, "K1") | {"MODE2": 0} | unused | {theirs: values[ours] for theirs, ours in names.items()}
+    return (
+        _common(setting, "K1")
+        | {"MODE2": 0}
+        | unused
+        | {theirs: values[ours] for theirs, ours in names.items()}
+    )
 
 
 def _common(setting: Setting, gain: str) -> Row:
     code, sign = _INPUT_CODES[setting.input]
     limit = setting.output_limit or DEFAULT_OUTPUT_LIMIT
-    return {"MODE": code, gain: sign * setting.values["K"], "LSMAX": limit, "LSMIN": -limit, "VCU": 0.0, "VCL": 0.0}
+    return {
+        "MODE": code,
+        gain: sign * setting.values["K"],
+        "LSMAX": limit,
+        "LSMIN": -limit,
+        "VCU": 0.0,
+        "VCL": 0.0,
+    }

@@ -61,7 +61,9 @@ class Stepper:
         self._move_to(before)
         self._dae.f[:], self._trend[:] = rates, 0
         middle = (self.time_s + to_s) / 2
-        return halvings < _HALVINGS and self.advance(middle, halvings + 1) and self.advance(to_s, halvings + 1)
+        return (
+            halvings < _HALVINGS and self.advance(middle, halvings + 1) and self.advance(to_s, halvings + 1)
+        )
 
     def _move_to(self, point: Floats) -> None:
         self._dae.x[:], self._dae.y[:] = point[: self._dae.n], point[self._dae.n :]
@@ -87,8 +89,13 @@ class Stepper:
                 break
             # d(S/V) = dS/V − S·(dv/v + j·da)/V
             p, q, v = residual[angles], residual[voltages], point[voltages]
-            places = (np.concatenate([angles, angles, voltages, voltages]), np.concatenate([angles, voltages] * 2))
-            correction = sparse.csr_array((np.concatenate([q, -p / v, -p, -q / v]), places), shape=(len(point),) * 2)
+            places = (
+                np.concatenate([angles, angles, voltages, voltages]),
+                np.concatenate([angles, voltages] * 2),
+            )
+            correction = sparse.csr_array(
+                (np.concatenate([q, -p / v, -p, -q / v]), places), shape=(len(point),) * 2
+            )
             step = np.zeros(len(point))
             try:
                 matrix = (full_jacobian(system) + correction)[self._rows][:, self._unknowns]

@@ -27,7 +27,13 @@ System = Any  # ANDES carries no types
 
 # ANDES's routines reach for these by name, even when they are empty.
 _ALWAYS = ("Output", "TimeSeries", "Bus", "PQ", "PV", "Slack", "Shunt", "Fortescue", "Line", "Jumper")
-_SOLVER_OPTIONS = ("PFlow.tol=1e-10", "PFlow.max_iter=40", "PFlow.report=0", "TDS.tol=1e-10", "TDS.criteria=0")
+_SOLVER_OPTIONS = (
+    "PFlow.tol=1e-10",
+    "PFlow.max_iter=40",
+    "PFlow.report=0",
+    "TDS.tol=1e-10",
+    "TDS.criteria=0",
+)
 # Neither SymPy's code generation nor ANDES's warning filters are safe under Dask's threads.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -72,7 +78,10 @@ def build_system(case: Case) -> System:
     """A system that is set up and ready for its power flow. Call it under `quiet`."""
     known = model_names(case.follows_psse)
     used = {*_ALWAYS, *case.tables}
-    while more := {need for name in used for need in describe(name, case.follows_psse).needs if need in known} - used:
+    while (
+        more := {need for name in used for need in describe(name, case.follows_psse).needs if need in known}
+        - used
+    ):
         used |= more
     classes = {name: model_class(name, case.follows_psse) for name in known if name in used}
     options = [
@@ -95,8 +104,12 @@ def build_system(case: Case) -> System:
 
 
 def _load_equations(system: System) -> None:
-    missing = {name: model for name, model in system.models.items() if model.n and model.calls.md5 in ("", None)}
-    system.codegen._expand_pycode(SimpleNamespace(**{name: _equations(type(model)) for name, model in missing.items()}))
+    missing = {
+        name: model for name, model in system.models.items() if model.n and model.calls.md5 in ("", None)
+    }
+    system.codegen._expand_pycode(
+        SimpleNamespace(**{name: _equations(type(model)) for name, model in missing.items()})
+    )
 
 
 @remembered

@@ -18,7 +18,14 @@ from psstune.simulator.topology import islands
 Ending = Literal["completed", "lost synchronism", "solver failed"]
 
 _JUST_AFTER_S = 1e-6
-_MACHINE_COLUMNS = {"speed_pu": "omega", "angle_deg": "delta", "p_pu": "Pe", "efd_pu": "vf", "eq1_pu": "e1q", "pm_pu": "tm"}
+_MACHINE_COLUMNS = {
+    "speed_pu": "omega",
+    "angle_deg": "delta",
+    "p_pu": "Pe",
+    "efd_pu": "vf",
+    "eq1_pu": "e1q",
+    "pm_pu": "tm",
+}
 
 
 @dataclass(frozen=True)
@@ -117,7 +124,9 @@ class _Recorder:
                 self._watch_stabilizer(unit.label, *point.device("PSS", row))
         for _, bus in point.case.rows("Bus"):
             if not bus.get("_internal"):
-                self._watch(f"voltage_pu:{bus['idx']}", point.system.Bus, "v", point.system.Bus.idx2uid(bus["idx"]))
+                self._watch(
+                    f"voltage_pu:{bus['idx']}", point.system.Bus, "v", point.system.Bus.idx2uid(bus["idx"])
+                )
         self._watched = np.array([address for group in self._addresses.values() for address in group])
 
         # For each island: its rotors, and whether an ideal source ties it to synchronous speed.
@@ -127,12 +136,16 @@ class _Recorder:
             for island in islands(point.case)
             if (units := [unit for unit in point.machines() if unit.source["bus"] in island])
         ]
-        self._rotors = [[self._addresses[f"angle_deg:{unit.label}"][0] for unit in units] for units, _ in self._islands]
+        self._rotors = [
+            [self._addresses[f"angle_deg:{unit.label}"][0] for unit in units] for units, _ in self._islands
+        ]
         self._start = self._dae.x.copy()
 
     def _watch(self, column: str, model: Any, name: str, at: int) -> None:
         if variable := model.states.get(name) or model.algebs.get(name):
-            self._addresses.setdefault(column, []).append(variable.a[at] + (self._dae.n if name in model.algebs else 0))
+            self._addresses.setdefault(column, []).append(
+                variable.a[at] + (self._dae.n if name in model.algebs else 0)
+            )
 
     def _watch_stabilizer(self, generator: str, model: Any, at: int) -> None:
         self._watch(f"pss_pu:{generator}", model, "vsout", at)
@@ -154,12 +167,24 @@ class _Recorder:
 
     def finish(self, ending: Ending) -> Run:
         starts = np.cumsum([0, *map(len, self._addresses.values())])[:-1]
-        traces = dict(zip(self._addresses, np.add.reduceat(np.array(self._samples), starts, axis=1).T, strict=True))
+        traces = dict(
+            zip(self._addresses, np.add.reduceat(np.array(self._samples), starts, axis=1).T, strict=True)
+        )
         traces |= {name: np.degrees(trace) for name, trace in traces.items() if name.startswith("angle_deg")}
         swings = {}
         for units, tied in self._islands:
             speeds = np.array([traces[f"speed_pu:{unit.label}"] for unit in units])
             inertias = np.array([model.M.v[at] for model, at in map(self._point.machine, units)])
             centre = 1.0 if tied or not inertias.all() else inertias @ speeds / inertias.sum()
-            swings |= {unit.label: speed - centre for unit, speed, inertia in zip(units, speeds, inertias, strict=True) if inertia}
-        return Run({"time_s": np.array(self._times)} | traces, swings, self._limits, ending, tuple(self._point.warnings))
+            swings |= {
+                unit.label: speed - centre
+                for unit, speed, inertia in zip(units, speeds, inertias, strict=True)
+                if inertia
+            }
+        return Run(
+            {"time_s": np.array(self._times)} | traces,
+            swings,
+            self._limits,
+            ending,
+            tuple(self._point.warnings),
+        )

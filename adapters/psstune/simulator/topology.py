@@ -41,7 +41,10 @@ def islands(case: Case) -> list[set[Any]]:
     """The sets of connected buses, largest first."""
     neighbours = defaultdict(list)
     for model, row in case.rows("Line", "Jumper", "Fortescue"):
-        first, *others = (row[key] for key in (("bus", "busa", "busb", "busc") if model == "Fortescue" else ("bus1", "bus2")))
+        first, *others = (
+            row[key]
+            for key in (("bus", "busa", "busb", "busc") if model == "Fortescue" else ("bus1", "bus2"))
+        )
         for other in others if in_service(row) else ():
             neighbours[first].append(other)
             neighbours[other].append(first)
@@ -70,4 +73,6 @@ def check_connected(case: Case) -> None:
         # Name the small side, also when that is the one with the slack.
         buses = sorted(set().union(*(parts[1:] if parts[0] in cut_off and parts[1:] else cut_off)), key=str)
         noun, verb = ("bus", "is") if len(buses) == 1 else ("buses", "are")
-        raise IslandError(f"the grid splits into islands: {noun} {listing(buses)} {verb} cut off from the rest")
+        raise IslandError(
+            f"the grid splits into islands: {noun} {listing(buses)} {verb} cut off from the rest"
+        )

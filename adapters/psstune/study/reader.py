@@ -49,16 +49,24 @@ def load_study(
         if name in bundled.studies():
             path = bundled.studies()[name]
         elif name in bundled.cases() or path.suffix.lower() in CASE_SUFFIXES:
-            files = schema.CaseFiles(file=str(source), dyr=str(dyr) if dyr else None, ignore_models=tuple(ignore_models))
+            files = schema.CaseFiles(
+                file=str(source), dyr=str(dyr) if dyr else None, ignore_models=tuple(ignore_models)
+            )
             return Study(format=schema.FORMAT, case=files).located(str(source), Path())
         elif not path.suffix and not path.is_file():
             known = [*bundled.studies(), *bundled.cases()]
-            raise InputError(f"'{source}' is not a file, a bundled study or a bundled case{suggestion(name, known)}")
+            raise InputError(
+                f"'{source}' is not a file, a bundled study or a bundled case{suggestion(name, known)}"
+            )
         elif path.suffix.lower() == ".dyr":
-            raise InputError("a dyr file is not a case; give the raw file, and this one with --dyr", file=str(path))
+            raise InputError(
+                "a dyr file is not a case; give the raw file, and this one with --dyr", file=str(path)
+            )
         source = study_from_data(_parse(path), str(source), path.parent)
     if dyr or ignore_models:
-        raise InputError("a study names its own dyr file and ignored models, under [case]", file=source.source)
+        raise InputError(
+            "a study names its own dyr file and ignored models, under [case]", file=source.source
+        )
     return source
 
 
@@ -79,7 +87,9 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}{_syntax_hint(text, error)}", file=str(path)) from None
+        raise InputError(
+            f"this is not valid TOML: {error}{_syntax_hint(text, error)}", file=str(path)
+        ) from None
 
 
 def _syntax_hint(text: str, error: Exception) -> str:
@@ -103,7 +113,10 @@ def _describe(details: Any, data: Mapping[str, Any]) -> Iterator[tuple[str, str]
     table = next((_TABLES[part] for part in reversed(location[:-1]) if part in _TABLES), Study)
     known = list(table.model_fields)
     if table is schema.Stabilizer and len(location) == 3 and key not in known and not parameter_name(key):
-        kind, known = "extra_forbidden", [*known, *(name for model in MODELS.values() for name in model.parameters)]
+        kind, known = (
+            "extra_forbidden",
+            [*known, *(name for model in MODELS.values() for name in model.parameters)],
+        )
     if kind == "extra_forbidden":
         yield f"unknown key '{key}'{suggestion(key, known)}", _place(location[:-1], data)
     elif kind == "missing" and isinstance(key, str):

@@ -162,7 +162,10 @@ class OptimizerChoice(Table):
 
     def names(self) -> list[str]:
         """Every optimizer that the study has something to say about."""
-        return [self.name, *(key for key, value in (self.model_extra or {}).items() if isinstance(value, dict))]
+        return [
+            self.name,
+            *(key for key, value in (self.model_extra or {}).items() if isinstance(value, dict)),
+        ]
 
 
 class Event(Table):
@@ -260,5 +263,7 @@ class Study(Table):
     @field_validator("scenario", "disturbance")
     @classmethod
     def _check_names(cls, tables: tuple[Scenario | Disturbance, ...]) -> tuple[Scenario | Disturbance, ...]:
-        _refuse(f"the name '{name}' is used twice" for name in _repeated(each.name.lower() for each in tables))
+        _refuse(
+            f"the name '{name}' is used twice" for name in _repeated(each.name.lower() for each in tables)
+        )
         return tables

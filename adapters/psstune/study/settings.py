@@ -26,7 +26,10 @@ class Setting:
     output_limit: float | None = None
 
     def record(self) -> Record:
-        record: Record = {"generator": self.generator, "input": self.input if self.model == LEAD_LAG else None}
+        record: Record = {
+            "generator": self.generator,
+            "input": self.input if self.model == LEAD_LAG else None,
+        }
         record |= {name: self.values.get(name) for name in LEAD_LAG_COLUMNS}
         return record | {"model": self.model, "output_limit": self.output_limit, **self.values}
 

@@ -79,7 +79,9 @@ def _text_rows(path: Path) -> tuple[Rows, str]:
         try:
             rows: Rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         except csv.Error as error:
-            raise InputError(f"this is not valid CSV ({error})", f"line {reader.line_num}", str(path)) from None
+            raise InputError(
+                f"this is not valid CSV ({error})", f"line {reader.line_num}", str(path)
+            ) from None
         if rows := _from_header(rows):
             return [row for row in rows if not str([*row[1], ""][0]).startswith("#")], delimiter
     raise InputError(_NO_HEADER, file=str(path))
@@ -136,7 +138,9 @@ def _number(name: str, cell: Cell, decimal_mark: str | None) -> float:
         raise InputError(f"{name} is '{cell}', which is not a number that a device can take")
     if _MAY_BE_THOUSANDS.fullmatch(text) and (decimal_mark is None or decimal_mark not in text):
         whole = re.sub("[.,]", "", text)
-        raise InputError(f"{name} is '{cell}', which could mean {value:g} or {whole}; use one decimal mark only")
+        raise InputError(
+            f"{name} is '{cell}', which could mean {value:g} or {whole}; use one decimal mark only"
+        )
     return value
 
 
@@ -177,4 +181,6 @@ def _setting(row: dict[str, Cell], decimal_mark: str | None) -> Setting:
         faults.add(cause)
     faults.raise_any()
     ordered = {name: numbers[name] for name in LEAD_LAG_COLUMNS if name in numbers} | numbers
-    return Setting(_generator(row["generator"]), ordered, model, "power" if signal == "power" else "speed", limit)
+    return Setting(
+        _generator(row["generator"]), ordered, model, "power" if signal == "power" else "speed", limit
+    )

@@ -60,7 +60,11 @@ class Campaign:
             for count, objective in search.history:
                 if not self.history or self._before_search + count > self.history[-1][0]:
                     extend_history(self.history, self._before_search + count, objective)
-        remark = f"{goal.objective} {goals.as_users_read_it(goal, best.objective):.4g}" if self._label == "Tuning" else ""
+        remark = (
+            f"{goal.objective} {goals.as_users_read_it(goal, best.objective):.4g}"
+            if self._label == "Tuning"
+            else ""
+        )
         self._workers.progress(self._label, search.evaluations, search.expected_evaluations, remark)
 
     def find(self) -> Floats:
@@ -70,7 +74,9 @@ class Campaign:
         # With a fixed budget, keep some back if another search is likely to be needed.
         doubtful = formulation.is_approximate or bool(np.any(formulation.reach_shares() < 1))
         share = 0.4 if n_minus_1 else 0.75 if doubtful else 1.0
-        vector = self._search(formulation.problem(), formulation.start, share, _FOLLOW_UP_EFFORT if n_minus_1 else 1)
+        vector = self._search(
+            formulation.problem(), formulation.start, share, _FOLLOW_UP_EFFORT if n_minus_1 else 1
+        )
         outages = outage_scenarios(self._setup) if n_minus_1 else []
         rounds: list[tuple[Score, Floats]] = []
         for last in (round_ == _MOST_ROUNDS - 1 for round_ in range(_MOST_ROUNDS)):
@@ -100,7 +106,11 @@ class Campaign:
         search.run(self._optimizer, self._rng)
         assert search.best is not None
         salvaged = [each for each in self._journal.salvaged if each.shape == search.best.shape]
-        best = min([search.best, *salvaged], key=lambda each: problem.score(each).rank) if salvaged else search.best
+        best = (
+            min([search.best, *salvaged], key=lambda each: problem.score(each).rank)
+            if salvaged
+            else search.best
+        )
         return self.formulation.mapping.rounded(best)
 
     @staticmethod
@@ -108,13 +118,19 @@ class Campaign:
         lost = (reduced.acceptable and not full.acceptable) or (reduced.goal_met and not full.goal_met)
         return lost or full.objective - reduced.objective > _ALIKE * abs(reduced.objective) + 1e-6
 
-    def _offenders(self, outages: Sequence[Scenario], vector: Floats, in_play: Score) -> tuple[list[Scenario], Score]:
+    def _offenders(
+        self, outages: Sequence[Scenario], vector: Floats, in_play: Score
+    ) -> tuple[list[Scenario], Score]:
         """The worst outages that are worse than what the search saw, and the score with all of them."""
         formulation = self.formulation
         waiting = [outage for outage in outages if outage not in formulation.scenarios]
         task = partial(_outage_score, formulation.mapping, formulation.goal, vector)
         outcomes = for_each_outage(task, self._setup.case, waiting, self._workers)
-        scored = [(score, outage) for score, outage in zip(outcomes, waiting, strict=True) if not isinstance(score, InputError)]
+        scored = [
+            (score, outage)
+            for score, outage in zip(outcomes, waiting, strict=True)
+            if not isinstance(score, InputError)
+        ]
         scored.sort(key=lambda each: each[0].rank, reverse=True)
         # Squares add up over the scenarios, so any outage that misses the goal has something to add.
         adds_up = formulation.goal.objective == "squares"
@@ -123,7 +139,11 @@ class Campaign:
             outage
             for score, outage in scored
             if not (score.goal_met and self._choice.stop_at_goal)
-            and (score.objective > bar or (in_play.acceptable and not score.acceptable) or (in_play.goal_met and not score.goal_met))
+            and (
+                score.objective > bar
+                or (in_play.acceptable and not score.acceptable)
+                or (in_play.goal_met and not score.goal_met)
+            )
         ]
         scores = [in_play, *(score for score, _ in scored)]
         objective = (sum if adds_up else max)(score.objective for score in scores)
@@ -143,7 +163,10 @@ class Campaign:
         helped = self._search(formulation.problem(floor=floor), vector, 1.0, 2 * _FOLLOW_UP_EFFORT)
         full = formulation.problem(full=True)
         before, after = (self._offenders(outages, each, full.score(each))[1] for each in (vector, helped))
-        holds = after.acceptable >= before.acceptable and after.objective <= before.objective + 2 * _GIVE * abs(level)
+        holds = (
+            after.acceptable >= before.acceptable
+            and after.objective <= before.objective + 2 * _GIVE * abs(level)
+        )
         return helped if holds else vector
 
     def _within_limits(self, vector: Floats) -> Floats:

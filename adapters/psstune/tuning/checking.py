@@ -62,7 +62,11 @@ def check(study: Study, workers: Workers) -> CheckResult:
     case = setup.case
     found = setup.for_each(partial(inspect, dynamics=not lacking), case, study.scenario, workers, "Checking")
     scenarios = {scenario.name: each for scenario, each in zip(study.scenario, found, strict=True)}
-    errors += [str(InputError(each.reason, f"scenario '{name}'", study.source)) for name, each in scenarios.items() if each.reason]
+    errors += [
+        str(InputError(each.reason, f"scenario '{name}'", study.source))
+        for name, each in scenarios.items()
+        if each.reason
+    ]
     gap = voltage_gap(case)
     summary = {
         "file": case.name,
@@ -73,6 +77,13 @@ def check(study: Study, workers: Workers) -> CheckResult:
         "branches_in_service": sum(branch.in_service for branch in case.branches),
         "devices": contents(case),
     }
-    warnings = [warning for warning in case.warnings if not warning.startswith(tuple(f"{model} (" for model in lacking))]
-    warnings += [*(gap.warnings() if gap else ()), *by_scenario((name, each.warnings) for name, each in scenarios.items())]
+    warnings = [
+        warning
+        for warning in case.warnings
+        if not warning.startswith(tuple(f"{model} (" for model in lacking))
+    ]
+    warnings += [
+        *(gap.warnings() if gap else ()),
+        *by_scenario((name, each.warnings) for name, each in scenarios.items()),
+    ]
     return CheckResult(summary, lacking, gap, scenarios, errors, warnings)

@@ -30,9 +30,13 @@ def read_header(path: Path) -> Record:
     except (OSError, ValueError, RecursionError):
         header = None
     if not isinstance(header, dict) or not {"format", "study", "inputs", "optimizer"} <= header.keys():
-        raise InputError("the checkpoint is damaged, so the run must start again, with --overwrite", file=str(path))
+        raise InputError(
+            "the checkpoint is damaged, so the run must start again, with --overwrite", file=str(path)
+        )
     if header["format"] != FORMAT:
-        raise InputError(f"this psstune reads checkpoint format {FORMAT}, not {header['format']}", file=str(path))
+        raise InputError(
+            f"this psstune reads checkpoint format {FORMAT}, not {header['format']}", file=str(path)
+        )
     return header
 
 
@@ -73,7 +77,9 @@ class Journal:
         body = json.dumps([{key: _packed(array) for key, array in result.items()} for result in results])
         try:
             with self._path.open("a", encoding="ascii", newline="\n") as stream:
-                stream.write(f'{{"jobs": "{digest}", "crc": {zlib.crc32(body.encode())}, "results": {body}}}\n')
+                stream.write(
+                    f'{{"jobs": "{digest}", "crc": {zlib.crc32(body.encode())}, "results": {body}}}\n'
+                )
         except OSError as error:
             self.warnings.append(f"The checkpoint could not be kept up ({error.strerror}).")
             self._path = None
@@ -111,7 +117,10 @@ def _parse(line: bytes) -> tuple[str, list[Arrays]] | None:
         if zlib.crc32(json.dumps(entry["results"]).encode()) != entry["crc"]:
             return None
         return entry["jobs"], [
-            {key: np.frombuffer(base64.b64decode(data), "<f8").reshape(shape).copy() for key, (shape, data) in result.items()}
+            {
+                key: np.frombuffer(base64.b64decode(data), "<f8").reshape(shape).copy()
+                for key, (shape, data) in result.items()
+            }
             for result in entry["results"]
         ]
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError):

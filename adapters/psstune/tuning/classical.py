@@ -36,7 +36,14 @@ def phase_compensation(mapping: Mapping, goal: Goal, plant: Plant, modes: OpenMo
         if chain.washout is not None:
             path *= 1j / (1 + 1j * omega * values[chain.washout])
         # A slow exciter can lag by more than half a turn; a power input leads by less than three eighths.
-        _set_stages(values, low, high, chain.stages, omega, (math.pi * 3 / 4 - np.angle(path)) % math.tau - math.pi * 3 / 4)
+        _set_stages(
+            values,
+            low,
+            high,
+            chain.stages,
+            omega,
+            (math.pi * 3 / 4 - np.angle(path)) % math.tau - math.pi * 3 / 4,
+        )
 
         values[list(chain.gains)] = np.clip(0, low, high)[list(chain.gains)]
         values[gain] = 1.0
@@ -44,7 +51,10 @@ def phase_compensation(mapping: Mapping, goal: Goal, plant: Plant, modes: OpenMo
         strength = abs(mapping.controller.response(values, np.array([1j * omega]), unit)[0, number])
         wanted = needed[mode] * influence[mode, signal] / (residues[mode] * strength + 1e-300)
         if goal.max_high_frequency_gain:
-            wanted = min(wanted, 0.99 * goal.max_high_frequency_gain / (mapping.high_frequency_gains(values)[number] + 1e-300))
+            wanted = min(
+                wanted,
+                0.99 * goal.max_high_frequency_gain / (mapping.high_frequency_gains(values)[number] + 1e-300),
+            )
         values[gain] = np.clip(sign * wanted, low[gain], high[gain])
 
     members = defaultdict(list)
@@ -52,11 +62,18 @@ def phase_compensation(mapping: Mapping, goal: Goal, plant: Plant, modes: OpenMo
         members[mapping.sites[number].group, name].append(values[position])
     vector = np.clip([np.mean(members[key]) for key in mapping.entries], mapping.lower, mapping.upper)
     gain_names = {(site.group, name) for site in mapping.sites for name in MODELS[site.template.model].gains}
-    return Design(vector, np.array([entry for key, entry in mapping.entries.items() if key in gain_names], np.intp))
+    return Design(
+        vector, np.array([entry for key, entry in mapping.entries.items() if key in gain_names], np.intp)
+    )
 
 
 def _set_stages(
-    values: Floats, low: Floats, high: Floats, stages: tuple[tuple[int, int], ...], omega: float, lead_rad: float
+    values: Floats,
+    low: Floats,
+    high: Floats,
+    stages: tuple[tuple[int, int], ...],
+    omega: float,
+    lead_rad: float,
 ) -> None:
     """Share the lead among the stages. What the bounds deny to one goes to those after it."""
 

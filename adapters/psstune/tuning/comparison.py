@@ -51,11 +51,17 @@ class CompareResult(Result):
     warnings: Sequence[str]
 
     def by_optimizer(self) -> dict[str, list[Trial]]:
-        return {name: list(group) for name, group in itertools.groupby(self.trials, lambda trial: trial.optimizer)}
+        return {
+            name: list(group) for name, group in itertools.groupby(self.trials, lambda trial: trial.optimizer)
+        }
 
     def runs(self) -> list[Record]:
         return [
-            {"optimizer": trial.optimizer, "seed": trial.seed, "objective": as_users_read_it(self.goal, trial.score.objective)}
+            {
+                "optimizer": trial.optimizer,
+                "seed": trial.seed,
+                "objective": as_users_read_it(self.goal, trial.score.objective),
+            }
             | {"goal_met": trial.score.goal_met, "acceptable": trial.score.acceptable}
             | {name: getattr(trial, name) for name in ("evaluations", "evaluations_to_goal", "seconds")}
             for trial in self.trials
@@ -65,30 +71,60 @@ class CompareResult(Result):
         """Mann and Whitney's two-sided test for each pair, with Holm's correction for their number."""
         from scipy.stats import mannwhitneyu
 
-        order = {rank: place for place, rank in enumerate(sorted({trial.score.rank for trial in self.trials}))}
-        places = {name: [order[trial.score.rank] for trial in group] for name, group in self.by_optimizer().items()}
+        order = {
+            rank: place for place, rank in enumerate(sorted({trial.score.rank for trial in self.trials}))
+        }
+        places = {
+            name: [order[trial.score.rank] for trial in group] for name, group in self.by_optimizer().items()
+        }
         tests = []
         for first, second in itertools.combinations(places, 2):
             outcome = mannwhitneyu(places[first], places[second])
             wins = 1 - float(outcome.statistic) / (len(places[first]) * len(places[second]))
-            tests.append({"first": first, "second": second, "first_wins": wins, "p_value": float(np.nan_to_num(outcome.pvalue, nan=1))})
+            tests.append(
+                {
+                    "first": first,
+                    "second": second,
+                    "first_wins": wins,
+                    "p_value": float(np.nan_to_num(outcome.pvalue, nan=1)),
+                }
+            )
         highest = 0.0
         for done, test in enumerate(sorted(tests, key=lambda test: test["p_value"])):
             test["p_value_holm"] = highest = min(1.0, max(highest, (len(tests) - done) * test["p_value"]))
         return tests
 
     def to_dict(self) -> Record:
-        summary = {"objective": self.goal.objective, "max_evaluations": self.budget, "optimizers": self._rows()}
-        return summary | {"rank_tests": self.rank_tests(), "runs": self.runs(), "warnings": list(self.warnings)}
+        summary = {
+            "objective": self.goal.objective,
+            "max_evaluations": self.budget,
+            "optimizers": self._rows(),
+        }
+        return summary | {
+            "rank_tests": self.rank_tests(),
+            "runs": self.runs(),
+            "warnings": list(self.warnings),
+        }
 
     def _rows(self) -> list[Record]:
         rows = []
         for name, group in self.by_optimizer().items():
-            objectives = [as_users_read_it(self.goal, value) for value in sorted(trial.score.objective for trial in group)]
+            objectives = [
+                as_users_read_it(self.goal, value)
+                for value in sorted(trial.score.objective for trial in group)
+            ]
             to_goal = [trial.evaluations_to_goal for trial in group if trial.evaluations_to_goal]
             rows.append(
-                {"optimizer": name, "runs": len(group), "best": objectives[0], "median": statistics.median(objectives)}
-                | {"worst": objectives[-1], "success_rate": statistics.fmean(trial.score.goal_met for trial in group)}
+                {
+                    "optimizer": name,
+                    "runs": len(group),
+                    "best": objectives[0],
+                    "median": statistics.median(objectives),
+                }
+                | {
+                    "worst": objectives[-1],
+                    "success_rate": statistics.fmean(trial.score.goal_met for trial in group),
+                }
                 | {"median_evaluations_to_goal": statistics.median(to_goal) if to_goal else None}
                 | {"median_evaluations": statistics.median(trial.evaluations for trial in group)}
                 | {"median_seconds": statistics.median(trial.seconds for trial in group)}
@@ -111,7 +147,9 @@ class _Contest:
     stop_at_goal: bool
 
 
-def compare(setup: Setup, optimizers: dict[str, Optimizer], runs: int, overrides: Record, workers: Workers) -> CompareResult:
+def compare(
+    setup: Setup, optimizers: dict[str, Optimizer], runs: int, overrides: Record, workers: Workers
+) -> CompareResult:
     study = setup.study
     if not 1 <= runs <= limits.RUNS:
         raise InputError(f"the number of runs must be from 1 to {limits.RUNS:,}, not {runs}")
@@ -119,17 +157,30 @@ def compare(setup: Setup, optimizers: dict[str, Optimizer], runs: int, overrides
     formulation, budget = Formulation(setup, workers), choice.max_evaluations or DEFAULT_BUDGET
     if not formulation.mapping.names:
         raise InputError("there is nothing to compare, as every parameter is fixed", file=study.source)
-    contest = _Contest(formulation.problem(), formulation.problem(full=True), formulation.start, optimizers, budget, choice.stop_at_goal)
+    contest = _Contest(
+        formulation.problem(),
+        formulation.problem(full=True),
+        formulation.start,
+        optimizers,
+        budget,
+        choice.stop_at_goal,
+    )
     jobs = [(name, choice.seed + run) for name in optimizers for run in range(runs)]
     trials = workers.map(_trial, contest, jobs, "Comparing", slow=True)
 
     warnings = []
     if early := dict.fromkeys(t.optimizer for t in trials if t.evaluations < budget and not t.score.goal_met):
-        warnings.append(f"The stopping rules of {listing(early)} ended some runs before the budget was spent.")
+        warnings.append(
+            f"The stopping rules of {listing(early)} ended some runs before the budget was spent."
+        )
     if penalized := dict.fromkeys(trial.optimizer for trial in trials if not trial.score.acceptable):
-        warnings.append(f"Some runs of {listing(penalized)} end unstable or break a rule; a broken rule adds a penalty to the objective.")
+        warnings.append(
+            f"Some runs of {listing(penalized)} end unstable or break a rule; a broken rule adds a penalty to the objective."
+        )
     if np.any(formulation.stuck_margins() < 1):
-        warnings.append("The objective leaves out modes that miss the goal but that no settings can move; `tune` names them.")
+        warnings.append(
+            "The objective leaves out modes that miss the goal but that no settings can move; `tune` names them."
+        )
     if study.contingencies.n_minus_1:
         warnings.append("The comparison covers the study's scenarios only, without n_minus_1.")
     return CompareResult(trials, study.goal, budget, [*warnings, *setup.case.warnings])
@@ -143,4 +194,6 @@ def _trial(contest: _Contest, job: tuple[str, int]) -> Trial:
     assert search.best is not None
     settings = contest.full.settings(search.best)
     score = contest.full.score(contest.full.vector(settings))
-    return Trial(name, seed, score, search.evaluations, search.evaluations_to_goal, seconds, settings, search.history)
+    return Trial(
+        name, seed, score, search.evaluations, search.evaluations_to_goal, seconds, settings, search.history
+    )

@@ -89,8 +89,16 @@ class Ringdown:
         )
 
     def record(self) -> Record:
-        fitted = self.fitted and {"frequency_hz": self.fitted.frequency_hz, "damping_ratio": self.fitted.damping_ratio}
-        return {"scenario": self.scenario, "eigenvalue": self.eigenvalue.record(), "fitted": fitted, "agrees": self.agrees}
+        fitted = self.fitted and {
+            "frequency_hz": self.fitted.frequency_hz,
+            "damping_ratio": self.fitted.damping_ratio,
+        }
+        return {
+            "scenario": self.scenario,
+            "eigenvalue": self.eigenvalue.record(),
+            "fitted": fitted,
+            "agrees": self.agrees,
+        }
 
 
 @dataclass(frozen=True)
@@ -108,7 +116,9 @@ class SimulationResult(Result):
 
 
 def trace_files(setup: Setup) -> list[str]:
-    return [f"{stem}.csv" for stem in file_stems([disturbance.name for disturbance in setup.study.disturbance])]
+    return [
+        f"{stem}.csv" for stem in file_stems([disturbance.name for disturbance in setup.study.disturbance])
+    ]
 
 
 def write_traces(folder: Path, setup: Setup, result: SimulationResult) -> None:
@@ -118,11 +128,15 @@ def write_traces(folder: Path, setup: Setup, result: SimulationResult) -> None:
         write_atomically(folder / name, csv_text(list(response.columns), ()) + "".join(lines))
 
 
-def simulate(setup: Setup, cases: Sequence[Case], workers: Workers, warnings: Sequence[str] = ()) -> list[SimulationResult]:
+def simulate(
+    setup: Setup, cases: Sequence[Case], workers: Workers, warnings: Sequence[str] = ()
+) -> list[SimulationResult]:
     """A result for each case. Only the last one has a ringdown."""
     study = setup.study
     jobs: list[tuple[int, Scenario, Disturbance | None]] = [
-        (number, setup.scenario_of(disturbance), disturbance) for number in range(len(cases)) for disturbance in study.disturbance
+        (number, setup.scenario_of(disturbance), disturbance)
+        for number in range(len(cases))
+        for disturbance in study.disturbance
     ]
     jobs.append((len(cases) - 1, study.scenario[0], None))
     outcomes = workers.map(_run_job, (cases, study.goal.band_hz), jobs, "Simulating", slow=True)
@@ -147,9 +161,15 @@ def simulate(setup: Setup, cases: Sequence[Case], workers: Workers, warnings: Se
 
 
 def _doubts(responses: Sequence[Response], ringdown: Ringdown | None) -> list[str]:
-    doubts = [f"In disturbance '{r.name}' the {r.summary}; try a smaller step_s." for r in responses if r.verdict == "solver failed"]
+    doubts = [
+        f"In disturbance '{r.name}' the {r.summary}; try a smaller step_s."
+        for r in responses
+        if r.verdict == "solver failed"
+    ]
     if ringdown and not ringdown.agrees:
-        doubts.append(f"The ringdown does not confirm the {ringdown.eigenvalue.frequency_hz:.2f} Hz mode's eigenvalue.")
+        doubts.append(
+            f"The ringdown does not confirm the {ringdown.eigenvalue.frequency_hz:.2f} Hz mode's eigenvalue."
+        )
     return doubts
 
 
@@ -169,7 +189,9 @@ def _run_job(
     return judge_run(disturbance.name, scenario.name, run, times[0], times[-1]), run.warnings
 
 
-def judge_run(name: str, scenario: str, run: time_domain.Run, first_event_s: float, last_event_s: float) -> Response:
+def judge_run(
+    name: str, scenario: str, run: time_domain.Run, first_event_s: float, last_event_s: float
+) -> Response:
     time_s = run.columns["time_s"]
     sizes, end_s = np.abs([np.zeros(len(time_s)), *run.swings.values()]), float(time_s[-1])
     envelope = sizes.max(axis=0)
@@ -177,15 +199,22 @@ def judge_run(name: str, scenario: str, run: time_domain.Run, first_event_s: flo
     at_limit = {}
     for generator, (low, high) in run.output_limits.items():
         output, room = run.columns[f"pss_pu:{generator}"][1:], 1e-4 * (high - low)
-        at_limit[generator] = round(float(np.diff(time_s) @ ((output <= low + room) | (output >= high - room))), 4)
+        at_limit[generator] = round(
+            float(np.diff(time_s) @ ((output <= low + room) | (output >= high - room))), 4
+        )
 
     if run.ending != "completed":
         unstable = True if run.ending == "lost synchronism" else None
-        return Response(name, scenario, run.ending, unstable, None, peak, None, at_limit, end_s, run.columns, run.swings)
+        return Response(
+            name, scenario, run.ending, unstable, None, peak, None, at_limit, end_s, run.columns, run.swings
+        )
 
     # Compare the last two thirds of what follows the last event. Each must hold a swing or two.
     third = (end_s - last_event_s) / 3
-    earlier, later = (envelope[(time_s > end_s - n * third) & (time_s <= end_s - (n - 1) * third)].max(initial=0) for n in (2, 1))
+    earlier, later = (
+        envelope[(time_s > end_s - n * third) & (time_s <= end_s - (n - 1) * third)].max(initial=0)
+        for n in (2, 1)
+    )
     persists = bool(later > 0.97 * earlier and later > max(1e-3 * peak, _NO_SWING_PU)) if third >= 1 else None
     loud = time_s[envelope > max(SETTLING_BAND * peak, _NO_SWING_PU)]
     quiet_from = float(loud[-1]) if len(loud) else first_event_s
@@ -193,7 +222,19 @@ def judge_run(name: str, scenario: str, run: time_domain.Run, first_event_s: flo
     itae = float(np.trapezoid(np.maximum(time_s - first_event_s, 0) * sizes.sum(axis=0), time_s))
     verdict: Outcome = "settled" if settled else "sustained"
     settling = round(max(quiet_from - first_event_s, 0), 4) if settled else None
-    return Response(name, scenario, verdict, not settled and persists, settling, peak, itae, at_limit, end_s, run.columns, run.swings)
+    return Response(
+        name,
+        scenario,
+        verdict,
+        not settled and persists,
+        settling,
+        peak,
+        itae,
+        at_limit,
+        end_s,
+        run.columns,
+        run.swings,
+    )
 
 
 def _ringdown(case: Case, scenario: str, band_hz: tuple[float, float]) -> Ringdown | None:
@@ -201,7 +242,9 @@ def _ringdown(case: Case, scenario: str, band_hz: tuple[float, float]) -> Ringdo
     modes = [mode for mode in find_modes(linearize_cached(case), band_hz)[0] if mode.shape]
     if not modes:
         return None
-    mode = max([each for each in modes if each.damping_ratio < _RINGS] or modes[:1], key=lambda each: each.real)
+    mode = max(
+        [each for each in modes if each.damping_ratio < _RINGS] or modes[:1], key=lambda each: each.real
+    )
     period_s = 1 / mode.frequency_hz
     step_s, duration_s = min(period_s / 80, 0.02), min(8 * period_s, 12 / max(abs(mode.real), 1e-9), 30)
     kick = {generator: _KICK_PU * swing.real for generator, swing in mode.shape.items()}
@@ -212,4 +255,6 @@ def _ringdown(case: Case, scenario: str, band_hz: tuple[float, float]) -> Ringdo
     signals = np.array([run.columns[f"speed_pu:{generator}"][10::3] - 1 for generator in mode.shape])
     poles = fit_poles(signals, float(time_s[1] - time_s[0]))
     nearest = poles[np.abs(poles - mode.eigenvalue).argmin()] if len(poles) else None
-    return Ringdown(scenario, mode, None if nearest is None else Mode(float(nearest.real), float(nearest.imag)))
+    return Ringdown(
+        scenario, mode, None if nearest is None else Mode(float(nearest.real), float(nearest.imag))
+    )

@@ -49,15 +49,21 @@ class StuckMode:
 def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
     """Worst first, and each once, in the scenario where it is worst."""
     goal, tuned = formulation.goal, formulation.mapping.generators
-    loops = {scenario.name: loop for scenario, loop in zip(formulation.scenarios, formulation.loops, strict=True)}
+    loops = {
+        scenario.name: loop for scenario, loop in zip(formulation.scenarios, formulation.loops, strict=True)
+    }
     found = []
     for scenario in verdict.judged:
         if scenario.name in loops:
             values = np.array([mode.eigenvalue for mode in scenario.modes], complex)
             for position in formulation.hardly_moved(loops[scenario.name], values, verdict.margin):
                 mode = scenario.modes[position]
-                sites = [g for g in mode.residues if g not in tuned and mode.participation.get(g, 0) >= TAKES_PART]
-                found.append((goals.margin(goal, values[[position]]), StuckMode(scenario.name, mode, sites[:3])))
+                sites = [
+                    g for g in mode.residues if g not in tuned and mode.participation.get(g, 0) >= TAKES_PART
+                ]
+                found.append(
+                    (goals.margin(goal, values[[position]]), StuckMode(scenario.name, mode, sites[:3]))
+                )
     distinct: list[StuckMode] = []
     for _, each in sorted(found, key=lambda pair: pair[0]):
         if not any(other.scenario != each.scenario and _alike(other.mode, each.mode) for other in distinct):
@@ -66,17 +72,32 @@ def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
 
 
 def _alike(first: Mode, second: Mode) -> bool:
-    return math.isclose(first.imag, second.imag, rel_tol=0.1) and bool(set(first.generators[:2]) & set(second.generators[:2]))
+    return math.isclose(first.imag, second.imag, rel_tol=0.1) and bool(
+        set(first.generators[:2]) & set(second.generators[:2])
+    )
 
 
-def design_warnings(setup: Setup, verdict: Verdict, before: Sequence[ScenarioModes], stuck: Sequence[StuckMode]) -> list[str]:
+def design_warnings(
+    setup: Setup, verdict: Verdict, before: Sequence[ScenarioModes], stuck: Sequence[StuckMode]
+) -> list[str]:
     goal = setup.study.goal
     warnings = [*verdict.broken_rules, *(each.sentence() for each in stuck[:_MOST_NAMED])]
     if len(stuck) > _MOST_NAMED:
-        warnings.append(f"{len(stuck) - _MOST_NAMED} more modes are out of reach; see stuck_modes in result.json.")
-    if missed := [f"'{s.name}'" for s in verdict.scenarios if s.check_only and goals.margin(goal, band_modes([s], goal)) < 1]:
-        warnings.append(f"The goal is missed in the checked-only scenario {listing(missed)}, which the verdict leaves out.")
-    old, new = (goals.margin(goal, band_modes([s for s in side if not s.check_only], goal)) for side in (before, verdict.scenarios))
+        warnings.append(
+            f"{len(stuck) - _MOST_NAMED} more modes are out of reach; see stuck_modes in result.json."
+        )
+    if missed := [
+        f"'{s.name}'"
+        for s in verdict.scenarios
+        if s.check_only and goals.margin(goal, band_modes([s], goal)) < 1
+    ]:
+        warnings.append(
+            f"The goal is missed in the checked-only scenario {listing(missed)}, which the verdict leaves out."
+        )
+    old, new = (
+        goals.margin(goal, band_modes([s for s in side if not s.check_only], goal))
+        for side in (before, verdict.scenarios)
+    )
     if new < old - 1e-3:
         warnings.append(f"The margin, {new:.3f}, is below the {old:.3f} of the case as given.")
     warnings += _pushed_out(goal, verdict, before)
@@ -86,7 +107,11 @@ def design_warnings(setup: Setup, verdict: Verdict, before: Sequence[ScenarioMod
             f"Generator {highest.generator} has a high-frequency gain of {highest.high_frequency_gain:,.0f}, which "
             "would amplify noise; max_high_frequency_gain under [goal] limits it."
         )
-    thin = [s.generator for s in verdict.stabilizers if s.gain_margin_db and s.gain_margin_db < _USUAL_GAIN_MARGIN_DB]
+    thin = [
+        s.generator
+        for s in verdict.stabilizers
+        if s.gain_margin_db and s.gain_margin_db < _USUAL_GAIN_MARGIN_DB
+    ]
     if goal.gain_margin_db is None and thin:
         warnings.append(
             f"The gain margin is below {_USUAL_GAIN_MARGIN_DB} dB at generator {listing(thin)}; "
@@ -104,7 +129,11 @@ def _pushed_out(goal: Goal, verdict: Verdict, before: Sequence[ScenarioModes]) -
 
     values, inside = outside(verdict.judged), damping_ratios(band_modes(verdict.judged, goal)).min(initial=1)
     least = min(inside, goal.damping_ratio or 1)
-    new = [each for each in values[damping_ratios(values) < 0.9 * least] if not np.any(abs(outside(before) - each) < 0.1)]
+    new = [
+        each
+        for each in values[damping_ratios(values) < 0.9 * least]
+        if not np.any(abs(outside(before) - each) < 0.1)
+    ]
     if not new:
         return []
     worst = min((Mode(each.real, each.imag) for each in new), key=lambda mode: mode.damping_ratio)

@@ -45,10 +45,14 @@ class OpenLoop:
 
 def open_plant(mapping: Mapping, case: Case) -> Plant:
     sites = mapping.sites
-    plant = linearize_cached(with_probes(case, [site.template for site in sites], [site.gains for site in sites]))
+    plant = linearize_cached(
+        with_probes(case, [site.template for site in sites], [site.gains for site in sites])
+    )
     for kind, generator in mapping.signals:
         if plant.has_feedthrough(kind, generator):
-            raise InputError(f"generator {generator}'s stabilizer would form an algebraic loop: its field has no lag")
+            raise InputError(
+                f"generator {generator}'s stabilizer would form an algebraic loop: its field has no lag"
+            )
     return plant
 
 
@@ -61,7 +65,9 @@ def open_loop(mapping: Mapping, goal: Goal, case: Case, with_design: bool = Fals
     distances = reach(modes, mapping.controller, strongest)
     # A mode that meets the goal already may still cap the margin, if nothing can move it.
     stuck = distances < _STUCK_SHARE * np.maximum(goals.needed_shift(goal, modes.eigenvalues), 0.1)
-    allowances = Allowances(Allowances.failing_guard(goal, modes.spectrum), modes.eigenvalues[stuck], distances[stuck])
+    allowances = Allowances(
+        Allowances.failing_guard(goal, modes.spectrum), modes.eigenvalues[stuck], distances[stuck]
+    )
     design = phase_compensation(mapping, goal, plant, modes) if with_design else None
     return OpenLoop(loop, loop, modes, distances, gains, allowances, design)
 
@@ -81,14 +87,18 @@ def problem_on(mapping: Mapping, goal: Goal, scenarios: Sequence[OpenLoop], loop
 def check_tunable(setup: Setup) -> None:
     study, faults = setup.study, Faults(setup.study.source)
     if not setup.sites:
-        faults.add("there is nothing to tune, as there is no [[stabilizer]]; `psstune init` writes a study for a case")
+        faults.add(
+            "there is nothing to tune, as there is no [[stabilizer]]; `psstune init` writes a study for a case"
+        )
     if study.goal.damping_ratio is None and study.goal.real_part is None:
         faults.add("tuning needs a target: damping_ratio, real_part or both", "goal")
     if not setup.tuned_scenarios:
         faults.add("every scenario is check_only, so there is none to tune on", "scenario")
     if limit := study.goal.max_high_frequency_gain:
         mapping = Mapping(setup.sites)
-        for generator, least in zip(mapping.generators, mapping.high_frequency_gains(mapping.weakest()), strict=True):
+        for generator, least in zip(
+            mapping.generators, mapping.high_frequency_gains(mapping.weakest()), strict=True
+        ):
             if least > limit:
                 cause = f"generator {generator}'s bounds allow no high-frequency gain below {least:.4g}"
                 faults.add(cause, "goal, max_high_frequency_gain")
@@ -129,7 +139,9 @@ class Formulation:
 
     def reach_shares(self) -> Floats:
         """For every mode that misses the goal: how far it can move, over how far it must."""
-        needed = np.concatenate([goals.needed_shift(self.goal, loop.modes.eigenvalues) for loop in self.loops])
+        needed = np.concatenate(
+            [goals.needed_shift(self.goal, loop.modes.eigenvalues) for loop in self.loops]
+        )
         shares: Floats = np.concatenate([loop.reach for loop in self.loops])[needed > 0] / needed[needed > 0]
         return shares
 
@@ -145,7 +157,9 @@ class Formulation:
         if len(stuck := self.stuck_margins()):
             stuck_floor = stuck.min() - _STUCK_SLACK
             if self.start is not None and all(site.present for site in self.mapping.sites):
-                stuck_floor = goals.margin(self.goal, np.concatenate(self._band_modes(loops, self.start))) - 5e-7
+                stuck_floor = (
+                    goals.margin(self.goal, np.concatenate(self._band_modes(loops, self.start))) - 5e-7
+                )
         goal = self.goal if floor is None else self.goal.model_copy(update={"objective": "squares"})
         floors = {"_stuck_floor": min(stuck_floor, 1.0), "_floor": -np.inf if floor is None else floor}
         return replace(problem_on(self.mapping, goal, self.loops, loops), design=self.design, **floors)
@@ -169,7 +183,9 @@ class Formulation:
     def stalled_margin(self, vector: Floats) -> float | None:
         """The margin that the search saw, if a mode that has hardly moved holds it down."""
         level = -self.problem().score(vector).objective
-        for loop, modes in zip(self.loops, self._band_modes([loop.small for loop in self.loops], vector), strict=True):
+        for loop, modes in zip(
+            self.loops, self._band_modes([loop.small for loop in self.loops], vector), strict=True
+        ):
             terms = goals.margin_terms(self.goal, modes[self.hardly_moved(loop, modes, level)]).min(axis=0)
             if np.any(np.abs(terms - level) < 0.05):
                 return float(level)

@@ -40,7 +40,9 @@ def damping_changes(values: Complexes, changes: Complexes) -> Floats:
 def term_weights(goal: Goal) -> Floats:
     """With these,  Σ (weight · max(0, 1 − term))²  is the `squares` objective."""
     both = goal.damping_ratio is not None and goal.real_part is not None
-    weights = [] if goal.damping_ratio is None else [goal.damping_ratio * math.sqrt(goal.weight if both else 1)]
+    weights = (
+        [] if goal.damping_ratio is None else [goal.damping_ratio * math.sqrt(goal.weight if both else 1)]
+    )
     return np.array(weights + ([] if goal.real_part is None else [-goal.real_part]))
 
 
@@ -129,15 +131,21 @@ def sort_eigenvalues(goal: Goal, spectra: Sequence[Complexes], allowances: Seque
             before = allowed.already_worse
             old, new = heirs(before, 0.25 * np.abs(before) + 0.1, values, ~inside & (scenario == number))
             ratios = damping_ratios(before[old])
-            least_damping[new] = np.minimum(ratios - _ALREADY_WORSE_SLACK * np.abs(ratios) - 1e-4, goal.guard_damping_ratio)
+            least_damping[new] = np.minimum(
+                ratios - _ALREADY_WORSE_SLACK * np.abs(ratios) - 1e-4, goal.guard_damping_ratio
+            )
             most_real[new] = np.maximum(before[old].real, 0) * (1 + _ALREADY_WORSE_SLACK) + ROUNDING
             excused[new] = True
         if len(allowed.stuck):
             old, new = heirs(allowed.stuck, 3 * allowed.reach + 1e-3, values, inside & (scenario == number))
             stuck_reach[new] = allowed.reach[old]
     oscillates = values.imag > _OSCILLATES
-    guard = np.where(oscillates, _GUARD_SCALE * (damping_ratios(values) - least_damping), most_real - values.real)
-    return Sorted(values, scenario, np.concatenate(positions), inside, stuck_reach, excused, oscillates, guard)
+    guard = np.where(
+        oscillates, _GUARD_SCALE * (damping_ratios(values) - least_damping), most_real - values.real
+    )
+    return Sorted(
+        values, scenario, np.concatenate(positions), inside, stuck_reach, excused, oscillates, guard
+    )
 
 
 def heirs(before: Complexes, radii: Floats, values: Complexes, eligible: Mask) -> tuple[Indices, Indices]:

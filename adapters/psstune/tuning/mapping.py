@@ -45,13 +45,17 @@ def find_sites(case: Case, tables: Sequence[Stabilizer], faults: Faults) -> list
                     raise InputError(f"generator {generator.label} is given a stabilizer twice")
                 if table.model == LEAD_LAG:
                     limit = table.output_limit or DEFAULT_OUTPUT_LIMIT
-                    found = _site(Setting(generator.label, {}, LEAD_LAG, table.input or "speed", limit), table.bounds)
+                    found = _site(
+                        Setting(generator.label, {}, LEAD_LAG, table.input or "speed", limit), table.bounds
+                    )
                 else:
                     found = _existing_site(present_setting(case, generator), table)
                 first = first or found
                 if table.shared:
                     if found.template.model != first.template.model or found.ranges != first.ranges:
-                        raise InputError("a shared set needs devices of one model, and the same bounds for all")
+                        raise InputError(
+                            "a shared set needs devices of one model, and the same bounds for all"
+                        )
                     found = replace(found, group=first.group)
                 sites[generator.label] = found
     return list(sites.values())
@@ -68,9 +72,13 @@ def _existing_site(present: Setting, table: Stabilizer) -> Site:
     device = f"generator {present.generator}'s {present.model}"
     for name, (low, high) in bounds.items():
         if name not in model.parameters:
-            faults.add(f"{device} has no parameter '{name}'; its gain and stages are {listing(model.tunable)}")
+            faults.add(
+                f"{device} has no parameter '{name}'; its gain and stages are {listing(model.tunable)}"
+            )
         elif low < high and name not in model.tunable:
-            faults.add(f"{name} of {device} can be set to a number, but only {listing(model.tunable)} can be tuned")
+            faults.add(
+                f"{name} of {device} can be set to a number, but only {listing(model.tunable)} can be tuned"
+            )
     faults.raise_any()
     if all(low == high for low, high in bounds.values()):
         bounds = practical_bounds(present) | bounds
@@ -111,7 +119,9 @@ class Mapping:
         self._fixed = np.array([sites[number].template.values[name] for number, name in self.positions])
 
         ranges = {(each.group, name): pair for each in sites for name, pair in each.ranges.items()}
-        self.entries = {key: entry for entry, key in enumerate(ranges)}  # (group, parameter) to its place in a vector
+        self.entries = {
+            key: entry for entry, key in enumerate(ranges)
+        }  # (group, parameter) to its place in a vector
         self.names = tuple(f"{name}:{group}" for group, name in ranges)
         self.lower, self.upper = np.array(list(ranges.values())).reshape(-1, 2).T.copy()
         self.selection = np.zeros((len(self.positions), len(ranges)))  # d(values) / d(vector)
@@ -119,7 +129,9 @@ class Mapping:
             if name in sites[number].ranges:
                 self.selection[position, self.entries[sites[number].group, name]] = 1
         self._tuned, self._sources = np.nonzero(self.selection)
-        self.washout_gains = np.array([abs(MODELS[s.template.model].washout_gain(s.template.values)) for s in sites])
+        self.washout_gains = np.array(
+            [abs(MODELS[s.template.model].washout_gain(s.template.values)) for s in sites]
+        )
 
     def _chain(self, number: int, each: Site) -> Chain:
         def place(name: str) -> int:
@@ -169,7 +181,10 @@ class Mapping:
         return tuple(
             replace(
                 each.template,
-                values={**each.template.values, **{n: float(vector[self.entries[each.group, n]]) for n in each.ranges}},
+                values={
+                    **each.template.values,
+                    **{n: float(vector[self.entries[each.group, n]]) for n in each.ranges},
+                },
             )
             for each in self.sites
         )
@@ -203,7 +218,9 @@ def fixed_sites(case: Case, settings: Settings) -> list[Site]:
     for setting in settings:
         generator = site(case, setting.generator)
         kept = {} if setting.model == LEAD_LAG else present_setting(case, generator).values
-        sites.append(_site(replace(setting, generator=generator.label, values={**kept, **setting.values}), {}))
+        sites.append(
+            _site(replace(setting, generator=generator.label, values={**kept, **setting.values}), {})
+        )
     return sites
 
 

@@ -38,7 +38,12 @@ class ScenarioModes(Spectrum):
 
     def record(self) -> Record:
         marks = {"check_only": True} if self.check_only else {}
-        return {"name": self.name, "stable": self.stable, **marks, "modes": [mode.record() for mode in self.modes]}
+        return {
+            "name": self.name,
+            "stable": self.stable,
+            **marks,
+            "modes": [mode.record() for mode in self.modes],
+        }
 
 
 @dataclass(frozen=True)
@@ -48,16 +53,25 @@ class ModesResult(Result):
     warnings: Sequence[str]
 
     def to_dict(self) -> Record:
-        return {"scenarios": [scenario.record() for scenario in self.scenarios], "warnings": list(self.warnings)}
+        return {
+            "scenarios": [scenario.record() for scenario in self.scenarios],
+            "warnings": list(self.warnings),
+        }
 
     def _rows(self) -> list[Record]:
-        return [{"scenario": scenario.name} | mode.record() for scenario in self.scenarios for mode in scenario.modes]
+        return [
+            {"scenario": scenario.name} | mode.record()
+            for scenario in self.scenarios
+            for mode in scenario.modes
+        ]
 
 
 def spectrum_of(plant: Plant, band_hz: tuple[float, float] | None) -> Spectrum:
     modes, eigenvalues = find_modes(plant, band_hz)
     warnings = list(plant.warnings)
-    unlisted = eigenvalues[~in_band(eigenvalues, band_hz) & (eigenvalues.imag >= 0)] if band_hz else eigenvalues[:0]
+    unlisted = (
+        eigenvalues[~in_band(eigenvalues, band_hz) & (eigenvalues.imag >= 0)] if band_hz else eigenvalues[:0]
+    )
     if not is_stable(unlisted):
         worst = unlisted[unlisted.real.argmax()]
         warnings.append(f"An eigenvalue outside the band is unstable: {worst.real:+.3g} ± j{worst.imag:.3g}.")
@@ -68,10 +82,14 @@ def _spectrum(band_hz: tuple[float, float] | None, case: Case) -> Spectrum:
     return spectrum_of(linearize_cached(case), band_hz)
 
 
-def scenario_modes(setup: Setup, case: Case, workers: Workers, everything: bool = False) -> list[ScenarioModes]:
+def scenario_modes(
+    setup: Setup, case: Case, workers: Workers, everything: bool = False
+) -> list[ScenarioModes]:
     scenarios = setup.study.scenario
     task = partial(_spectrum, None if everything else setup.study.goal.band_hz)
-    return list(map(ScenarioModes.of, scenarios, setup.for_each(task, case, scenarios, workers, "Finding modes")))
+    return list(
+        map(ScenarioModes.of, scenarios, setup.for_each(task, case, scenarios, workers, "Finding modes"))
+    )
 
 
 def scenario_warnings(scenarios: Sequence[ScenarioModes]) -> list[str]:

@@ -73,7 +73,9 @@ class Problem:
 
     @property
     def work(self) -> float:
-        return sum(25.0 * (len(loop.a) + self._mapping.controller.state_count) ** 3 + 2e6 for loop in self._loops)
+        return sum(
+            25.0 * (len(loop.a) + self._mapping.controller.state_count) ** 3 + 2e6 for loop in self._loops
+        )
 
     def evaluate(self, candidates: ArrayLike) -> Any:
         """The objective: an array for a batch of rows, or a number for one vector."""
@@ -102,7 +104,10 @@ class Problem:
         realization = controller.state_space(values)
         if eigenvectors or self._goal.gain_margin_db:
             forms = [controller.closed_modal_form(loop, realization) for loop in self._loops]
-            spectra = [np.concatenate([form.poles, loop.fixed]) for form, loop in zip(forms, self._loops, strict=True)]
+            spectra = [
+                np.concatenate([form.poles, loop.fixed])
+                for form, loop in zip(forms, self._loops, strict=True)
+            ]
         else:
             forms, spectra = [], [controller.closed_eigenvalues(loop, realization) for loop in self._loops]
         look = _Look(values, goals.sort_eigenvalues(self._goal, spectra, self._allowances), forms)
@@ -120,23 +125,35 @@ class Problem:
         if math.isfinite(self._floor) or math.isfinite(self._stuck_floor):
             inside = np.flatnonzero(found.in_band)
             floors, scales = self._floors(found, inside)
-            broken += np.maximum(0, scales * (floors - goals.margin_terms(self._goal, found.values[inside]))).sum()
+            broken += np.maximum(
+                0, scales * (floors - goals.margin_terms(self._goal, found.values[inside]))
+            ).sum()
         broken += sum(np.maximum(0, -values).sum() for values in self._limit_values(look))
         objective = -margin if self._goal.objective == "margin" else goals.squares(self._goal, counted)
         acceptable = not broken and margin > 0
-        return Score(float(objective + PENALTY * broken), bool(acceptable), bool(acceptable and margin >= _CERTAIN))
+        return Score(
+            float(objective + PENALTY * broken), bool(acceptable), bool(acceptable and margin >= _CERTAIN)
+        )
 
     def _floors(self, found: Sorted, which: Indices) -> tuple[Floats, Floats]:
         """Each mode's least margin, and a scale that gives even a stuck mode's rule some slope."""
         reach = found.stuck_reach[which]
-        return np.where(np.isnan(reach), self._floor, self._stuck_floor), np.where(reach < 0.1, 0.1 / (reach + 1e-5), 1)
+        return np.where(np.isnan(reach), self._floor, self._stuck_floor), np.where(
+            reach < 0.1, 0.1 / (reach + 1e-5), 1
+        )
 
     def _limit_values(self, look: _Look) -> list[Floats]:
         """The rules for the high-frequency gain, and then for each scenario's gain margins."""
         limit, wanted_db = self._goal.max_high_frequency_gain, self._goal.gain_margin_db or 0
-        rules = [np.log(limit / (self._mapping.high_frequency_gains(look.values) + 1e-12)) if limit else np.empty(0)]
+        rules = [
+            np.log(limit / (self._mapping.high_frequency_gains(look.values) + 1e-12))
+            if limit
+            else np.empty(0)
+        ]
         # An unstable loop has no margin at all.
-        return rules + [_DB_SCALE * ((each.margin_db if each else np.zeros(1)) - wanted_db) for each in look.crossings]
+        return rules + [
+            _DB_SCALE * ((each.margin_db if each else np.zeros(1)) - wanted_db) for each in look.crossings
+        ]
 
     def local_model(self, vector: Floats) -> LocalModel:
         look = self._look(vector, eigenvectors=True)
@@ -150,7 +167,9 @@ class Problem:
         # A mode that crosses the band's edge would make the objective jump. So one just outside counts
         # too, with a bonus that grows with its distance: steps see it coming, and it stays clear of the edge.
         low, high = (2 * math.pi * edge for edge in goal.band_hz)
-        edge_slopes = _EDGE_SLOPE * np.select([found.in_band, found.values.imag > high], [0, 1 / high], -1 / max(low, 1e-9))
+        edge_slopes = _EDGE_SLOPE * np.select(
+            [found.in_band, found.values.imag > high], [0, 1 / high], -1 / max(low, 1e-9)
+        )
         bonus = edge_slopes * (found.values.imag - np.where(edge_slopes > 0, high, low))
         terms = goals.margin_terms(goal, found.values)
         wanted = np.isnan(found.stuck_reach) & found.oscillates & ~found.excused
@@ -169,14 +188,22 @@ class Problem:
             shifted = (own + bonus[which], slope + edge_slopes[which, None] * changes.imag)
             pieces.add(is_term[target, which], *shifted, scenario, values, weight, exact=found.in_band[which])
             scale = scales[which]
-            pieces.add(is_floor[target, which], scale * (own - floors[which]), scale[:, None] * slope, scenario, values)
+            pieces.add(
+                is_floor[target, which],
+                scale * (own - floors[which]),
+                scale[:, None] * slope,
+                scenario,
+                values,
+            )
         pieces.add(is_guard[which], found.guard[which], found.guard_changes(which, changes), scenario, values)
 
     def _eigenvalue_changes(self, look: _Look, which: Indices) -> Complexes:
         found = look.eigenvalues
         changes = np.zeros((len(which), len(look.values)), complex)
         for number, form in enumerate(look.forms):
-            rows = np.flatnonzero((found.scenario[which] == number) & (found.position[which] < len(form.poles)))
+            rows = np.flatnonzero(
+                (found.scenario[which] == number) & (found.position[which] < len(form.poles))
+            )
             positions = found.position[which[rows]]
             changes[rows] = self._mapping.controller.eigenvalue_derivatives(look.values, form, positions)
         return changes
@@ -187,7 +214,9 @@ class Problem:
         pieces.add(gains < 3 * _NEAR, gains, slopes, np.arange(len(gains)), np.ones(len(gains), complex))
         for values, crossings, form in zip(margins, look.crossings, look.forms, strict=False):
             if crossings is None:
-                pieces.add(values < 0, values, np.zeros((1, len(look.values))), np.zeros(1, int), np.ones(1, complex))
+                pieces.add(
+                    values < 0, values, np.zeros((1, len(look.values))), np.zeros(1, int), np.ones(1, complex)
+                )
             else:
                 slopes = _DB_SCALE * margin_derivatives(controller, look.values, form, crossings)
                 pieces.add(values < _NEAR, values, slopes, crossings.stabilizer, 1j * crossings.omega)
@@ -201,15 +230,31 @@ class _Pieces:
         self._parts: list[Sequence[Any]] = []
 
     def add(
-        self, kept: Any, values: Floats, slopes: Floats, family: Indices, anchors: Complexes, weight: float = 0, exact: Any = True
+        self,
+        kept: Any,
+        values: Floats,
+        slopes: Floats,
+        family: Indices,
+        anchors: Complexes,
+        weight: float = 0,
+        exact: Any = True,
     ) -> None:
         """With a weight the pieces are terms, and otherwise rules. `exact` marks those in the real objective."""
         count = len(values)
-        columns = (values, slopes, family + 100_000 * len(self._parts), anchors, np.full(count, weight), np.full(count, exact))
+        columns = (
+            values,
+            slopes,
+            family + 100_000 * len(self._parts),
+            anchors,
+            np.full(count, weight),
+            np.full(count, exact),
+        )
         self._parts.append([column[kept] for column in columns])
 
     def model(self, score: Score, squares: bool) -> LocalModel:
-        values, slopes, families, anchors, weights, exact = (np.concatenate(part) for part in zip(*self._parts, strict=True))
+        values, slopes, families, anchors, weights, exact = (
+            np.concatenate(part) for part in zip(*self._parts, strict=True)
+        )
         slopes, is_rule = slopes @ self._selection, weights == 0
         pull = np.where(is_rule & (values < 0), -PENALTY, 0.0)
         terms = np.flatnonzero(~is_rule & exact)
@@ -217,4 +262,6 @@ class _Pieces:
             pull[terms] = -2 * weights[terms] ** 2 * np.maximum(0, 1 - values[terms])
         elif len(terms):
             pull[terms[values[terms].argmin()]] = -1
-        return LocalModel(score, pull @ slopes, values, slopes, is_rule, weights if squares else None, families, anchors)
+        return LocalModel(
+            score, pull @ slopes, values, slopes, is_rule, weights if squares else None, families, anchors
+        )

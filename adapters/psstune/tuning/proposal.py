@@ -50,7 +50,9 @@ class InitResult(Result):
     warnings: Sequence[str]
 
     def to_dict(self) -> Record:
-        return {name: list(getattr(self, name)) for name in ("new_sites", "retuned_sites", "outages", "warnings")}
+        return {
+            name: list(getattr(self, name)) for name in ("new_sites", "retuned_sites", "outages", "warnings")
+        }
 
     def _rows(self) -> list[Record]:
         kinds = (("lead-lag", self.new_sites), ("existing", self.retuned_sites))
@@ -98,13 +100,17 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
         "stop_at_goal = true  # false: go on for the largest margin, usually with higher gains\n",
         '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
         f"  {{ at = 1.0, vref_step = {_quoted([*new, *(each.generator for each in retuned)][0])}, size = 0.02 }},\n"
-        "  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = \"FROM-TO\" },\n]\n",
+        '  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = "FROM-TO" },\n]\n',
     ]
     gap = voltage_gap(case)
     warnings = [*(gap.warnings() if gap else ()), *ranking.warnings]
     if orphans := [f"{each.mode.frequency_hz:.2f} Hz" for each in ranking.modes if each.site is None]:
-        warnings.insert(0, f"No generator with an exciter takes part in the weak modes at {listing(orphans, 6)}.")
-    return InitResult("\n".join(parts), list(new), [s.generator for s in retuned], [o.branch for o in outages], warnings)
+        warnings.insert(
+            0, f"No generator with an exciter takes part in the weak modes at {listing(orphans, 6)}."
+        )
+    return InitResult(
+        "\n".join(parts), list(new), [s.generator for s in retuned], [o.branch for o in outages], warnings
+    )
 
 
 def _choose_sites(setup: Setup, weak: Sequence[WeakMode]) -> tuple[dict[str, WeakMode], list[Setting]]:
@@ -137,7 +143,11 @@ def _worst_outages(setup: Setup, workers: Workers) -> tuple[list[Outage], str]:
         for branch in setup.case.branches:
             for bus in branch.buses:
                 ends[bus] += 1
-        meshed = [each for each in outages if min(ends[bus] for bus in setup.case.branch(each.outages[-1]).buses) > 1]
+        meshed = [
+            each
+            for each in outages
+            if min(ends[bus] for bus in setup.case.branch(each.outages[-1]).buses) > 1
+        ]
         outages = sorted(meshed, key=lambda outage: -flows[outage.outages[-1]])[:most]
         screened = f"the outages of the {len(outages)} most loaded branches"
     corridors: dict[str, Outage] = {}
@@ -155,7 +165,10 @@ def _case_table(setup: Setup, folder: Path) -> str:
             return _quoted(path.resolve().as_posix())
 
     files, paths = setup.study.case, setup.case.paths
-    lines = ["[case]", f"file = {_quoted(files.file) if files.file.lower() in bundled.cases() else relative(paths['case'])}"]
+    lines = [
+        "[case]",
+        f"file = {_quoted(files.file) if files.file.lower() in bundled.cases() else relative(paths['case'])}",
+    ]
     lines += [f"dyr = {relative(paths['dyr'])}"] if "dyr" in paths else []
     lines += [f"ignore_models = {_quoted(list(files.ignore_models))}"] if files.ignore_models else []
     return "\n".join(lines) + "\n"

@@ -27,7 +27,11 @@ class Cell:
 
     def record(self) -> Record:
         parts = {"printed": self.printed, "ours": self.ours, "error": self.ours - self.printed}
-        numbers = {f"{name}_{part}": getattr(value, part) for name, value in parts.items() for part in ("real", "imag")}
+        numbers = {
+            f"{name}_{part}": getattr(value, part)
+            for name, value in parts.items()
+            for part in ("real", "imag")
+        }
         return {"scenario": self.scenario, **numbers, "misprint": self.misprint}
 
 
@@ -40,11 +44,20 @@ class PrintedTable:
     notes: Sequence[str]
 
     def largest_error(self, part: str) -> float | None:
-        return max((abs(getattr(cell.ours - cell.printed, part)) for cell in self.cells if not cell.misprint), default=None)
+        return max(
+            (abs(getattr(cell.ours - cell.printed, part)) for cell in self.cells if not cell.misprint),
+            default=None,
+        )
 
     def record(self) -> Record:
         errors = {f"largest_error_{part}": self.largest_error(part) for part in ("real", "imag")}
-        return {"name": self.name, "case": self.case, "source": self.source, **errors, "notes": list(self.notes)}
+        return {
+            "name": self.name,
+            "case": self.case,
+            "source": self.source,
+            **errors,
+            "notes": list(self.notes),
+        }
 
 
 @dataclass(frozen=True)
@@ -53,7 +66,9 @@ class ReproduceResult(Result):
     warnings: Sequence[str] = ()
 
     def to_dict(self) -> Record:
-        tables = [table.record() | {"modes": [cell.record() for cell in table.cells]} for table in self.tables]
+        tables = [
+            table.record() | {"modes": [cell.record() for cell in table.cells]} for table in self.tables
+        ]
         return {"tables": tables, "warnings": list(self.warnings)}
 
     def _rows(self) -> list[Record]:
@@ -67,9 +82,13 @@ def reproduce(name: str | None, workers: Workers) -> ReproduceResult:
         published = json.loads(path.with_name("tables.json").read_text(encoding="utf-8"))
         jobs += [(case, key, published) for key in published["tables"]]
     wanted = (name or "").strip().lower()
-    chosen = [job for job in jobs if wanted == job[0] or job[1].startswith(f"{wanted}-") or wanted in ("", job[1])]
+    chosen = [
+        job for job in jobs if wanted == job[0] or job[1].startswith(f"{wanted}-") or wanted in ("", job[1])
+    ]
     if not chosen:
-        raise InputError(f"there is no printed table '{name}'{suggestion(wanted, [key for _, key, _ in jobs])}")
+        raise InputError(
+            f"there is no printed table '{name}'{suggestion(wanted, [key for _, key, _ in jobs])}"
+        )
     return ReproduceResult(workers.map(_table, None, chosen, "Reproducing"))
 
 
@@ -78,7 +97,9 @@ def _table(_: None, job: tuple[str, str, Record]) -> PrintedTable:
     table, cells = published["tables"][name], []
     if printed := table.get("modes"):
         scenarios = [{"name": key, **published["scenarios"][key]} for key in printed]
-        setup = set_up(study_from_data({"format": FORMAT, "case": {"file": case}, "scenario": scenarios}, name, Path()))
+        setup = set_up(
+            study_from_data({"format": FORMAT, "case": {"file": case}, "scenario": scenarios}, name, Path())
+        )
         with_devices = setup.with_settings(bundled.printed_settings().get(name))[0]
         for found in scenario_modes(setup, with_devices, Workers(1)):
             for real, imag in printed[found.name]:

@@ -22,7 +22,15 @@ from psstune.study.settings import Settings, settings_csv
 from psstune.tuning.setup import Setup
 
 CHECKPOINT = "checkpoint.jsonl"
-RUN_FILES = ("settings.csv", "result.json", "history.csv", "tuned.json", "tuned.dyr", "report.html", CHECKPOINT)
+RUN_FILES = (
+    "settings.csv",
+    "result.json",
+    "history.csv",
+    "tuned.json",
+    "tuned.dyr",
+    "report.html",
+    CHECKPOINT,
+)
 
 
 @contextlib.contextmanager
@@ -50,7 +58,9 @@ def check_writable(folder: Path, names: Iterable[str], setup: Setup, overwrite: 
     inputs = [path for path in (*setup.case.paths.values(), Path(setup.study.source)) if path.is_file()]
     for path in present:
         if any(path.samefile(each) for each in inputs):
-            raise InputError("is an input of this study and would be overwritten; choose another --out", file=str(path))
+            raise InputError(
+                "is an input of this study and would be overwritten; choose another --out", file=str(path)
+            )
     if present and not overwrite:
         resume = ", add --resume to go on with it" if (folder / CHECKPOINT) in present else ""
         cause = f"already holds {listing(path.name for path in present)}; choose another --out{resume}, or add --overwrite"

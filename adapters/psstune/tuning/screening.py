@@ -41,7 +41,9 @@ class ScreenResult(Result):
 
     @property
     def counts(self) -> dict[str, int]:
-        return dict.fromkeys(("solved", "islands", "diverged"), 0) | Counter(outage.status for outage in self.outages)
+        return dict.fromkeys(("solved", "islands", "diverged"), 0) | Counter(
+            outage.status for outage in self.outages
+        )
 
     def to_dict(self) -> Record:
         return {"outages": self._rows(), "warnings": list(self.warnings)}
@@ -57,7 +59,11 @@ def outage_scenarios(setup: Setup) -> list[Scenario]:
     live = {row["idx"] for _, row in live_part(case).rows("Line")}
     return [
         first.model_copy(
-            update={"name": f"{first.name}, {branch.label} out", "outages": (*first.outages, branch.label), "check_only": False}
+            update={
+                "name": f"{first.name}, {branch.label} out",
+                "outages": (*first.outages, branch.label),
+                "check_only": False,
+            }
         )
         for branch in case.branches
         if any(line["idx"] in live for line in branch.lines)
@@ -71,19 +77,38 @@ def for_each_outage(
 
 
 def screening_of(
-    outages: Sequence[Scenario], spectra: Sequence[Complexes | InputError], band_hz: tuple[float, float], warnings: Sequence[str]
+    outages: Sequence[Scenario],
+    spectra: Sequence[Complexes | InputError],
+    band_hz: tuple[float, float],
+    warnings: Sequence[str],
 ) -> ScreenResult:
     found = []
     for scenario, spectrum in zip(outages, spectra, strict=True):
         branch = scenario.outages[-1]
         if isinstance(spectrum, InputError):
-            found.append(Outage(branch, "islands" if isinstance(spectrum, IslandError) else "diverged", reason=spectrum.cause))
+            found.append(
+                Outage(
+                    branch,
+                    "islands" if isinstance(spectrum, IslandError) else "diverged",
+                    reason=spectrum.cause,
+                )
+            )
         else:
             modes = [Mode(value.real, value.imag) for value in spectrum[in_band(spectrum, band_hz)].tolist()]
             found.append(Outage(branch, "solved", **worst_figures(modes), stable=is_stable(spectrum)))
-    found.sort(key=lambda o: (o.status != "solved", o.status, o.stable, 1 if o.damping_ratio is None else o.damping_ratio))
+    found.sort(
+        key=lambda o: (
+            o.status != "solved",
+            o.status,
+            o.stable,
+            1 if o.damping_ratio is None else o.damping_ratio,
+        )
+    )
     if diverged := [outage.branch for outage in found if outage.status == "diverged"]:
-        warnings = [*warnings, f"There is no operating point at rest, so no modes, with line {listing(diverged)} out."]
+        warnings = [
+            *warnings,
+            f"There is no operating point at rest, so no modes, with line {listing(diverged)} out.",
+        ]
     return ScreenResult(found, warnings)
 
 
@@ -93,7 +118,11 @@ def _eigenvalues(case: Case) -> tuple[Complexes, tuple[str, ...]]:
 
 
 def screen(
-    setup: Setup, case: Case, workers: Workers, warnings: Sequence[str], outages: Sequence[Scenario] | None = None
+    setup: Setup,
+    case: Case,
+    workers: Workers,
+    warnings: Sequence[str],
+    outages: Sequence[Scenario] | None = None,
 ) -> ScreenResult:
     # If the intact case is refused, that is bad input and not a finding about each outage.
     ((_, intact),) = setup.for_each(_eigenvalues, case, setup.study.scenario[:1], workers, "")
@@ -103,9 +132,12 @@ def screen(
     noted = [
         (scenario.outages[-1], new)
         for scenario, outcome in zip(outages, outcomes, strict=True)
-        if not isinstance(outcome, InputError) and (new := [each for each in outcome[1] if each not in intact])
+        if not isinstance(outcome, InputError)
+        and (new := [each for each in outcome[1] if each not in intact])
     ]
     if noted:
-        warnings.append(f"With line {listing(dict(noted))} out, further limits are passed. With {noted[0][0]}: {noted[0][1][0]}")
+        warnings.append(
+            f"With line {listing(dict(noted))} out, further limits are passed. With {noted[0][0]}: {noted[0][1][0]}"
+        )
     spectra = [outcome if isinstance(outcome, InputError) else outcome[0] for outcome in outcomes]
     return screening_of(outages, spectra, setup.study.goal.band_hz, warnings)

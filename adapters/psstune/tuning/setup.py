@@ -48,7 +48,12 @@ class Setup:
         return with_settings(self.case, source or ()), source or (), list(self.case.warnings)
 
     def for_each(
-        self, task: Callable[[Case], Outcome], case: Case, scenarios: Sequence[Scenario], workers: Workers, label: str
+        self,
+        task: Callable[[Case], Outcome],
+        case: Case,
+        scenarios: Sequence[Scenario],
+        workers: Workers,
+        label: str,
     ) -> list[Outcome]:
         """Run a task in each scenario. If any is refused, the error names them all."""
         outcomes = workers.map(in_scenario, (task, case), scenarios, label, slow=is_large(case))

@@ -36,11 +36,16 @@ class WeakMode:
     @property
     def site(self) -> str | None:
         """The generator with an exciter that takes part most."""
-        able = (each for each in self.by_participation if each.has_exciter and each.participation >= TAKES_PART)
+        able = (
+            each for each in self.by_participation if each.has_exciter and each.participation >= TAKES_PART
+        )
         return next((each.generator for each in able), None)
 
     def record(self) -> Record:
-        rankings = {name: [dict(vars(each)) for each in getattr(self, name)] for name in ("by_participation", "by_residue")}
+        rankings = {
+            name: [dict(vars(each)) for each in getattr(self, name)]
+            for name in ("by_participation", "by_residue")
+        }
         return {"scenario": self.scenario, **self.mode.record(), "site": self.site, **rankings}
 
 
@@ -56,11 +61,20 @@ class SitesResult(Result):
         return list(dict.fromkeys(each.site for each in weakest_first if each.site))
 
     def to_dict(self) -> Record:
-        return {"sites": self.sites, "modes": [each.record() for each in self.modes], "warnings": list(self.warnings)}
+        return {
+            "sites": self.sites,
+            "modes": [each.record() for each in self.modes],
+            "warnings": list(self.warnings),
+        }
 
     def _rows(self) -> list[Record]:
         return [
-            {"scenario": each.scenario, "frequency_hz": each.mode.frequency_hz, "damping_ratio": each.mode.damping_ratio} | vars(candidate)
+            {
+                "scenario": each.scenario,
+                "frequency_hz": each.mode.frequency_hz,
+                "damping_ratio": each.mode.damping_ratio,
+            }
+            | vars(candidate)
             for each in self.modes
             for candidate in each.by_participation
         ]
@@ -69,7 +83,9 @@ class SitesResult(Result):
 def rank_sites(setup: Setup, scenarios: Sequence[ScenarioModes], goal: Goal) -> SitesResult:
     if goal.damping_ratio is None and goal.real_part is None:
         goal = Goal(damping_ratio=WEAK_DAMPING)
-    weak = [(s.name, mode) for s in scenarios for mode in s.modes if margin(goal, np.array([mode.eigenvalue])) < 1]
+    weak = [
+        (s.name, mode) for s in scenarios for mode in s.modes if margin(goal, np.array([mode.eigenvalue])) < 1
+    ]
     warnings = [*scenario_warnings(scenarios), *setup.case.warnings]
     if not weak:
         weak = [(scenario.name, mode) for scenario in scenarios for mode in scenario.modes[:_SHOWN_ANYWAY]]
@@ -77,7 +93,12 @@ def rank_sites(setup: Setup, scenarios: Sequence[ScenarioModes], goal: Goal) -> 
     ranked = []
     for name, mode in weak:
         candidates = [
-            Candidate(unit, mode.participation.get(unit, 0.0), mode.residues.get(unit, 0.0), bool(setup.case.generator(unit).exciter))
+            Candidate(
+                unit,
+                mode.participation.get(unit, 0.0),
+                mode.residues.get(unit, 0.0),
+                bool(setup.case.generator(unit).exciter),
+            )
             for unit in {**mode.participation, **mode.residues}
         ]
         by_residue = sorted((each for each in candidates if each.residue), key=lambda each: -each.residue)

@@ -49,9 +49,15 @@ class MarginsResult(Result):
     warnings: Sequence[str]
 
     def to_dict(self) -> Record:
-        stabilizers = [each.record() | {"phase_deg": each.phase_deg.round(2).tolist()} for each in self.stabilizers]
+        stabilizers = [
+            each.record() | {"phase_deg": each.phase_deg.round(2).tolist()} for each in self.stabilizers
+        ]
         frequencies = PHASE_FREQUENCIES_HZ.round(4).tolist()
-        return {"stabilizers": stabilizers, "phase_frequencies_hz": frequencies, "warnings": list(self.warnings)}
+        return {
+            "stabilizers": stabilizers,
+            "phase_frequencies_hz": frequencies,
+            "warnings": list(self.warnings),
+        }
 
     def _rows(self) -> list[Record]:
         return [each.record() for each in self.stabilizers]
@@ -69,15 +75,23 @@ class OutsideLoop:
 
 def close_outside(mapping: Mapping, goal: Goal, plant: Plant) -> OutsideLoop:
     """`mapping` has nothing left to tune."""
-    loop, controller, count = plant.loop(mapping.generators, mapping.signals), mapping.controller, len(mapping.sites)
+    loop, controller, count = (
+        plant.loop(mapping.generators, mapping.signals),
+        mapping.controller,
+        len(mapping.sites),
+    )
     form = controller.closed_modal_form(loop, controller.state_space(mapping.values(np.empty(0))))
     spectrum = np.concatenate([form.poles, loop.fixed])
     allowances = Allowances(Allowances.failing_guard(goal, spectrum))
     if len(allowances.already_worse):  # only then does it matter how they stood without the stabilizers
-        allowances = Allowances(Allowances.failing_guard(goal, np.concatenate([np.linalg.eigvals(loop.a), loop.fixed])))
+        allowances = Allowances(
+            Allowances.failing_guard(goal, np.concatenate([np.linalg.eigvals(loop.a), loop.fixed]))
+        )
     stable = is_stable(form.poles) or sort_eigenvalues(goal, [spectrum], [allowances]).stable(0)
     unknown = np.full(count, np.nan)
-    return OutsideLoop(spectrum, allowances, *(find_crossings(form).smallest(count) if stable else (unknown, unknown)))
+    return OutsideLoop(
+        spectrum, allowances, *(find_crossings(form).smallest(count) if stable else (unknown, unknown))
+    )
 
 
 def _outside(mapping: Mapping, goal: Goal, case: Case) -> OutsideLoop:
@@ -99,13 +113,22 @@ def _phases(mapping: Mapping, case: Case) -> tuple[Floats, Floats]:
 
 
 def summarize_margins(
-    setup: Setup, mapping: Mapping, scenarios: Sequence[Scenario], loops: Sequence[OutsideLoop], workers: Workers
+    setup: Setup,
+    mapping: Mapping,
+    scenarios: Sequence[Scenario],
+    loops: Sequence[OutsideLoop],
+    workers: Workers,
 ) -> list[StabilizerMargins]:
     table = np.array([loop.margins_db for loop in loops])
     worst = np.nan_to_num(table, nan=-np.inf).argmin(axis=0).tolist()
     needed = list(dict.fromkeys(worst))
-    found = setup.for_each(partial(_phases, mapping), setup.case, [scenarios[i] for i in needed], workers, "Finding phases")
-    phases, gains = dict(zip(needed, found, strict=True)), mapping.high_frequency_gains(mapping.values(np.empty(0)))
+    found = setup.for_each(
+        partial(_phases, mapping), setup.case, [scenarios[i] for i in needed], workers, "Finding phases"
+    )
+    phases, gains = (
+        dict(zip(needed, found, strict=True)),
+        mapping.high_frequency_gains(mapping.values(np.empty(0))),
+    )
     return [
         StabilizerMargins(
             generator,
@@ -120,15 +143,25 @@ def summarize_margins(
     ]
 
 
-def find_margins(setup: Setup, settings: Settings, workers: Workers, warnings: Sequence[str]) -> MarginsResult:
+def find_margins(
+    setup: Setup, settings: Settings, workers: Workers, warnings: Sequence[str]
+) -> MarginsResult:
     """Of these settings; without any, of the case's own stabilizers."""
     case, scenarios = setup.case, setup.tuned_scenarios or setup.study.scenario
-    own = [unit for unit in case.generators if unit.in_service and any(row.get("u", 1) for _, row in case.stabilizers(unit))]
+    own = [
+        unit
+        for unit in case.generators
+        if unit.in_service and any(row.get("u", 1) for _, row in case.stabilizers(unit))
+    ]
     settings = settings or [present_setting(case, unit) for unit in own]
     if not settings:
-        raise InputError("the case has no stabilizer in service; give some with --settings", file=setup.study.source)
+        raise InputError(
+            "the case has no stabilizer in service; give some with --settings", file=setup.study.source
+        )
     mapping = Mapping(fixed_sites(case, settings))
-    loops = setup.for_each(partial(_outside, mapping, setup.study.goal), case, scenarios, workers, "Finding margins")
+    loops = setup.for_each(
+        partial(_outside, mapping, setup.study.goal), case, scenarios, workers, "Finding margins"
+    )
     return MarginsResult(summarize_margins(setup, mapping, scenarios, loops, workers), warnings)
 
 

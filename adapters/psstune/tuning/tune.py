@@ -68,7 +68,10 @@ class TuneResult(Result):
         return {
             "format": RESULT_FORMAT,
             "finished": True,
-            **{name: getattr(self, name) for name in ("goal_met", "margin", "objective", "evaluations", "seconds", "worst")},
+            **{
+                name: getattr(self, name)
+                for name in ("goal_met", "margin", "objective", "evaluations", "seconds", "worst")
+            },
             "warnings": list(self.warnings),
             "settings": [_filled(setting) for setting in self.settings],
             "stuck_modes": [each.record() for each in self.stuck_modes],
@@ -93,7 +96,12 @@ def _filled(setting: Setting) -> Record:
 def _provenance(study: Study, inputs: Record) -> Record:
     versions = {"psstune": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("andes", "numpy", "scipy")}
-    return {"seed": study.optimizer.seed, "study": study.model_dump(exclude_none=True), "inputs": inputs, "versions": versions}
+    return {
+        "seed": study.optimizer.seed,
+        "study": study.model_dump(exclude_none=True),
+        "inputs": inputs,
+        "versions": versions,
+    }
 
 
 def resolve_optimizer(study: Study, given: str | Optimizer | None) -> tuple[str, Optimizer]:
@@ -111,19 +119,31 @@ def resolve_optimizer(study: Study, given: str | Optimizer | None) -> tuple[str,
 
 
 def run_tuning(
-    setup: Setup, optimizer: str | Optimizer | None, overrides: Record, folder: Path | None, resume: bool, workers: Workers
+    setup: Setup,
+    optimizer: str | Optimizer | None,
+    overrides: Record,
+    folder: Path | None,
+    resume: bool,
+    workers: Workers,
 ) -> TuneResult:
     """`overrides` are the seed and the budget, where given. The checkpoint stays until `finish` is called."""
     started, study = time.perf_counter(), setup.study
     check_tunable(setup)
-    inputs = {role: {"file": path.name, "sha256": setup.case.hashes[role]} for role, path in setup.case.paths.items()}
+    inputs = {
+        role: {"file": path.name, "sha256": setup.case.hashes[role]}
+        for role, path in setup.case.paths.items()
+    }
     if folder and resume:
         recorded = checkpoint.read_header(folder / run_folder.CHECKPOINT)["optimizer"]
         optimizer = optimizer or recorded["name"]
         overrides = {key: recorded[key] for key in ("seed", "max_evaluations")} | overrides
     name, method = resolve_optimizer(study, optimizer)
-    common = study.optimizer.model_dump(include=set(OptimizerChoice.model_fields)) | overrides | {"name": name}
-    choice = OptimizerChoice(**common, **(method.model_dump(exclude_none=True) if isinstance(method, Options) else {}))
+    common = (
+        study.optimizer.model_dump(include=set(OptimizerChoice.model_fields)) | overrides | {"name": name}
+    )
+    choice = OptimizerChoice(
+        **common, **(method.model_dump(exclude_none=True) if isinstance(method, Options) else {})
+    )
     resolved = study.model_copy(update={"optimizer": choice})
 
     with _journal(setup, folder, resume, choice) as journal:
@@ -190,9 +210,15 @@ def _journal(setup: Setup, folder: Path | None, resume: bool, choice: OptimizerC
     header = {"study": fingerprint, "inputs": setup.case.hashes, "optimizer": optimizer}
     if resume:
         recorded = checkpoint.read_header(path)
-        for key, what in (("inputs", "the case"), ("study", "the study"), ("optimizer", "the optimizer, seed or budget")):
+        for key, what in (
+            ("inputs", "the case"),
+            ("study", "the study"),
+            ("optimizer", "the optimizer, seed or budget"),
+        ):
             if recorded[key] != header[key]:
-                raise InputError(f"cannot be resumed, as {what} has changed since the run began", file=str(folder))
+                raise InputError(
+                    f"cannot be resumed, as {what} has changed since the run began", file=str(folder)
+                )
         yield Journal.resume(path)
     elif any((folder / name).exists() for name in run_folder.RUN_FILES):
         yield Journal(path)
@@ -233,10 +259,15 @@ def _write_unfinished(folder: Path | None, campaign: Campaign, study: Study, inp
 def _no_worse_than_present(setup: Setup, verdict: Verdict, workers: Workers) -> tuple[Verdict, list[str]]:
     """The search starts from the present values, but they may lie outside its bounds."""
     present = [
-        replace(site.template, values={**site.template.values, **{name: site.present.values[name] for name in site.ranges}})
+        replace(
+            site.template,
+            values={**site.template.values, **{name: site.present.values[name] for name in site.ranges}},
+        )
         for site in setup.sites
         if site.present
     ]
     if len(present) == len(setup.sites) and verdict.is_worse_than(kept := judge(setup, present, workers)):
-        return kept, ["Nothing within the bounds scored better than the present settings, so those are the result."]
+        return kept, [
+            "Nothing within the bounds scored better than the present settings, so those are the result."
+        ]
     return verdict, []

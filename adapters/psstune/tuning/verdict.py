@@ -63,23 +63,37 @@ def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
     study, goal = setup.study, setup.study.goal
     mapping = Mapping(fixed_sites(setup.case, settings))
     task = partial(_confirm, mapping, goal)
-    found = list(zip(study.scenario, setup.for_each(task, setup.case, study.scenario, workers, "Confirming in ANDES"), strict=True))
+    found = list(
+        zip(
+            study.scenario,
+            setup.for_each(task, setup.case, study.scenario, workers, "Confirming in ANDES"),
+            strict=True,
+        )
+    )
     screening = None
     if study.contingencies.n_minus_1:
         outages = outage_scenarios(setup)
         outcomes = for_each_outage(task, setup.case, outages, workers)
         spectra = [each if isinstance(each, InputError) else each.andes.eigenvalues for each in outcomes]
         screening = screening_of(outages, spectra, goal.band_hz, [])
-        found += [(outage, each) for outage, each in zip(outages, outcomes, strict=True) if not isinstance(each, InputError)]
+        found += [
+            (outage, each)
+            for outage, each in zip(outages, outcomes, strict=True)
+            if not isinstance(each, InputError)
+        ]
 
-    mismatches = [largest_mismatch(each.outside.eigenvalues, each.andes.eigenvalues, goal.band_hz) for _, each in found]
+    mismatches = [
+        largest_mismatch(each.outside.eigenvalues, each.andes.eigenvalues, goal.band_hz) for _, each in found
+    ]
     if not max(mismatches) <= AGREEMENT:
         raise ConfirmationError(
             f"In scenario '{found[int(np.argmax(mismatches))][0].name}' the search's modes and ANDES's differ by "
             f"{max(mismatches):.2g}, which is more than {AGREEMENT:g}, so the settings are not confirmed."
         )
     judged = [(scenario, each) for scenario, each in found if not scenario.check_only]
-    stabilizers = summarize_margins(setup, mapping, [s for s, _ in judged], [each.outside for _, each in judged], workers)
+    stabilizers = summarize_margins(
+        setup, mapping, [s for s, _ in judged], [each.outside for _, each in judged], workers
+    )
     modes = band_modes([each.andes for _, each in judged], goal)
     broken = [*_guard_failures(goal, judged), *_limit_failures(goal, stabilizers)]
     if not len(modes):
@@ -103,7 +117,9 @@ def band_modes(spectra: Sequence[Spectrum], goal: Goal) -> Complexes:
 
 
 def _guard_failures(goal: Goal, judged: Sequence[tuple[Scenario, _Confirmed]]) -> list[str]:
-    found = goals.sort_eigenvalues(goal, [e.andes.eigenvalues for _, e in judged], [e.outside.allowances for _, e in judged])
+    found = goals.sort_eigenvalues(
+        goal, [e.andes.eigenvalues for _, e in judged], [e.outside.allowances for _, e in judged]
+    )
     failing = np.flatnonzero(~found.in_band & (found.guard < 0))
     if not len(failing):
         return []
@@ -117,7 +133,9 @@ def _guard_failures(goal: Goal, judged: Sequence[tuple[Scenario, _Confirmed]]) -
 
 def _limit_failures(goal: Goal, stabilizers: Sequence[StabilizerMargins]) -> list[str]:
     failures = []
-    if (least := goal.gain_margin_db) and (low := [s.generator for s in stabilizers if (s.gain_margin_db or 0) < least]):
+    if (least := goal.gain_margin_db) and (
+        low := [s.generator for s in stabilizers if (s.gain_margin_db or 0) < least]
+    ):
         failures.append(f"The gain margin is below {least:g} dB at generator {listing(low)}.")
     most = goal.max_high_frequency_gain
     if most and (high := [s.generator for s in stabilizers if s.high_frequency_gain > most * (1 + 1e-12)]):

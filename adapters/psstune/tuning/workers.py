@@ -35,7 +35,9 @@ def one_blas_thread() -> Any:
 
 
 class Workers:
-    def __init__(self, count: int | None = None, scheduler: str | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self, count: int | None = None, scheduler: str | None = None, progress: Progress | None = None
+    ) -> None:
         if count is not None and not 1 <= count <= limits.WORKERS:
             raise InputError(f"the number of workers must be from 1 to {limits.WORKERS}, not {count}")
         self.count = count or int(loky.cpu_count())
@@ -96,7 +98,9 @@ class _LocalPool:
         self._lanes: list[Any] = []
         self._holdings: list[dict[int, Any]] = []  # the references keep the ids from being reused
 
-    def run(self, task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    def run(
+        self, task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
         waiting = list(enumerate(items))[::-1]
         running: dict[Future[Any], tuple[int, int]] = {}
         idle = list(range(min(self._count, len(items))))[::-1]
@@ -110,20 +114,28 @@ class _LocalPool:
                     idle.append(lane)
                     yield position, future.result()
         except BrokenExecutor as error:
-            raise PsstuneError("A worker process died, perhaps for lack of memory; try fewer --workers.") from error
+            raise PsstuneError(
+                "A worker process died, perhaps for lack of memory; try fewer --workers."
+            ) from error
 
     def _submit(self, lane: int, task: Callable[[Any, Any], Any], shared: Any, item: Any) -> "Future[Any]":
         with _interrupts_held_back():
             if lane == len(self._lanes):
                 threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-                self._lanes.append(loky.ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=threads))
+                self._lanes.append(
+                    loky.ProcessPoolExecutor(
+                        1, initializer=_start_worker, initargs=(os.getpid(),), env=threads
+                    )
+                )
                 self._holdings.append({})
             holding = self._holdings[lane]
             new = {} if id(shared) in holding else {id(shared): shared}
             holding.update(new)
             if len(holding) > _KEPT_BY_WORKER:
                 del holding[next(iter(holding))]
-            future: Future[Any] = self._lanes[lane].submit(_run_locally, task, id(shared), item, new, list(holding))
+            future: Future[Any] = self._lanes[lane].submit(
+                _run_locally, task, id(shared), item, new, list(holding)
+            )
         return future
 
     def close(self) -> None:
@@ -156,7 +168,9 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _run_locally(task: Callable[[Any, Any], Any], token: int, item: Any, new: dict[int, Any], kept: list[int]) -> Any:
+def _run_locally(
+    task: Callable[[Any, Any], Any], token: int, item: Any, new: dict[int, Any], kept: list[int]
+) -> Any:
     _held.update(new)
     for stale in _held.keys() - set(kept):
         del _held[stale]
@@ -197,7 +211,9 @@ class _Cluster:
         self.threads = max(1, sum(self._client.nthreads().values()))
         self._sent: dict[int, tuple[Any, Any]] = {}
 
-    def run(self, task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    def run(
+        self, task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
         import distributed
 
         if id(shared) not in self._sent:
@@ -206,7 +222,9 @@ class _Cluster:
             if len(self._sent) > _KEPT_BY_WORKER:
                 del self._sent[next(iter(self._sent))]
         held = self._sent[id(shared)][1]
-        futures = [self._client.submit(_run_on_cluster, task, held, _Parcel(item), pure=False) for item in items]
+        futures = [
+            self._client.submit(_run_on_cluster, task, held, _Parcel(item), pure=False) for item in items
+        ]
         positions = {future.key: position for position, future in enumerate(futures)}
         for future in distributed.as_completed(futures, loop=self._client.loop):
             yield positions[future.key], future.result().content

@@ -30,7 +30,9 @@ class Diagram:
 
     def quotient(self, name: str, top: str, bottom: str) -> str:
         """Zero where the bottom is."""
-        return self.constant(name, f"({top}) * Indicator(({bottom})**2 > 0) / ({bottom} + Indicator(({bottom})**2 <= 0))")
+        return self.constant(
+            name, f"({top}) * Indicator(({bottom})**2 > 0) / ({bottom} + Indicator(({bottom})**2 <= 0))"
+        )
 
     def signal(self, name: str, value: str, initial: str | None = None) -> str:
         self._add(name, Algeb(e_str=f"{value} - {name}", v_str=value if initial is None else initial))
@@ -45,11 +47,15 @@ class Diagram:
     def lag(self, name: str, u: str, time: str, initial: str | None = None) -> str:
         return self.state(name, f"{u} - {name}", time, u if initial is None else initial)
 
-    def stage(self, name: str, u: str, lead: str, lag: str, steady: str = "1", initial: str | None = None) -> str:
+    def stage(
+        self, name: str, u: str, lead: str, lag: str, steady: str = "1", initial: str | None = None
+    ) -> str:
         """(steady + s·lead) / (1 + s·lag). With no lag it is just `steady`."""
         lagged = self.lag(f"{name}_x", u, lag, initial)
         direct = self.quotient(f"{name}_direct", lead, lag)
-        return self.signal(name, f"{direct} * ({u} - {lagged}) + ({steady}) * {lagged}", f"({steady}) * {lagged}")
+        return self.signal(
+            name, f"{direct} * ({u} - {lagged}) + ({steady}) * {lagged}", f"({steady}) * {lagged}"
+        )
 
     def clip(self, name: str, u: str, low: str, high: str, initial: str | None = None) -> str:
         """A limit that lets its input wind up. The bounds may move."""
@@ -58,7 +64,9 @@ class Diagram:
         parts = (getattr(self, part) for part in (value, *bounds))
         self._add(f"{name}_limit", Limiter(*parts, equal=False, allow_adjust=False))
         return self.signal(
-            name, f"{name}_limit_zi * {value} + {name}_limit_zl * {bounds[0]} + {name}_limit_zu * {bounds[1]}", value
+            name,
+            f"{name}_limit_zi * {value} + {name}_limit_zl * {bounds[0]} + {name}_limit_zu * {bounds[1]}",
+            value,
         )
 
     def held_state(self, name: str, rate: str, time: str, initial: str, low: str, high: str) -> str:

@@ -24,7 +24,9 @@ class _Exciter(ExcBaseData, ExcBase, Diagram):
     def field_voltage(self) -> str:
         raise NotImplementedError
 
-    def error(self, initial: str, sensing_lag: str = "TR", stabilizer: str = "vi", feedback: str = "VF") -> str:
+    def error(
+        self, initial: str, sensing_lag: str = "TR", stabilizer: str = "vi", feedback: str = "VF"
+    ) -> str:
         """The summing point, with the reference that gives it its initial value."""
         sensed = self.lag("sensed", "v", sensing_lag)
         self.vref = Algeb(v_str=f"v + {initial}", e_str="vref0 - vref")
@@ -74,7 +76,9 @@ class ESST1A(_Exciter):
         late = self.constant("late_input", "Indicator(VOS > 1.5)")
         self.overload = LessThan(self.XadIfd, self.ILR)
         initial = self.constant("VA0", "vf0 + KLR * (vf0 - ILR) * Indicator(vf0 >= ILR)")
-        error = self.clip("VI", self.error(f"{initial} / KA", stabilizer=f"(1 - {late}) * vi"), "VIMIN", "VIMAX")
+        error = self.clip(
+            "VI", self.error(f"{initial} / KA", stabilizer=f"(1 - {late}) * vi"), "VIMIN", "VIMAX"
+        )
         shaped = self.stage("LL1", self.stage("LL", error, "TC", "TB"), "TC1", "TB1")
         regulator = self.held_lag("VA", f"KA * {shaped}", "TA", initial, "VAMIN", "VAMAX")
         total = self.signal("VR", f"{regulator} + {late} * vi - overload_z0 * KLR * (XadIfd - ILR)", "vf0")
@@ -140,7 +144,9 @@ class EXAC1(_Exciter):
         )
         demand = self.constant("VFE0", f"KE * {initial} + {self.saturation_at(initial)} + KD * vf0")
         voltage = self.held_state("VE", f"{self.regulator(demand)} - VFE", "TE", initial, "1e-6", UNLIMITED)
-        self.rate_feedback(self.signal("VFE", f"KE * {voltage} + {self.saturation(voltage)} + KD * XadIfd", demand))
+        self.rate_feedback(
+            self.signal("VFE", f"KE * {voltage} + {self.saturation(voltage)} + KD * XadIfd", demand)
+        )
         self.signal("IN", f"KC * XadIfd / {voltage}")
         curve = ("1", "1 - 0.577 * IN", "sqrt(0.75 - IN**2)", "1.732 * (1 - IN)", "0")
         self.FEX = Piecewise(u=self.IN, points=(0, 0.433, 0.75, 1), funs=curve)

@@ -16,8 +16,12 @@ class PQ(static.PQ, Diagram):
         self.parameters("ip iq yp yq")
         self.Ppf.v_str = "p0 + ip * v0 + yp * v0**2"
         self.Qpf.v_str = "q0 + iq * v0 + yq * v0**2"
-        self.a.e_str = "ue * (Indicator(dae_t < 0) * (p0 + ip * v + yp * v**2) + Indicator(dae_t >= 0) * Req * v**2)"
-        self.v.e_str = "ue * (Indicator(dae_t < 0) * (q0 + iq * v + yq * v**2) + Indicator(dae_t >= 0) * Xeq * v**2)"
+        self.a.e_str = (
+            "ue * (Indicator(dae_t < 0) * (p0 + ip * v + yp * v**2) + Indicator(dae_t >= 0) * Req * v**2)"
+        )
+        self.v.e_str = (
+            "ue * (Indicator(dae_t < 0) * (q0 + iq * v + yq * v**2) + Indicator(dae_t >= 0) * Xeq * v**2)"
+        )
 
 
 def _regulate(source: Any) -> None:

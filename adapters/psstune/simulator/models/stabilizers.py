@@ -53,7 +53,9 @@ class _Stabilizer(PSSBaseData, Model, Diagram):
             for code in range(1, 7)
         )
         lag = f"{_DERIVATIVE_FILTER_S} * ({frequency} + {slope})"
-        rate = self.stage(f"rate{ending}", f"{frequency} * {angle} + {slope} * {voltage}", "1", lag, steady="0")
+        rate = self.stage(
+            f"rate{ending}", f"{frequency} * {angle} + {slope} * {voltage}", "1", lag, steady="0"
+        )
         return self.signal(
             f"input{ending}",
             f"{speed} * (omega - 1) + ({power} * te + {accelerating} * (tm - te)) / rating + {level} * {voltage}"
@@ -87,13 +89,20 @@ class IEEEST(_Stabilizer):
         second = self.constant("over_second", "Indicator(A4 > 0)")
         first = self.constant("over_first", f"(1 - {second}) * Indicator(A2 > 0)")
         both = self.constant("over_both", f"1 - {first} - {second}")
-        plain = self._second_order("F1", self.sense(), f"{second} * A1 + {first} * A3", f"{second} * A2", "0", "0")
-        linear, square = f"{second} * A3 + {first} * A1 + {both} * (A1 + A3)", f"A4 + {first} * A2 + {both} * A1 * A3"
+        plain = self._second_order(
+            "F1", self.sense(), f"{second} * A1 + {first} * A3", f"{second} * A2", "0", "0"
+        )
+        linear, square = (
+            f"{second} * A3 + {first} * A1 + {both} * (A1 + A3)",
+            f"A4 + {first} * A2 + {both} * A1 * A3",
+        )
         filtered = self._second_order("F2", plain, linear, square, "A5", "A6")
         shaped = self.lead_lags(filtered, ("T1", "T2"), ("T3", "T4"))
         return self.cut_out(self.washout("WO", f"KS * {shaped}", "T5", "T6"))
 
-    def _second_order(self, name: str, u: str, linear: str, square: str, top_linear: str, top_square: str) -> str:
+    def _second_order(
+        self, name: str, u: str, linear: str, square: str, top_linear: str, top_square: str
+    ) -> str:
         a, b = self.constant(f"{name}_a", linear), self.constant(f"{name}_b", square)
         value = self.state(f"{name}_x", f"{name}_rate", f"Indicator({a} + {b} > 0)", u)
         curvature = f"{u} - {value} - {a} * {name}_rate"
@@ -118,9 +127,14 @@ class IEE2ST(_Stabilizer):
     CUT_OUT_OFFSET = "0"
 
     def output(self) -> str:
-        first, second = self.lag("L1", f"K1 * {self.sense()}", "T1"), self.lag("L2", f"K2 * {self.sense('2')}", "T2")
+        first, second = (
+            self.lag("L1", f"K1 * {self.sense()}", "T1"),
+            self.lag("L2", f"K2 * {self.sense('2')}", "T2"),
+        )
         washed = self.washout("WO", f"{first} + {second}", "T3", "T4")
-        return self.cut_out(self.lead_lags(washed, ("T5", "T6"), ("T7", "T8"), ("T9", "T10")), self.CUT_OUT_OFFSET)
+        return self.cut_out(
+            self.lead_lags(washed, ("T5", "T6"), ("T7", "T8"), ("T9", "T10")), self.CUT_OUT_OFFSET
+        )
 
 
 class ST2CUT(IEE2ST):
@@ -157,7 +171,9 @@ class PSS2B(PSS2A):
         raw = super().sense(ending)
         limited = self.clip(name, raw, f"{name}MIN", f"{name}MAX")
         # An input may start beyond its limit, and the washout after it must then start from the limit.
-        getattr(self, limited).v_str = f"Piecewise(({name}MIN, {raw} < {name}MIN), ({name}MAX, {raw} > {name}MAX), ({raw}, True))"
+        getattr(
+            self, limited
+        ).v_str = f"Piecewise(({name}MIN, {raw} < {name}MIN), ({name}MAX, {raw} > {name}MAX), ({raw}, True))"
         return limited
 
 

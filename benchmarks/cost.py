@@ -1,0 +1,85 @@
+"""What one candidate costs, and how quickly a command starts."""
+
+import os
+import statistics
+import time
+
+import andes
+import numpy as np
+from measuring import command, header, row
+from threadpoolctl import threadpool_limits
+
+import psstune
+from psstune.simulator.andes_format import andes_json
+from psstune.simulator.scenario import apply_scenario
+from psstune.tuning.setup import set_up
+
+_ST2CUT_NAMES = {"K": "K1", "T1": "T5", "T2": "T6", "T3": "T7", "T4": "T8"}
+
+
+def _live_andes(problem, scratch):
+    """The plain way: four stock ANDES systems, altered and put through EIG for each candidate."""
+    setup = set_up(psstune.load_study("new-england"))
+    case, systems = setup.with_settings("ga-j")[0], []
+    andes.config_logger(50, file=False)
+    for scenario in setup.study.scenario:
+        (scratch / "case.json").write_text(andes_json(apply_scenario(case, scenario)), encoding="utf-8")
+        options = {"default_config": True, "no_output": True, "pycode_path": str(scratch / "pycode")}
+        systems.append(system := andes.load(str(scratch / "case.json"), **options))
+        system.PFlow.run()
+        system.EIG.run()
+
+    def evaluate(vector):
+        for system in systems:
+            for name, value in zip(problem.names, vector, strict=True):
+                parameter, generator = name.split(":")
+                system.ST2CUT.alter(_ST2CUT_NAMES[parameter], f"PSS {generator}", value)
+            system.j_update(system.exist.pflow_tds)
+            system.EIG.run()
+
+    return evaluate
+
+
+def candidate(scratch):
+    problem, rng = psstune.problem("new-england"), np.random.default_rng(0)
+    vectors = rng.uniform(problem.lower, problem.upper, (40, len(problem.lower)))
+    matrices = rng.standard_normal((4, 67, 67))
+    ways = {
+        "`numpy.linalg.eigvals` on four random 67 × 67 matrices": lambda _: [
+            np.linalg.eigvals(a) for a in matrices
+        ],
+        "Altering live ANDES systems, and EIG": _live_andes(problem, scratch),
+        "psstune": problem.evaluate,
+        "psstune, with the gradient": problem.gradient,
+    }
+    times = {name: [] for name in ways}
+    with threadpool_limits(1):
+        for _ in range(7):  # in turns, so that a slow spell hits all alike
+            for name, evaluate in ways.items():
+                started = time.perf_counter()
+                for vector in vectors:
+                    evaluate(vector)
+                times[name].append((time.perf_counter() - started) / len(vectors))
+    medians = {name: statistics.median(each) for name, each in times.items()}
+    bare, live = list(medians.values())[:2]
+    header("One New England candidate", "Time", "Over bare eigenvalues", "Over live ANDES")
+    for name, seconds in medians.items():
+        row(name, f"{1e3 * seconds:.1f} ms", f"{seconds / bare:.2f}", f"{seconds / live:.3f}")
+
+
+def start(scratch):
+    header("Command", "Time")
+    for arguments in (["--help"], ["list"]):
+        row(f"`{arguments[0]}`", f"{statistics.median(command(*arguments).seconds for _ in range(5)):.2f} s")
+    shared, os.environ["PSSTUNE_CACHE"] = os.environ["PSSTUNE_CACHE"], str(scratch)
+    for when in ("with an empty cache", "again"):
+        row(f"`modes new-england`, {when}", f"{command('modes', 'new-england').seconds:.1f} s")
+    os.environ["PSSTUNE_CACHE"] = shared
+    whole = command("tune", "new-england", "--out", scratch / "run", "--json")
+    row(
+        f"`tune new-england`, with its report (margin {whole.result['margin']:.3f})", f"{whole.seconds:.0f} s"
+    )
+    row(
+        "`screen new-england --settings ga-j`",
+        f"{command('screen', 'new-england', '--settings', 'ga-j').seconds:.1f} s",
+    )

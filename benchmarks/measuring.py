@@ -1,0 +1,69 @@
+"""What the benchmarks share: studies, timing, memory and tables."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from psstune.base import bundled
+
+
+@dataclass
+class Measured:
+    seconds: float
+    megabytes: float
+    output: str
+
+    @property
+    def result(self):
+        return json.loads(self.output)
+
+
+def command(*arguments):
+    """Run psstune as a user would. The memory is the peak over the process and its workers together."""
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as output, tempfile.TemporaryFile("w+") as errors:
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, "-m", "psstune", *map(str, arguments)], stdout=output, stderr=errors
+        )
+        while True:
+            with contextlib.suppress(psutil.Error):
+                peak = max(
+                    peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
+                )
+            with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                status = process.wait(0.01 if time.perf_counter() - started < 1 else 0.1)
+                break
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        errors.seek(0)
+        if status not in (0, 3):
+            raise RuntimeError(errors.read())
+        return Measured(seconds, peak / 1e6, output.read())
+
+
+def tune(study, scratch, *options):
+    return command("tune", study, "--out", scratch / "run", "--overwrite", "--no-report", "--json", *options)
+
+
+def variant(name, scratch, goal=None, more=""):
+    """A bundled study's case, scenarios and stabilizers, with another goal and the default optimizer."""
+    head, _, tail = bundled.studies()[name].read_text(encoding="utf-8").partition("[goal]\n")
+    path = Path(scratch, f"{name}.toml")
+    path.write_text(f"{head}[goal]\n{goal or tail.partition('[optimizer]')[0]}\n{more}\n", encoding="utf-8")
+    return path
+
+
+def header(*columns):
+    row(*columns)
+    print("|" + "---|" * len(columns))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

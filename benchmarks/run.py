@@ -1,0 +1,41 @@
+"""Measures psstune beside its baselines, and prints the tables of docs/performance.md and docs/papers.md.
+
+    python benchmarks/run.py [SECTION ...]
+
+Without a section it runs all of them, which takes about 45 minutes on two cores. Run nothing else meanwhile.
+"""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+import cost
+import papers
+import scale
+import search
+
+SECTIONS = {
+    "candidate": cost.candidate,
+    "start": cost.start,
+    "goal": search.to_goal,
+    "quality": search.quality,
+    "printed": search.against_printed,
+    "outages": search.all_outages,
+    "large": scale.large_grids,
+    "tenfold": scale.tenfold,
+    "papers": papers.studies,
+}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        sys.exit(f"Unknown section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["PSSTUNE_CACHE"] = str(Path(scratch, "cache"))
+        for name in chosen:
+            print(f"\n## {name}\n", flush=True)
+            Path(scratch, name).mkdir()
+            SECTIONS[name](Path(scratch, name))

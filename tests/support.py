@@ -1,0 +1,86 @@
+"""Small studies, and ways to run psstune."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import andes
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import psstune
+from psstune.base import bundled
+from psstune.cli.commands import app
+from psstune.tuning.setup import set_up
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests" / "data"
+SHARED = ROOT.parent / "shared"
+ANDES_CASES = Path(andes.__file__).parent / "cases"
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="needs third-party files from ../shared, which is absent"
+)
+
+BOUNDS = "K = [0.1, 30]\nTw = 10\nT1 = [0.05, 1]\nT2 = [0.02, 0.2]\nT3 = [0.05, 1]\nT4 = [0.02, 0.2]\n"
+GOAL = "[goal]\ndamping_ratio = 0.15\n"
+
+
+def stabilizer(*generators, keys=BOUNDS):
+    return f"[[stabilizer]]\ngenerators = {json.dumps([str(each) for each in generators])}\n{keys}\n"
+
+
+SMALL = stabilizer(2, 3) + GOAL  # for wscc-9
+
+
+def study(text=SMALL, case="wscc-9", dyr=None, name="study.toml"):
+    path = Path(name).resolve()
+    files = f"file = '{case}'\n" + (f"dyr = '{dyr}'\n" if dyr else "")
+    path.write_text(f"format = 1\n[case]\n{files}{text}", encoding="utf-8")
+    return path
+
+
+def edited_case(name, change, to="case.json"):
+    """A bundled case, after `change` has had its tables."""
+    tables = json.loads(bundled.cases()[name].read_text())
+    change(tables)
+    Path(to).write_text(json.dumps(tables))
+    return Path(to).resolve()
+
+
+def case_of(source, **options):
+    return set_up(psstune.load_study(source, **options)).case
+
+
+def eigenvalues(result, scenario=0):
+    return np.array([mode.eigenvalue for mode in result.scenarios[scenario].modes])
+
+
+def distance(wanted, found):
+    """How far the worst of `wanted` is from its nearest in `found`."""
+    return np.abs(np.asarray(wanted)[:, None] - np.asarray(found)).min(axis=1).max()
+
+
+def refusal(function, *arguments, **options):
+    with pytest.raises(psstune.InputError) as caught:
+        function(*arguments, **options)
+    return str(caught.value)
+
+
+def cli(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def start(*arguments, module="psstune", env=(), **options):
+    """In a process of its own."""
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "adapters")} | dict(env)
+    command = [sys.executable, *(["-m", module] if module else []), *map(str, arguments)]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    return subprocess.Popen(command, env=environment, encoding="utf-8", **streams)
+
+
+def finish(process):
+    output, errors = process.communicate(timeout=400)
+    return process.returncode, output, errors

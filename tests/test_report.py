@@ -1,0 +1,128 @@
+"""The report in a real browser, and users' names staying text everywhere."""
+
+import json
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import psstune
+from support import SMALL, cli, finish, start, study
+
+NAME = "<img src=x onerror=alert(1)> [/bold] $\\frac{$ \x1b[31m"
+TEXT = (
+    f"[[scenario]]\nname = {json.dumps(NAME)}\n{SMALL}gain_margin_db = 6\n"
+    '[[disturbance]]\nname = "../../up $^$"\nduration_s = 6\nstep_s = 0.01\nevents = [{ at = 0.2, fault = 7, cycles = 3 }]\n'
+)
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    done = cli(
+        "tune",
+        study(TEXT, name=folder / "study.toml"),
+        "--out",
+        folder / "a/b/run",
+        "--max-evaluations",
+        80,
+        "--workers",
+        1,
+    )
+    assert done.exit_code == 0, done.stderr
+    return folder / "a/b/run", done
+
+
+def test_figures_are_saved_in_both_formats_and_inside_the_run_folder(run):
+    folder, _ = run
+    stems = [
+        "01-s-plane",
+        "02-mode-shapes",
+        "03-convergence",
+        "04-margins",
+        "05-phases",
+        "07-disturbance-_.._up $^$",
+    ]
+    assert sorted(path.name for path in (folder / "figures").iterdir()) == [
+        f"{stem}.{kind}" for stem in stems for kind in ("png", "svg")
+    ]
+    assert all(ElementTree.parse(path).getroot().tag.endswith("svg") for path in folder.glob("figures/*.svg"))
+    assert [
+        path.name for path in folder.parents[2].rglob("*") if path.is_file() and folder not in path.parents
+    ] == ["study.toml"]
+
+
+def test_names_stay_text_in_the_terminal(run):
+    assert "[/bold] $\\frac{$ \\x1b[31m" in run[1].stdout
+    assert "\x1b" not in run[1].stdout + run[1].stderr
+
+
+def test_traces_stay_inside_their_folder():
+    cli("simulate", study(TEXT), "--out", "a/b/out", "--workers", 1)
+    assert [path.as_posix() for path in Path().rglob("*.csv")] == ["a/b/out/_.._up $^$.csv"]
+
+
+@pytest.mark.skipif(not BROWSER, reason="needs Chromium on the PATH")
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_report_in_a_browser(run, width, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    alone = Path(shutil.copy(run[0] / "report.html", tmp_path))  # it must not need its folder
+    result = json.loads((run[0] / "result.json").read_text())
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER)
+        page, requests, complaints = (
+            browser.new_page(viewport={"width": width, "height": 800}, offline=True),
+            [],
+            [],
+        )
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: complaints.append(message.text))
+        page.goto(alone.as_uri())
+
+        assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+        assert not complaints
+        assert page.inner_text("#verdict").startswith("Goal met.")
+        assert page.locator("#worst").bounding_box()["y"] < 800
+        assert page.eval_on_selector_all("h2", "all => all.map(each => each.id)") == [
+            *(
+                "worst",
+                "settings",
+                "modes",
+                "shapes",
+                "convergence",
+                "margins",
+                "disturbances",
+                "warnings",
+                "repeat",
+            )
+        ]
+        assert page.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth > 0)") == [True] * 6
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        text = page.inner_text("body")
+        assert "<img src=x onerror=alert(1)>" in text
+        assert f"{result['settings'][0]['K']:.6g}" in text
+        assert f"{result['worst']['damping_ratio']:.4f}" in text
+        assert all(warning in text for warning in result["warnings"])
+
+
+def test_results_give_tables_and_plots():
+    path = study(TEXT.replace("duration_s = 6", "duration_s = 1"))
+    for analysis in (psstune.modes, psstune.margins, psstune.screen, psstune.simulate):
+        result = analysis(path, "pso-wscc-j1", workers=1)
+        assert len(result.table()) > 0
+        figure = psstune.plot(result)
+        figure.savefig("figure.png")
+        assert figure.axes[0].has_data()
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["list"], ["list", "--json"]])
+def test_help_and_list_import_nothing_heavy(arguments):
+    status, output, imports = finish(start("-X", "importtime", "-m", "psstune", *arguments, module=None))
+    assert status == 0
+    assert ("gradient" if "list" in arguments else "tune") in output
+    assert not {"andes", "numpy", "pandas", "pydantic"} & {
+        line.split("|")[-1].strip() for line in imports.splitlines()
+    }
