@@ -38,7 +38,10 @@ def large_grids(scratch):
         f'[[scenario]]\nname = "{line} out"\noutages = ["{line}"]\n'
         for line in ("13-28", "116-118", "121-122")
     )
-    rest = f"{scenarios}[[stabilizer]]\ngenerators = {json.dumps(machines)}\n{_LEAD_LAG}[goal]\ndamping_ratio = 0.15\n"
+    rest = (
+        f"{scenarios}[[stabilizer]]\ngenerators = {json.dumps(machines)}\n"
+        f"{_LEAD_LAG}[goal]\ndamping_ratio = 0.15\n"
+    )
     _tuning_row(
         "`wecc`: 29 new stabilizers, base and three outages", tune(_study(scratch, *files, rest), scratch)
     )
@@ -57,7 +60,10 @@ def large_grids(scratch):
     )
     case = set_up(psstune.load_study(_study(scratch, *files))).case
     equipped = [unit.label for unit in case.generators if case.stabilizers(unit)]
-    rest = f'[[stabilizer]]\ngenerators = {json.dumps(equipped)}\nmodel = "existing"\n[goal]\ndamping_ratio = 0.1\n'
+    rest = (
+        f"[[stabilizer]]\ngenerators = {json.dumps(equipped)}\nmodel = "
+        '"existing"\n[goal]\ndamping_ratio = 0.1\n'
+    )
     _tuning_row("`wecc-240`: its ten stabilizers retuned", tune(_study(scratch, *files, rest), scratch))
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import differential_evolution
 import psstune
 from psstune.tuning.goal import as_users_read_it, margin, objective
 
-# Each target is the figure to reach, so a margin of 1 reaches it; the GA problem's is to be passed by a fifth.
+# A margin of 1 reaches each target; the GA problem's is to be passed by a fifth.
 _PROBLEMS = (
     ("GA: margin", "new-england", "damping_ratio = 0.2\nreal_part = -1.0", 1.2, 1),
     ("Tabu: σ", "tabu-j1", "real_part = -1.25", 1, -1.25),

@@ -71,7 +71,10 @@ def raw(version=33, base=100, frequency=60, **more):
     )
     head += "A small grid\n\n"
     if version >= 34:
-        head = f'@!IC,SBASE,REV,XFRRAT,NXFRAT,BASFRQ\n{head}GENERAL, THRSHZ=0.0001\nRATING, 1, "RATE1", "SET 1"\n0 / END OF SYSTEM-WIDE DATA\n'
+        head = (
+            f"@!IC,SBASE,REV,XFRRAT,NXFRAT,BASFRQ\n{head}GENERAL, THRSHZ=0.0001\nRATING, 1, "
+            '"RATE1", "SET 1"\n0 / END OF SYSTEM-WIDE DATA\n'
+        )
     return (
         head
         + "".join(

@@ -176,11 +176,11 @@ def test_an_approximation_is_a_warning_that_reaches_the_result(text, words):
     ("text", "words"),
     [
         (grid.DYR.replace("-9 9 /", "-9 /", 1), "line 2: SEXS needs 6 values after the id, but has 5"),
-        (grid.DYR.replace("-9 9 /", "-9 9", 1), "line 2: the SEXS record runs into a GENROU record"),
+        (grid.DYR.replace("-9 9 /", "-9 9", 1), "line 2: the SEXS record runs into the next one, GENROU"),
         (grid.DYR.replace("100", "1OO", 1), "line 2: K of SEXS must be a number, not '1OO'"),
         (
             grid.DYR + f"1 'SEXS' 1 {grid.SEXS} /",
-            "line 5: generator 1:1 already has an exciter, the SEXS on line 2",
+            "line 5: generator 1:1 already has its exciter, the SEXS on line 2",
         ),
         (grid.DYR + "0.5 0.2 /", "line 5: '0.5 0.2' does not start a record"),
         (grid.DYR.replace("6.5", "0", 1), "line 1: H of GENROU must be above zero"),
@@ -231,7 +231,10 @@ def test_records_survive_writing_and_reading(data):
     ("encoding", "line_end"), [("cp1252", "\r\n"), ("utf-16", "\r\n"), ("utf-8-sig", "\n")]
 )
 def test_tuned_dyr_is_the_users_file_with_only_the_tuned_records_changed(encoding, line_end):
-    old = "2,'ieeest',1, 1 0 0 0 0 0 0 0\n  0.20 0.50E-01 0.20 0.50E-01 10. 10. 5.0 0.1 -0.1 0 0 / réglé en 2019\n"
+    old = (
+        "2,'ieeest',1, 1 0 0 0 0 0 0 0\n  0.20 0.50E-01 0.20 0.50E-01 10. "
+        "10. 5.0 0.1 -0.1 0 0 / réglé en 2019\n"
+    )
     text = f"/ Réseau d'été\n{old}{grid.DYR}3 'CLODBL' 1 5 5 /  a load\n".replace("\n", line_end)
     raw, dyr = grid.write(None, text, encoding)
     keys = stabilizer(2, keys='model = "existing"\nKS = [6, 30]') + stabilizer(1)
@@ -239,7 +242,10 @@ def test_tuned_dyr_is_the_users_file_with_only_the_tuned_records_changed(encodin
         study(keys + GOAL, raw, dyr), max_evaluations=30, out="run", report=False, workers=1
     )
     retuned, new = (setting.values for setting in result.settings)
-    added = f"1 'IEEEST' 1 1 0 0 0 0 0 0 0 {' '.join(f'{new[name]:g}' for name in ('T1', 'T2', 'T3', 'T4', 'Tw', 'Tw', 'K'))} 0.1 -0.1 0 0 /"
+    added = (
+        "1 'IEEEST' 1 1 0 0 0 0 0 0 0 "
+        f"{' '.join(f'{new[name]:g}' for name in ('T1', 'T2', 'T3', 'T4', 'Tw', 'Tw', 'K'))} 0.1 -0.1 0 0 /"
+    )
     expected = text.replace(" 5.0 ", f" {retuned['KS']:g} ") + added + line_end
     assert Path("run/tuned.dyr").read_bytes() == expected.encode(encoding)
     assert dyr.read_bytes() == text.encode(encoding)

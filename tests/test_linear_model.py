@@ -49,7 +49,10 @@ def test_the_outside_loop_is_andes_closed_loop(name, signal):
     sites = [unit.label for unit in case.generators if unit.exciter][
         name.endswith("ieeest.xlsx") :
     ]  # that one keeps its own
-    keys = f'input = "{signal}"\nK = {8 if signal == "speed" else 0.3}\nT1 = 0.4\nT2 = 0.05\nT3 = 0.3\nT4 = 0.001'
+    keys = (
+        f'input = "{signal}"\nK = {8 if signal == "speed" else 0.3}\nT1 '
+        "= 0.4\nT2 = 0.05\nT3 = 0.3\nT4 = 0.001"
+    )
     result = psstune.tune(study(stabilizer(*sites, keys=keys) + GOAL, ANDES_CASES / name), workers=1)
     assert result.mismatch < 1e-7
     assert distance(eigenvalues(result), [mode.eigenvalue for mode in result.before[0].modes]) > 0.05

@@ -164,7 +164,8 @@ def test_esst1a_can_take_the_stabilizer_after_its_regulator():
         "2 'ESST4B' 1 0.02 9 3 9 -9 0.02 1 0 9 -9 0 5 0.5 9 0.1 0.1 10 /",
         f"2 'SEXS' 1 {grid.SEXS} /\n2 'IEEEVC' 1 0 0.1 /",
         "2 'SCRX' 1 1 1 90 0.05 -9 9 0 0 /\n2 'HYGOV' 1 0.05 0.3 5 0.05 0.5 0.2 1 0 1 1.1 0.5 0.08 /",
-        "2 'EXAC1' 1 0 0 0 400 0.02 19 -19 0.8 0.03 1 0.9 0.4 1 4.2 0.1 3.1 0.03 /\n2 'IEESGO' 1 0.2 0 0.1 0.3 5 0.4 20 0.7 0.5 1 0 /",
+        "2 'EXAC1' 1 0 0 0 400 0.02 19 -19 0.8 0.03 1 0.9 0.4 1 4.2 0.1 3.1 0.03 /\n2 "
+        "'IEESGO' 1 0.2 0 0.1 0.3 5 0.4 20 0.7 0.5 1 0 /",
         f"2 'SEXS' 1 {grid.SEXS} /\n2 'IEEEST' 1 2 3 0 0 0 0 0 0 0.2 0.05 0 0 10 10 5 0.1 -0.1 0 0 /",
     ],
     ids=["ESST3A", "ESST4B", "IEEEVC", "SCRX and HYGOV", "EXAC1 and IEESGO", "remote frequency"],

@@ -13,7 +13,8 @@ from support import SMALL, cli, finish, start, study
 NAME = "<img src=x onerror=alert(1)> [/bold] $\\frac{$ \x1b[31m"
 TEXT = (
     f"[[scenario]]\nname = {json.dumps(NAME)}\n{SMALL}gain_margin_db = 6\n"
-    '[[disturbance]]\nname = "../../up $^$"\nduration_s = 6\nstep_s = 0.01\nevents = [{ at = 0.2, fault = 7, cycles = 3 }]\n'
+    '[[disturbance]]\nname = "../../up $^$"\nduration_s = 6\nstep_s = 0.01\n'
+    "events = [{ at = 0.2, fault = 7, cycles = 3 }]\n"
 )
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 

@@ -50,7 +50,10 @@ def test_machines_that_share_a_source_are_dispatched_one_by_one():
             )
             tables["SEXS"].append(exciter | {"idx": name, "syn": name})
 
-    text = '[[scenario]]\nname = "a"\ngeneration_mw = { "3:2" = 127.5 }\n[[scenario]]\nname = "b"\ngenerators_out = ["B"]'
+    text = (
+        '[[scenario]]\nname = "a"\ngeneration_mw = { "3:2" = 127.5 }\n'
+        '[[scenario]]\nname = "b"\ngenerators_out = ["B"]'
+    )
     found = psstune.modes(study(text, edited_case("wscc-9", split)))
     for number, by_hand in enumerate([((0.25, 0.75), 1.7), ((1,), 0.425)]):
         expected = psstune.modes(

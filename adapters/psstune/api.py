@@ -14,7 +14,7 @@ from psstune.base.files import write_atomically
 from psstune.base.output import Record
 from psstune.optimizers.search import Optimizer, Search
 from psstune.study import settings_reader
-from psstune.study.reader import Source, load_study
+from psstune.study.reader import Source, read_study
 from psstune.study.schema import Study
 from psstune.study.settings import Setting
 from psstune.tuning import checking, comparison, disturbances, reproduction, run_folder, screening
@@ -51,6 +51,13 @@ __all__ = [
     "sites",
     "tune",
 ]
+
+
+def load_study(
+    source: Source | Study, *, dyr: Source | None = None, ignore_models: Sequence[str] = ()
+) -> Study:
+    """The study in a file or under a bundled name. A case alone gives a study with one scenario."""
+    return read_study(source, dyr, ignore_models, set_up)
 
 
 def read_settings(source: Source) -> tuple[Setting, ...]:

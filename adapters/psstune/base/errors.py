@@ -70,13 +70,17 @@ class Faults:
         except InputError as error:
             self.keep(error, where)
 
-    def raise_any(self) -> None:
+    def joined(self) -> InputError:
+        """The first refusal, carrying the others."""
         distinct = list({str(error): error for error in self._errors}.values())
-        if distinct:
-            first, *first.further = distinct[: self.MOST_SHOWN]
-            if hidden := len(distinct[self.MOST_SHOWN :]):
-                first.further.append(InputError(f"{hidden} more errors are not shown", file=self._file))
-            raise first
+        first, *first.further = distinct[: self.MOST_SHOWN]
+        if hidden := len(distinct[self.MOST_SHOWN :]):
+            first.further.append(InputError(f"{hidden} more errors are not shown", file=self._file))
+        return first
+
+    def raise_any(self) -> None:
+        if self._errors:
+            raise self.joined()
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -135,7 +135,10 @@ def _simulation(result: SimulationResult) -> None:
         table("Disturbances", header, rows)
     if check := result.ringdown:
         sides = (("Eigenvalue", *_figures(check.eigenvalue)), ("Ringdown fit", *_figures(check.fitted)))
-        title = f"The longest-ringing mode of scenario {check.scenario}: the engines {'agree' if check.agrees else 'DISAGREE'}"
+        title = (
+            f"The longest-ringing mode of scenario {check.scenario}: the engines "
+            f"{'agree' if check.agrees else 'DISAGREE'}"
+        )
         table(title, ("From", ">Frequency (Hz)", ">Damping ratio", ">Real (1/s)"), sides)
 
 
@@ -165,7 +168,8 @@ def _sites(result: SitesResult) -> None:
 def _check(result: CheckResult) -> None:
     case = result.case
     line(
-        f"{case['file']}: {case['equations']} equations, {case['base_mva']:g} MVA, {case['frequency_hz']:.4g} Hz",
+        f"{case['file']}: {case['equations']} equations, {case['base_mva']:g} "
+        f"MVA, {case['frequency_hz']:.4g} Hz",
         "bold",
     )
     line(f"In service: {case['generators_in_service']} generators and {case['branches_in_service']} branches")

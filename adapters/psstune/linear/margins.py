@@ -87,5 +87,4 @@ def margin_derivatives(
 
 def _kernel(closed: ModalForm, omega: Floats) -> Complexes:
     """1 / (jω − λ), without the poles at zero, which the washouts hide from the stabilizers."""
-    kernel: Complexes = (np.abs(closed.poles) > ROUNDING) / (1j * omega[:, None] - closed.poles)
-    return kernel
+    return np.where(np.abs(closed.poles) > ROUNDING, 1 / (1j * omega[:, None] - closed.poles), 0)

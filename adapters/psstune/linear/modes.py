@@ -69,7 +69,8 @@ def _solve(vectors: Complexes | Floats, right_side: Floats) -> Complexes:
         solution = np.linalg.solve(vectors, right_side)
     except np.linalg.LinAlgError:  # equal lags in series, outside any loop, share one eigenvector
         solution = np.linalg.lstsq(vectors, right_side, rcond=None)[0]
-    return np.nan_to_num(solution.astype(complex), posinf=0, neginf=0)
+    finite: Complexes = np.nan_to_num(solution.astype(complex), posinf=0, neginf=0)
+    return finite
 
 
 def damping_ratios(values: Complexes) -> Floats:

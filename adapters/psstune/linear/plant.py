@@ -59,7 +59,9 @@ class Plant:
         c = np.array([self.signal(kind, generator) for kind, generator in signals])
         in_loop = np.zeros(len(self.a), bool)
         # Any input may be fed from any signal, so together they are one more node of the graph.
-        graph = np.block([[self.a != 0, b.any(axis=1)[:, None]], [c.any(axis=0), np.zeros(1, bool)]])
+        graph = np.block(
+            [[self.a != 0, np.any(b, axis=1, keepdims=True)], [c.any(axis=0), np.zeros(1, bool)]]
+        )
         for block in coupled_blocks(graph):
             if block[-1] == len(self.a):
                 in_loop[block[:-1]] = True

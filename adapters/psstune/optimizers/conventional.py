@@ -26,7 +26,8 @@ class Conventional(Options):
         scale = RatioScale(search.lower, search.upper)
         sweep = scale.to_vector(np.linspace(scale.lower, scale.upper, self.locus_points))
         factors = np.geomspace(0.1, 30, self.locus_points)[:, None]
-        for swept in [gains, *([gain] for gain in gains.tolist() * self.passes)] if len(gains) else ():
+        one_by_one = list(np.tile(gains, self.passes)[:, None])
+        for swept in [gains, *one_by_one] if len(gains) else ():
             locus = np.tile(vector, (self.locus_points, 1))
             locus[:, swept] = factors * vector[gains] if swept is gains else sweep[:, swept]
             locus = search.clip(locus)

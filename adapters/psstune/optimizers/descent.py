@@ -43,7 +43,7 @@ def descend(problem: Landscape, job: Arrays) -> Arrays:
 
     def may_go_on() -> bool:
         enough = scores[-1].goal_met and (job["stop_at_goal"] or model.weights is not None)
-        return len(scores) < job["evaluations"] and not enough
+        return len(scores) < int(job["evaluations"]) and not enough
 
     model, pieces = look(point)
     while radius and may_go_on():

@@ -41,7 +41,7 @@ class GeometricGA(Options):
     def chances(self) -> Floats:
         """Normalized geometric selection: q·(1 − q)^rank, scaled to add up to 1."""
         chances: Floats = (1 - self.best_probability) ** np.arange(self.population, dtype=float)
-        return chances / chances.sum()
+        return chances / float(chances.sum())
 
     def cross(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
         """Arithmetic crossover: a random point on the line between the parents."""

@@ -15,10 +15,10 @@ from psstune.optimizers.search import Arrays, Search
 _SLICE = 30  # evaluations in one task
 # A descent first lifts all terms toward these multiples of the best margin so far, a slice for each, and
 # only then the smallest. Going for the smallest at once switches stabilizers off, and jams modes together.
-_AIMS = (1.7, 1.25)
+_AIMS: tuple[float, ...] = (1.7, 1.25)
 _FRESH_STARTS = 9  # before restarts turn to the best points
 _ELITE = 3
-# Without max_evaluations the budget follows the cost of an evaluation, and never the clock: a run must repeat.
+# The default budget follows the cost of an evaluation, and never the clock: a run must repeat.
 _DEFAULT_WORK = 1.3e11
 _DEFAULT_RANGE = (1_000, 10_000)
 
@@ -87,9 +87,8 @@ class Gradient(Options):
             search.effort * np.clip(_DEFAULT_WORK / search.work, *_DEFAULT_RANGE)
         )
         search.expect(budget)
-        given = [
-            vector for vector in (search.start, search.design and search.design.vector) if vector is not None
-        ]
+        designed = search.design.vector if search.design else None
+        given = [vector for vector in (search.start, designed) if vector is not None]
         starts = _Starts(scale, [scale.to_point(vector) for vector in given], self.spread, rng)
         # One at a time when the first success is enough, or when the budget would be spread too thin.
         width = 1 if search.stop_at_goal else int(np.clip(budget // (15 * _SLICE), 1, self.descents))

@@ -196,7 +196,8 @@ def checked_batch(candidates: ArrayLike, lower: Floats, upper: Floats) -> Floats
     rounding = 1e-9 * (upper - lower)
     if not np.all((batch >= lower - rounding) & (batch <= upper + rounding)):
         raise InputError("a candidate is outside the bounds, or is not a number")
-    return np.clip(batch, lower, upper)
+    clipped: Floats = np.clip(batch, lower, upper)
+    return clipped
 
 
 def as_score(row: Floats) -> Score:

@@ -1,5 +1,6 @@
 """Reads a dyr file into records that remember where they stand in the text."""
 
+import itertools
 import re
 from dataclasses import dataclass, replace
 
@@ -140,8 +141,8 @@ def _check_shape(record: DyrRecord) -> None:
         raise InputError(f"'{start}' does not start a record, which reads BUS 'MODEL' ID values… /")
     if record.supported and record.bus is None:
         raise InputError(f"the bus of {record.model} must be a whole number, not '{tokens[0].text}'")
-    for bus, model in zip(tokens[3:], tokens[4:], strict=False):
+    for bus, model in itertools.pairwise(tokens[3:]):
         if model.text.upper() in LAYOUTS and _is_head(bus, model):
             raise InputError(
-                f"the {record.model} record runs into a {model.text} record; is its closing / missing?"
+                f"the {record.model} record runs into the next one, {model.text}; is its closing / missing?"
             )

@@ -46,7 +46,8 @@ _FIELDS = {
         "AC8B": f"TR kP kI kD Td VPMAX VPMIN KA TA VRMAX VRMIN KC KD KE TE VFEMAX VEMIN {_SATURATION}",
         "EXST1": "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC KF TF",
         "ESST1A": "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR",
-        "ESST3A": "TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX KC XL VGMAX THETAP TM VMMAX VMMIN",
+        "ESST3A": "TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX "
+        "KC XL VGMAX THETAP TM VMMAX VMMIN",
         "ESST4B": "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP KI VBMAX KC XL THETAP",
     },
     "compensator": {"IEEEVC": "rc xc"},
@@ -66,14 +67,16 @@ _FIELDS = {
         "IEEEG1": "BUS2 ID2 K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8",
     },
     "electrical control": {
-        "REECA1": "busr PFFLAG VFLAG QFLAG PFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Iqfrz Thld Thld2 "
+        "REECA1": "busr PFFLAG VFLAG QFLAG PFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 "
+        "Kqv Iqh1 Iql1 Vref0 Iqfrz Thld Thld2 "
         f"Tp {_CURRENT_CONTROL} Vref1 {_POWER_CONTROL} "
         "Vq1 Iq1 Vq2 Iq2 Vq3 Iq3 Vq4 Iq4 Vp1 Ip1 Vp2 Ip2 Vp3 Ip3 Vp4 Ip4",
         "REECB1": "busr PFFLAG VFLAG QFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 "
         f"Tp {_CURRENT_CONTROL} {_POWER_CONTROL}",
     },
     "plant control": {
-        "REPCA1": "busr BUS1 BUS2 ID2 VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 "
+        "REPCA1": "busr BUS1 BUS2 ID2 VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv "
+        "Vfrz Rc Xc Kc emax emin dbd1 dbd2 "
         "Qmax Qmin Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup",
     },
 }
@@ -87,9 +90,11 @@ TEXT_FIELDS = ("ID2",)
 # The families of PSS/E's other models, by name. What is not here could be a machine or an exciter.
 _UNSUPPORTED_KINDS = {
     "stabilizer": r"PSS\w+|STAB\w+|PTIST\d|OSTB\w+|IVOST|BEPSST",
-    "governor": r"\w*GOV\w*|GAST\w+|IEEEG\d\w*|IEESGO\w+|WSIEG1\w*|WSHY\w+|WPIDHY\w*|TURCZT|TWDM\w+|URGS3T|CRCMGV"
+    "governor": r"\w*GOV\w*|GAST\w+|IEEEG\d\w*|IEESGO\w+|WSIEG1\w*|WSHY\w+|"
+    r"WPIDHY\w*|TURCZT|TWDM\w+|URGS3T|CRCMGV"
     r"|LCFB1|ULCFB1|H6E\w*|WT[DAPT]\w\w1",
-    "protection or limiter": r"MAXEX\d|MNLEX\d|UEL\w+|OEL\w+|SCL\w+|\w+(TPAT|DCAT)|LOEXR1\w*|NRCGP3\w*|MCREPW\w*",
+    "protection or limiter": r"MAXEX\d|MNLEX\d|UEL\w+|OEL\w+|SCL\w+|\w+(TPAT|DCAT)|"
+    r"LOEXR1\w*|NRCGP3\w*|MCREPW\w*",
     "event": r"TOGGLER?|FAULT|ALTER",
 }
 

@@ -123,7 +123,10 @@ def _header(lines: _Lines, name: str) -> RawFile:
         columns = len(re.findall(r"'[^']*'|[^\s,]+", lines.peek().partition("/")[0]))
         version = int(stamp[1]) if stamp else 30 if columns in (10, 11) else 33
     if version not in VERSIONS:
-        cause = f"this is raw version {version:g}; save the case in a version from {VERSIONS[0]} to {VERSIONS[-1]}"
+        cause = (
+            f"this is raw version {version:g}; save the case in a version "
+            f"from {VERSIONS[0]} to {VERSIONS[-1]}"
+        )
         raise InputError(cause, f"line {header_line}", name)
     return RawFile(name, int(version), base_mva or 100.0, frequency or 60.0)
 
@@ -171,7 +174,7 @@ def _fill(record: RawRecord, section: str, names: list[str], given: list[str], l
 
 
 def _read_correction(raw: RawFile, lines: _Lines) -> None:
-    """Points of (ratio or angle, factor). From version 34 the factor is complex, and a table ends with zeros."""
+    """Points of (ratio or angle, factor). From version 34 factors are complex, and zeros end a table."""
 
     def numbers() -> list[float]:
         found = [to_number(text or "0") for text in lines.fields()]

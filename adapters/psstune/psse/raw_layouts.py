@@ -54,6 +54,7 @@ def layout(section: str, version: int) -> str | None:
         + ";".join(
             f"WINDV{n}=? NOMV{n}=0 ANG{n}=0 {ratings} COD{n}=0 - {node} - - - - - TAB{n}=0" for n in (1, 2, 3)
         ),
-        "two-terminal DC": f"NAME='' MDC=0 RDC SETVL VSCHD - RCOMP=0;{converter.format('R')};{converter.format('I')}",
+        "two-terminal DC": "NAME='' MDC=0 RDC SETVL VSCHD - "
+        f"RCOMP=0;{converter.format('R')};{converter.format('I')}",
         "switched shunt": switched_shunt,
     }.get(section)

@@ -24,7 +24,10 @@ def verdict(result: TuneResult) -> tuple[str, str]:
     # Rounded down, so that a near miss never reads as 1.000.
     figures = f"The margin is {math.floor(1000 * result.margin) / 1000:.3f}, where 1 just meets the targets"
     if result.worst["damping_ratio"] is not None:
-        figures += f": least damping ratio {result.worst['damping_ratio']:.4f}, largest real part {result.worst['real_part']:.3f} 1/s"
+        figures += (
+            f": least damping ratio {result.worst['damping_ratio']:.4f}, largest "
+            f"real part {result.worst['real_part']:.3f} 1/s"
+        )
     if not result.goal_met:
         return "Goal missed.", figures + (
             ". A rule is broken; see the warnings." if result.margin >= 1 else "."

@@ -104,9 +104,11 @@ def _numeric(value: Any) -> Any:
 
 
 def _rows(model: str, given: list[Row], count: int, faults: Faults, warnings: list[str]) -> list[Row]:
-    about, rows, unknown = describe(model, False), [], {}
+    about = describe(model, False)
+    rows: list[Row] = []
+    unknown: dict[str, None] = {}
     for number, original in enumerate(given, count + 1):
-        row = {"idx": f"{model}_{number}"}
+        row: Row = {"idx": f"{model}_{number}"}
         for key, value in ((key.strip(), value) for key, value in original.items()):
             if value is None or value != value or value == "":  # an empty cell is NaN
                 continue

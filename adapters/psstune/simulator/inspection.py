@@ -36,8 +36,10 @@ class VoltageGap:
         if self.magnitude_pu < _SOLVED_PU and self.angle_deg < _SOLVED_DEG:
             return []
         return [
-            f"The power flow ends up to {self.magnitude_pu:.2g} pu (bus {self.magnitude_bus}) and {self.angle_deg:.2g}° "
-            f"(bus {self.angle_bus}) from the raw file's stored voltages: the file was saved unsolved, or holds "
+            f"The power flow ends up to {self.magnitude_pu:.2g} pu (bus "
+            f"{self.magnitude_bus}) and {self.angle_deg:.2g}° "
+            f"(bus {self.angle_bus}) from the raw file's stored voltages: "
+            "the file was saved unsolved, or holds "
             "something that is not modelled."
         ]
 

@@ -38,9 +38,8 @@ def linearize_cached(case: Case) -> Plant:
     stored = cache.load("plants", key)
     if stored is None:
         plant, stream = linearize(case), io.BytesIO()
-        np.savez(
-            stream, **{part.name: np.array(getattr(plant, part.name), order="C") for part in fields(Plant)}
-        )
+        arrays = {part.name: np.array(getattr(plant, part.name), order="C") for part in fields(Plant)}
+        np.savez(stream, allow_pickle=False, **arrays)
         cache.store("plants", key, stored := stream.getvalue())
     # Reading back even a fresh plant gives both the same memory layout, and so the same last bits.
     with np.load(io.BytesIO(stored), allow_pickle=False) as arrays:

@@ -58,7 +58,8 @@ class OperatingPoint:
 
     def residuals(self) -> dict[str, float]:
         """Each device's largest residual, largest first."""
-        found, dae = {}, self.system.dae
+        found: dict[str, float] = {}
+        dae = self.system.dae
         for model in self.system.exist.pflow_tds.values():
             if model.group != "StaticGen":
                 parts = [dae.f[state.a] for state in model.states.values()]
@@ -95,7 +96,7 @@ class OperatingPoint:
 
 
 def solve_power_flow(case: Case, kept: Iterable[Row] = ()) -> OperatingPoint:
-    """`kept` are lines that are out of service now, but must be there to close later. Call it under `quiet`."""
+    """`kept` are lines that are out of service now, but will close later. Call it under `quiet`."""
     live = live_part(case.edited(removed=[row for _, row in case.rows(*_NOT_SIMULATED)]), kept)
     check_connected(live)
     live = _with_admittance_sources(live)

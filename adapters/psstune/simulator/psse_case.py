@@ -14,7 +14,7 @@ from psstune.simulator.catalog import describe
 from psstune.simulator.psse_devices import device_parameters
 from psstune.simulator.psse_network import Network
 
-# For each kind of record, in the order of adding: the kind that it attaches to, and the parameter that says so.
+# For each kind of record, in the order of adding: the kind that it attaches to, and by which parameter.
 _PARENTS = {
     "exciter": ("machine", "syn"),
     "governor": ("machine", "syn"),
@@ -94,7 +94,10 @@ class _Dynamics:
             elif record.supported:
                 first = chosen.setdefault((unit, record.kind), record)
                 if first is not record:
-                    cause = f"generator {unit} already has a {record.kind}, the {first.model} on line {first.line}"
+                    cause = (
+                        f"generator {unit} already has its {record.kind}, the "
+                        f"{first.model} on line {first.line}"
+                    )
                     self._faults.add(cause, f"line {record.line}")
             elif source["u"]:
                 lacking[record.model].append(record)
@@ -172,7 +175,7 @@ class _Dynamics:
             row["line"] = lines[0]["idx"]
 
     def _choose_slacks(self) -> None:
-        """One unit at each swing bus, with a dynamic model if there is one. Other units without are netted."""
+        """One unit at each swing bus, with a dynamic model if it can. Other units without are netted."""
         sources = self._tables.pop("PV")
         slacks: dict[object, Row] = {}
         for source in sorted(sources, key=lambda source: (source["idx"], "machine") not in self._devices):

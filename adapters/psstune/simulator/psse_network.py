@@ -94,7 +94,7 @@ class Network:
         values = {
             "Sn": base,
             "g": record.get("GL", 0) / base,
-            "b": record.get("BL", record.get("BINIT")) / base,
+            "b": record["BL" if "BL" in record else "BINIT"] / base,
         }
         self.tables["Shunt"].append(self._at_bus(record, f"shunt on line {record['line']}") | values)
 
@@ -120,7 +120,7 @@ class Network:
         self.tables["PV"].append(row | {"_step_up": (record["RT"], record["XT"], record["GTAP"] or 1.0)})
 
     def _settle_regulation(self) -> None:
-        """One schedule for each regulated bus; and a unit that the saved solution has at a limit stays there."""
+        """One schedule for each regulated bus. A unit that the saved solution has at a limit stays there."""
         running = [source for source in self.tables["PV"] if source["u"]]
         schedule: dict[int, float] = {}
         for source in sorted(running, key=lambda source: source["bus"] != source["busr"]):

@@ -60,7 +60,7 @@ def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
             model, row = existing_device(case, generator)
             if model != setting.model:
                 raise InputError(
-                    f"generator {generator.label} has a {model} stabilizer, not a {setting.model}"
+                    f"generator {generator.label} has the stabilizer model {model}, not {setting.model}"
                 )
             changed.append((row, device_values(setting)))
     faults.raise_any()

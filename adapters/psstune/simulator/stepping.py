@@ -19,7 +19,7 @@ _FALSE_SOLUTION_PU = 1e-2  # of current that does not add up at a bus
 
 
 class _Blended(Trapezoid):
-    """The trapezoidal rule, but backward Euler for states much faster than a step, which it would make ring."""
+    """The trapezoidal rule, but backward Euler for states so fast that it would make them ring."""
 
     def __init__(self, is_fast: Any) -> None:
         self._share = np.where(is_fast, 1.0, 0.5)
@@ -32,7 +32,8 @@ class _Blended(Trapezoid):
 
     def calc_q(self, x: Floats, f: Floats, time_constants: Floats, h: float, *_: Floats) -> Floats:
         x0, f0 = self.start  # ANDES would take the first guess for the start
-        return time_constants * (x - x0) - h * (self._share * f + (1 - self._share) * f0)
+        residual: Floats = time_constants * (x - x0) - h * (self._share * f + (1 - self._share) * f0)
+        return residual
 
 
 class Stepper:

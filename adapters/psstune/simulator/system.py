@@ -104,11 +104,13 @@ def build_system(case: Case) -> System:
 
 
 def _load_equations(system: System) -> None:
-    missing = {
-        name: model for name, model in system.models.items() if model.n and model.calls.md5 in ("", None)
+    missing: dict[str, type] = {
+        name: type(model)
+        for name, model in system.models.items()
+        if model.n and model.calls.md5 in ("", None)
     }
     system.codegen._expand_pycode(
-        SimpleNamespace(**{name: _equations(type(model)) for name, model in missing.items()})
+        SimpleNamespace(**{name: _equations(kind) for name, kind in missing.items()})
     )
 
 

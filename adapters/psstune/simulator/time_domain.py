@@ -171,7 +171,7 @@ class _Recorder:
             zip(self._addresses, np.add.reduceat(np.array(self._samples), starts, axis=1).T, strict=True)
         )
         traces |= {name: np.degrees(trace) for name, trace in traces.items() if name.startswith("angle_deg")}
-        swings = {}
+        swings: dict[str, Floats] = {}
         for units, tied in self._islands:
             speeds = np.array([traces[f"speed_pu:{unit.label}"] for unit in units])
             inertias = np.array([model.M.v[at] for model, at in map(self._point.machine, units)])

@@ -23,7 +23,7 @@ def live_part(case: Case, kept: Iterable[Row] = ()) -> Case:
     running = {id(unit.source) for unit in case.generators if unit.in_service}
     dead |= {id(unit.source): unit.source for unit in case.generators if id(unit.source) not in running}
     while dead:
-        gone = defaultdict(set)
+        gone: dict[str, set[object]] = defaultdict(set)
         for model, rows in case.tables.items():
             for kind in (model, describe(model, case.follows_psse).group):
                 gone[kind] |= {row["idx"] for row in rows if id(row) in dead}

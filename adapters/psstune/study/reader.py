@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from psstune.study.fields import Table
 from psstune.study.schema import Study
 
 Source = str | PathLike[str]
+NameCheck = Callable[[Study], object]
 
 CASE_SUFFIXES = (".raw", ".xlsx", ".json")
 _TABLES: dict[str, type[Table]] = {
@@ -28,6 +29,12 @@ _TABLES: dict[str, type[Table]] = {
     "goal": schema.Goal,
     "disturbance": schema.Disturbance,
     "events": schema.Event,
+}
+# For each kind of table in a list: the key that a stand-in keeps, and what else it needs to pass.
+_STAND_INS: dict[str | int, tuple[str, dict[str, float]]] = {
+    "scenario": ("name", {}),
+    "stabilizer": ("generators", {"K": 1, "T1": 1, "T2": 1}),
+    "disturbance": ("name", {}),
 }
 _WORDING = {
     "model_type": "must be a table",
@@ -40,10 +47,10 @@ _WORDING = {
 }
 
 
-def load_study(
-    source: Source | Study, *, dyr: Source | None = None, ignore_models: Sequence[str] = ()
+def read_study(
+    source: Source | Study, dyr: Source | None, ignore_models: Sequence[str], check_names: NameCheck
 ) -> Study:
-    """The study in a file or under a bundled name. A case alone gives a study with one scenario."""
+    """If a file is refused, `check_names` gets the part that passed, so that all errors come at once."""
     if not isinstance(source, Study):
         path, name = Path(source), str(source).strip().lower()
         if name in bundled.studies():
@@ -62,7 +69,7 @@ def load_study(
             raise InputError(
                 "a dyr file is not a case; give the raw file, and this one with --dyr", file=str(path)
             )
-        source = study_from_data(_parse(path), str(source), path.parent)
+        source = study_from_data(_parse(path), str(source), path.parent, check_names)
     if dyr or ignore_models:
         raise InputError(
             "a study names its own dyr file and ignored models, under [case]", file=source.source
@@ -70,7 +77,9 @@ def load_study(
     return source
 
 
-def study_from_data(data: Mapping[str, Any], source: str, folder: Path) -> Study:
+def study_from_data(
+    data: Mapping[str, Any], source: str, folder: Path, check_names: NameCheck | None = None
+) -> Study:
     try:
         return Study.model_validate(data).located(source, folder)
     except ValidationError as error:
@@ -78,8 +87,27 @@ def study_from_data(data: Mapping[str, Any], source: str, folder: Path) -> Study
         for details in error.errors():
             for cause, where in _describe(details, data):
                 faults.add(cause, where)
-        faults.raise_any()
-        raise
+        if check_names and (rest := _without_refused(data, error)):
+            with faults.at():
+                check_names(rest.located(source, folder))
+        raise faults.joined() from None
+
+
+def _without_refused(data: Mapping[str, Any], error: ValidationError) -> Study | None:
+    """Refused tables give way to harmless ones, so that the others keep their numbers and their scenarios."""
+    rest: dict[str | int, Any] = {Study.spell(key): value for key, value in data.items()}
+    for name in rest.keys() & _STAND_INS.keys():
+        rest[name] = list(rest[name]) if isinstance(rest[name], list) else [rest[name]]
+    for name, *inside in (details["loc"] for details in error.errors() if details["loc"]):
+        if name in _STAND_INS and name in rest and inside and isinstance(inside[0], int):
+            kept, filler = _STAND_INS[name]
+            rest[name][inside[0]] = {kept: _entry(rest[name][inside[0]], kept), **filler}
+        elif name not in _STAND_INS:
+            rest.pop(name, None)
+    try:
+        return Study.model_validate(rest)
+    except ValidationError:
+        return None
 
 
 def _parse(path: Path) -> dict[str, Any]:

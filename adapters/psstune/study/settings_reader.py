@@ -174,7 +174,7 @@ def _setting(row: dict[str, Cell], decimal_mark: str | None) -> Setting:
         faults.add("output_limit must be above zero")
     for name in numbers:
         if name not in MODELS[model].parameters:
-            faults.add(f"a {model} stabilizer has no parameter {name}")
+            faults.add(f"the {model} stabilizer has no parameter {name}")
     if model == LEAD_LAG and (missing := [name for name in LEAD_LAG_COLUMNS if name not in numbers]):
         faults.add(f"there is no value for {', '.join(missing)}")
     for cause in MODELS[model].faults(numbers, numbers):

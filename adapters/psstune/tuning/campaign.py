@@ -1,4 +1,4 @@
-"""The searches of one run. One is usually enough; another follows if the first was solving the wrong problem."""
+"""The searches of one run. One is usually enough; more follow if it was solving the wrong problem."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -151,7 +151,7 @@ class Campaign:
         return offenders[:_OUTAGES_A_ROUND], overall
 
     def _help_the_others(self, vector: Floats, outages: Sequence[Scenario]) -> Floats:
-        """If a mode that will hardly move caps the margin, hold it there and lift the rest toward the goal."""
+        """If a mode that will hardly move caps the margin, hold it and lift the rest toward the goal."""
         formulation = self.formulation
         level = formulation.stalled_margin(vector)
         if level is None or formulation.goal.objective != "margin" or not self._left():

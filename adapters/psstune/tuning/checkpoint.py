@@ -86,7 +86,7 @@ class Journal:
         return results
 
     def _abandon(self, path: Path) -> None:
-        """The optimizer has taken another course, as it may with other library versions or another processor."""
+        """The optimizer has taken another course, as it may with other libraries or another processor."""
         results = [result for _, batch, _ in self._recorded for result in batch]
         results.sort(key=lambda result: min(as_score(row).rank for row in result["scores"]))
         self.salvaged = [result["best"] for result in results[:3]]

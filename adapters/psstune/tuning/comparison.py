@@ -77,7 +77,7 @@ class CompareResult(Result):
         places = {
             name: [order[trial.score.rank] for trial in group] for name, group in self.by_optimizer().items()
         }
-        tests = []
+        tests: list[Record] = []
         for first, second in itertools.combinations(places, 2):
             outcome = mannwhitneyu(places[first], places[second])
             wins = 1 - float(outcome.statistic) / (len(places[first]) * len(places[second]))
@@ -175,11 +175,13 @@ def compare(
         )
     if penalized := dict.fromkeys(trial.optimizer for trial in trials if not trial.score.acceptable):
         warnings.append(
-            f"Some runs of {listing(penalized)} end unstable or break a rule; a broken rule adds a penalty to the objective."
+            f"Some runs of {listing(penalized)} end unstable or break a rule; a "
+            "broken rule adds a penalty to the objective."
         )
     if np.any(formulation.stuck_margins() < 1):
         warnings.append(
-            "The objective leaves out modes that miss the goal but that no settings can move; `tune` names them."
+            "The objective leaves out modes that miss the goal but that no "
+            "settings can move; `tune` names them."
         )
     if study.contingencies.n_minus_1:
         warnings.append("The comparison covers the study's scenarios only, without n_minus_1.")

@@ -92,7 +92,8 @@ def design_warnings(
         if s.check_only and goals.margin(goal, band_modes([s], goal)) < 1
     ]:
         warnings.append(
-            f"The goal is missed in the checked-only scenario {listing(missed)}, which the verdict leaves out."
+            f"The goal is missed in the checked-only scenario {listing(missed)}, "
+            "which the verdict leaves out."
         )
     old, new = (
         goals.margin(goal, band_modes([s for s in side if not s.check_only], goal))
@@ -104,7 +105,8 @@ def design_warnings(
     highest = max(verdict.stabilizers, key=lambda each: each.high_frequency_gain)
     if goal.max_high_frequency_gain is None and highest.high_frequency_gain > _USUAL_HIGH_FREQUENCY_GAIN:
         warnings.append(
-            f"Generator {highest.generator} has a high-frequency gain of {highest.high_frequency_gain:,.0f}, which "
+            f"Generator {highest.generator} has a high-frequency gain of "
+            f"{highest.high_frequency_gain:,.0f}, which "
             "would amplify noise; max_high_frequency_gain under [goal] limits it."
         )
     thin = [
@@ -138,6 +140,7 @@ def _pushed_out(goal: Goal, verdict: Verdict, before: Sequence[ScenarioModes]) -
         return []
     worst = min((Mode(each.real, each.imag) for each in new), key=lambda mode: mode.damping_ratio)
     return [
-        f"The margin leaves out a weaker mode outside the band, at {worst.frequency_hz:.2f} Hz with a damping ratio "
+        "The margin leaves out a weaker mode outside the band, at "
+        f"{worst.frequency_hz:.2f} Hz with a damping ratio "
         f"of {worst.damping_ratio:.3f}; widen band_hz, or raise guard_damping_ratio, to hold it to the goal."
     ]

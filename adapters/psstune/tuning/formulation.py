@@ -88,7 +88,8 @@ def check_tunable(setup: Setup) -> None:
     study, faults = setup.study, Faults(setup.study.source)
     if not setup.sites:
         faults.add(
-            "there is nothing to tune, as there is no [[stabilizer]]; `psstune init` writes a study for a case"
+            "there is nothing to tune, as there is no [[stabilizer]]; "
+            "`psstune init` writes a study for a case"
         )
     if study.goal.damping_ratio is None and study.goal.real_part is None:
         faults.add("tuning needs a target: damping_ratio, real_part or both", "goal")
@@ -161,8 +162,12 @@ class Formulation:
                     goals.margin(self.goal, np.concatenate(self._band_modes(loops, self.start))) - 5e-7
                 )
         goal = self.goal if floor is None else self.goal.model_copy(update={"objective": "squares"})
-        floors = {"_stuck_floor": min(stuck_floor, 1.0), "_floor": -np.inf if floor is None else floor}
-        return replace(problem_on(self.mapping, goal, self.loops, loops), design=self.design, **floors)
+        return replace(
+            problem_on(self.mapping, goal, self.loops, loops),
+            design=self.design,
+            _stuck_floor=min(stuck_floor, 1.0),
+            _floor=-np.inf if floor is None else floor,
+        )
 
     def _band_modes(self, loops: Sequence[Loop], vector: Floats) -> list[Complexes]:
         controller = self.mapping.controller

@@ -20,15 +20,13 @@ _ALREADY_WORSE_SLACK = 0.05
 def margin_terms(goal: Goal, values: Complexes) -> Floats:
     """ζ / damping_ratio and σ / real_part: a row for each target that the goal has."""
     rows = [] if goal.damping_ratio is None else [damping_ratios(values) / goal.damping_ratio]
-    rows += [] if goal.real_part is None else [values.real / goal.real_part]
-    return np.array(rows)
+    return np.array(rows if goal.real_part is None else [*rows, values.real / goal.real_part])
 
 
 def term_changes(goal: Goal, values: Complexes, changes: Complexes) -> Floats:
     """The derivatives of `margin_terms`, from those of the eigenvalues."""
     rows = [] if goal.damping_ratio is None else [damping_changes(values, changes) / goal.damping_ratio]
-    rows += [] if goal.real_part is None else [changes.real / goal.real_part]
-    return np.array(rows)
+    return np.array(rows if goal.real_part is None else [*rows, changes.real / goal.real_part])
 
 
 def damping_changes(values: Complexes, changes: Complexes) -> Floats:

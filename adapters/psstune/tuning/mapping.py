@@ -123,13 +123,15 @@ class Mapping:
             key: entry for entry, key in enumerate(ranges)
         }  # (group, parameter) to its place in a vector
         self.names = tuple(f"{name}:{group}" for group, name in ranges)
-        self.lower, self.upper = np.array(list(ranges.values())).reshape(-1, 2).T.copy()
+        ends = np.array(list(ranges.values())).reshape(-1, 2)
+        self.lower: Floats = ends[:, 0].copy()
+        self.upper: Floats = ends[:, 1].copy()
         self.selection = np.zeros((len(self.positions), len(ranges)))  # d(values) / d(vector)
         for (number, name), position in self.positions.items():
             if name in sites[number].ranges:
                 self.selection[position, self.entries[sites[number].group, name]] = 1
         self._tuned, self._sources = np.nonzero(self.selection)
-        self.washout_gains = np.array(
+        self.washout_gains: Floats = np.array(
             [abs(MODELS[s.template.model].washout_gain(s.template.values)) for s in sites]
         )
 

@@ -239,7 +239,7 @@ class _Pieces:
         weight: float = 0,
         exact: Any = True,
     ) -> None:
-        """With a weight the pieces are terms, and otherwise rules. `exact` marks those in the real objective."""
+        """With a weight the pieces are terms, else rules. `exact` marks those in the real objective."""
         count = len(values)
         columns = (
             values,

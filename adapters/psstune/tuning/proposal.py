@@ -79,11 +79,13 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
         highest_gain = max(highest_gain, math.ceil(present.high_frequency_gain))
 
     parts = [
-        f"# A study of {printable(Path(case.name).name)}, whose least damping ratio is {least:.3f} as it stands.\n"
+        f"# A study of {printable(Path(case.name).name)}, whose least damping "
+        f"ratio is {least:.3f} as it stands.\n"
         f"# Read it through, and then run: psstune tune THIS_FILE\nformat = {FORMAT}\n",
         _case_table(setup, folder),
         '[[scenario]]\nname = "base"\n',
-        f"# The worst of {screened}. Add the loadings that you plan for, with load_scale and generation_scale.",
+        f"# The worst of {screened}. Add the loadings that you plan for, "
+        "with load_scale and generation_scale.",
         *(
             f"[[scenario]]\nname = {_quoted(each.branch + ' out')}\n"
             f"outages = [{_quoted(each.branch)}]  # least damping ratio {each.damping_ratio:.3f}\n"
@@ -99,7 +101,8 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
         '[optimizer]\nname = "gradient"\nseed = 0\n'
         "stop_at_goal = true  # false: go on for the largest margin, usually with higher gains\n",
         '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
-        f"  {{ at = 1.0, vref_step = {_quoted([*new, *(each.generator for each in retuned)][0])}, size = 0.02 }},\n"
+        "  { at = 1.0, vref_step = "
+        f"{_quoted([*new, *(each.generator for each in retuned)][0])}, size = 0.02 }},\n"
         '  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = "FROM-TO" },\n]\n',
     ]
     gap = voltage_gap(case)
@@ -178,7 +181,8 @@ def _stabilizer_tables(new: dict[str, WeakMode], retuned: Sequence[Setting]) -> 
     tables = []
     if new:
         reasons = "".join(
-            f"#   {printable(label)}: {each.mode.frequency_hz:.2f} Hz, damping ratio {each.mode.damping_ratio:.3f}\n"
+            f"#   {printable(label)}: {each.mode.frequency_hz:.2f} Hz, damping "
+            f"ratio {each.mode.damping_ratio:.3f}\n"
             for label, each in new.items()
         )
         tables.append(

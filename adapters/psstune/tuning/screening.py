@@ -137,7 +137,8 @@ def screen(
     ]
     if noted:
         warnings.append(
-            f"With line {listing(dict(noted))} out, further limits are passed. With {noted[0][0]}: {noted[0][1][0]}"
+            f"With line {listing(dict(noted))} out, further limits are passed. "
+            f"With {noted[0][0]}: {noted[0][1][0]}"
         )
     spectra = [outcome if isinstance(outcome, InputError) else outcome[0] for outcome in outcomes]
     return screening_of(outages, spectra, setup.study.goal.band_hz, warnings)

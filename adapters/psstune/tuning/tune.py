@@ -141,9 +141,8 @@ def run_tuning(
     common = (
         study.optimizer.model_dump(include=set(OptimizerChoice.model_fields)) | overrides | {"name": name}
     )
-    choice = OptimizerChoice(
-        **common, **(method.model_dump(exclude_none=True) if isinstance(method, Options) else {})
-    )
+    options: Record = method.model_dump(exclude_none=True) if isinstance(method, Options) else {}
+    choice = OptimizerChoice.model_validate(common | options)
     resolved = study.model_copy(update={"optimizer": choice})
 
     with _journal(setup, folder, resume, choice) as journal:

@@ -87,7 +87,8 @@ def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
     ]
     if not max(mismatches) <= AGREEMENT:
         raise ConfirmationError(
-            f"In scenario '{found[int(np.argmax(mismatches))][0].name}' the search's modes and ANDES's differ by "
+            f"In scenario '{found[int(np.argmax(mismatches))][0].name}' the "
+            "search's modes and ANDES's differ by "
             f"{max(mismatches):.2g}, which is more than {AGREEMENT:g}, so the settings are not confirmed."
         )
     judged = [(scenario, each) for scenario, each in found if not scenario.check_only]
@@ -126,7 +127,8 @@ def _guard_failures(goal: Goal, judged: Sequence[tuple[Scenario, _Confirmed]]) -
     worst = failing[found.guard[failing].argmin()]
     value, ratio = found.values[worst], damping_ratios(found.values)[worst]
     return [
-        f"The guard outside the band fails: in scenario '{judged[found.scenario[worst]][0].name}' the eigenvalue "
+        "The guard outside the band fails: in scenario "
+        f"'{judged[found.scenario[worst]][0].name}' the eigenvalue "
         f"{value.real:+.3g} ± j{value.imag:.3g} has the damping ratio {ratio:.3f}."
     ]
 

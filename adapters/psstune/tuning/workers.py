@@ -67,7 +67,7 @@ class Workers:
         label: str = "",
         slow: bool = False,
     ) -> list[Outcome]:
-        """`shared` goes to each worker once. Unless tasks are `slow`, a pool starts only once it would pay."""
+        """`shared` goes to each worker once. Unless tasks are `slow`, a pool starts only if it pays."""
         results: dict[int, Outcome] = {}
 
         def finished(position: int, outcome: Outcome) -> None:

@@ -43,7 +43,7 @@ class _Stabilizer(PSSBaseData, Model, Diagram):
         raise NotImplementedError
 
     def sense(self, ending: str = "") -> str:
-        """Codes 1 to 6: speed, bus frequency, electrical power, accelerating power, voltage, its derivative."""
+        """Codes 1 to 6: speed, bus frequency, electrical and accelerating power, voltage, its rate."""
         bus = self._add(f"sensed_bus{ending}", DataSelect(getattr(self, f"busr{ending}"), self.bus))
         voltage, angle = f"sensed_v{ending}", f"sensed_a{ending}"
         self._add(voltage, ExtAlgeb(model="Bus", src="v", indexer=bus))
@@ -58,7 +58,8 @@ class _Stabilizer(PSSBaseData, Model, Diagram):
         )
         return self.signal(
             f"input{ending}",
-            f"{speed} * (omega - 1) + ({power} * te + {accelerating} * (tm - te)) / rating + {level} * {voltage}"
+            f"{speed} * (omega - 1) + ({power} * te + {accelerating} * (tm "
+            f"- te)) / rating + {level} * {voltage}"
             f" + ({frequency} / (2 * pi * fn) + {slope}) * {rate}",
         )
 
