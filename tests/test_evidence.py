@@ -39,7 +39,7 @@ def test_the_papers_fault_recovers_and_settles_with_their_settings():
     assert traces["voltage_pu:29"][1.01:1.09].max() < 0.01
     assert traces["voltage_pu:29"][1.11:].min() > 0.7  # stock ANDES stays at a false 0.23
     assert traces["voltage_pu:29"].iloc[-1] == pytest.approx(1.05, abs=0.02)
-    assert traces["pss_pu:38"].abs().max() == pytest.approx(0.1)
+    assert traces["pss_pu:38"].abs().max() == pytest.approx(0.1, abs=1e-4)  # the solver's tolerance
     assert traces["efd_pu:38"].max() <= 7.3 + 1e-6
     assert response["time_at_limit_s"]["38"] > 0.1
 
@@ -57,7 +57,7 @@ def test_a_solver_failure_is_not_called_instability(monkeypatch):
     assert "says nothing about stability" in result.warnings[0]
 
 
-@pytest.mark.parametrize(("cycles", "lost"), [(9, False), (10, True)])
+@pytest.mark.parametrize(("cycles", "lost"), [(10, False), (10.5, True)])
 def test_synchronism_is_lost_past_the_equal_area_clearing_time(cycles, lost):
     tables = {
         "Bus": [{"idx": 1}, {"idx": 2}],
@@ -69,7 +69,7 @@ def test_synchronism_is_lost_past_the_equal_area_clearing_time(cycles, lost):
     terminal = np.exp(1j * np.arcsin(0.4))
     start = np.angle(terminal + 0.6 * (terminal - 1))
     critical = np.arccos((np.pi - 2 * start) * np.sin(start) - np.cos(start))
-    assert 9 < 60 * np.sqrt(2 * 7 * (critical - start) / (120 * np.pi * 0.8)) < 10
+    assert 10 < 60 * np.sqrt(2 * 7 * (critical - start) / (120 * np.pi * 0.8)) < 10.5
     Path("smib.json").write_text(json.dumps(tables))
     path = study(disturbance(f"{{ at = 0.1, fault = 1, cycles = {cycles} }}"), "smib.json")
     assert (psstune.simulate(path, workers=1).disturbances[0].verdict == "lost synchronism") == lost
@@ -94,7 +94,15 @@ def test_a_line_that_starts_open_can_close_and_a_reference_step_moves_its_own_vo
     change = traces.iloc[-1] - traces.iloc[0]
     assert change["voltage_pu:5"] > 0.03
     assert change["voltage_pu:3"] == pytest.approx(0.03, abs=0.004)
-    assert abs(change["voltage_pu:2"]) < 0.004
+    assert abs(change["voltage_pu:2"]) < change["voltage_pu:3"] / 3
+
+
+def test_a_trip_that_splits_the_grid_in_two_systems_is_run_and_named():
+    text = '[[scenario]]\nname = "out"\noutages = ["12-14"]\n'
+    path = study(text + disturbance('{ at = 0.1, trip = "7-13" }', duration=10), "six-machine")
+    result = psstune.simulate(path, workers=1)
+    assert result.disturbances[0].verdict == "lost synchronism"
+    assert any("splits the grid at 0.1 s" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(

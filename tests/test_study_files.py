@@ -83,7 +83,10 @@ def test_paths_may_have_spaces_accents_and_windows_habits():
             "unknown key 'populaton' for pso; did you mean 'population'?",
         ),
         (SMALL + "[optimizer.de]\npopulation = 2", "population: must be greater than or equal to 6, not 2"),
-        (SMALL + "max_high_frequency_gain = 0.001", "bounds allow no high-frequency gain below"),
+        (
+            stabilizer(2) + GOAL + "max_high_frequency_gain = 0.001",
+            "bounds allow no high-frequency gain below",
+        ),
         (SMALL + "band_hz = [40, 50]", "no scenario has a mode in this band"),
         (stabilizer(2), "tuning needs a target"),
         (GOAL, "there is nothing to tune"),

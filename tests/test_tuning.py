@@ -161,12 +161,12 @@ def test_both_limits_hold_with_any_optimizer(optimizer):
         assert psstune.modes(path, raised).scenarios[0].stable
 
 
-@pytest.mark.parametrize("optimizer", ["gradient", "pso"])
-def test_a_mode_out_of_reach_is_named_and_the_others_still_reach_the_goal(optimizer):
+@pytest.mark.parametrize(("optimizer", "budget"), [("gradient", 1500), ("cmaes", None)])
+def test_a_mode_out_of_reach_is_named_and_the_others_still_reach_the_goal(optimizer, budget):
     result = psstune.tune(
         study(stabilizer(1, 2) + "[goal]\ndamping_ratio = 0.2", "two-area"),
         optimizer=optimizer,
-        max_evaluations=1500,
+        max_evaluations=budget,
         workers=1,
     )
     stuck, *others = result.scenarios[0].modes
@@ -178,7 +178,7 @@ def test_a_mode_out_of_reach_is_named_and_the_others_still_reach_the_goal(optimi
 
 
 def test_a_mode_pushed_out_of_the_band_is_a_warning():
-    keys = "K = 20\nT1 = 0.2\nT2 = 0.015\nT3 = 0.1\nT4 = 0.015"
+    keys = "K = 20\nT1 = 0.4\nT2 = 0.02\nT3 = 0.15\nT4 = 0.02"
     result = psstune.tune(
         study(stabilizer(1, 2, 11, 12, keys=keys) + "[goal]\ndamping_ratio = 0.25", "two-area"), workers=1
     )

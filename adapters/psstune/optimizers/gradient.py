@@ -16,6 +16,7 @@ _SLICE = 30  # evaluations in one task
 # A descent first lifts all terms toward these multiples of the best margin so far, a slice for each, and
 # only then the smallest. Going for the smallest at once switches stabilizers off, and jams modes together.
 _AIMS: tuple[float, ...] = (1.7, 1.25)
+_NEAR_AIMS = (1.1,)  # for a restart that should keep most of what it starts from
 _FRESH_STARTS = 9  # before restarts turn to the best points
 _ELITE = 3
 # The default budget follows the cost of an evaluation, and never the clock: a run must repeat.
@@ -37,6 +38,7 @@ class _Starts:
 
     scale: RatioScale
     given: list[Floats]
+    fresh_starts: int
     spread: float
     rng: np.random.Generator
     elite: list[_Descent] = field(default_factory=list)
@@ -49,11 +51,11 @@ class _Starts:
         if self.count <= len(self.given):
             # Two equal stages have equal slopes, and would stay equal.
             point = self.given[self.count - 1] + 0.01 * rng.standard_normal(size)
-        elif not self.elite or self.count <= len(self.given) + _FRESH_STARTS or rng.random() < 0.1:
+        elif not self.elite or self.count <= len(self.given) + self.fresh_starts or rng.random() < 0.1:
             point = self._fresh(self.count % 3)
         else:
             point = self.elite[0 if rng.random() < 0.6 else rng.integers(len(self.elite))].state["point"]
-            aims = _AIMS[-1:] if rng.random() < 0.7 else _AIMS
+            aims = (_AIMS, _AIMS[-1:], _NEAR_AIMS)[rng.integers(3)]
             if rng.random() < 0.4:
                 point = point + self.spread * rng.uniform(0.3, 1.2) * rng.standard_normal(size)
             else:  # neighbouring parameters belong to one stabilizer, so a run of them is drawn anew
@@ -89,7 +91,9 @@ class Gradient(Options):
         search.expect(budget)
         designed = search.design.vector if search.design else None
         given = [vector for vector in (search.start, designed) if vector is not None]
-        starts = _Starts(scale, [scale.to_point(vector) for vector in given], self.spread, rng)
+        # With settings to improve on, a small budget is better spent near them.
+        fresh = _FRESH_STARTS if search.start is None else min(_FRESH_STARTS, budget // (30 * _SLICE))
+        starts = _Starts(scale, [scale.to_point(vector) for vector in given], fresh, self.spread, rng)
         # One at a time when the first success is enough, or when the budget would be spread too thin.
         width = 1 if search.stop_at_goal else int(np.clip(budget // (15 * _SLICE), 1, self.descents))
         # Settings to improve on are polished as they are, besides being a start like any other.

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from psstune.base.errors import Faults, InputError
+from psstune.base.errors import Faults, InputError, IslandError
 from psstune.simulator.case import Case, Row
 from psstune.simulator.stabilizers import site
-from psstune.simulator.topology import check_connected, live_part
+from psstune.simulator.topology import check_connected, islands, live_part
 from psstune.study.schema import Disturbance, Event
 
 DEFAULT_FAULT_REACTANCE_PU = 1e-4
@@ -18,6 +18,7 @@ class Switching:
     kind: Literal["fault", "line", "reference"]
     target: Any  # a bus, a branch, or an exciter's row
     change: float  # of a fault's susceptance, of a line's status, or of the reference
+    splits_grid: bool = False
 
 
 def schedule(case: Case, disturbance: Disturbance) -> list[Switching]:
@@ -51,5 +52,18 @@ def _switchings(case: Case, event: Event, closed: dict[str, bool]) -> list[Switc
     changes: list[tuple[Row, Row]] = [
         (line, {"u": int(status)}) for label, status in closed.items() for line in case.branch(label).lines
     ]
-    check_connected(live_part(case.edited(changes)))
-    return [Switching(start, "line", branch, 1 if closing else -1)]
+    splits = _splits_in_viable_parts(live_part(case.edited(changes)))
+    return [Switching(start, "line", branch, 1 if closing else -1, splits and not closing)]
+
+
+def _splits_in_viable_parts(case: Case) -> bool:
+    """Parts that each have a machine and a load can be simulated. Any other split is refused."""
+    try:
+        check_connected(case)
+    except IslandError:
+        sources = {unit.source["bus"] for unit in case.generators if unit.model or unit.is_slack}
+        loads = {row["bus"] for _, row in case.rows("PQ")}
+        if all(part & sources and part & loads for part in islands(case)):
+            return True
+        raise
+    return False

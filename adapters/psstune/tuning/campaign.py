@@ -2,31 +2,31 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
 from psstune.base.arrays import Floats
-from psstune.base.errors import InputError
 from psstune.linear.reduction import FULL
+from psstune.optimizers.gradient import Gradient
 from psstune.optimizers.interface import Landscape, Score
 from psstune.optimizers.scaling import RatioScale
 from psstune.optimizers.search import Arrays, Optimizer, Search, Task, extend_history
-from psstune.simulator.case import Case
-from psstune.study.schema import Goal, OptimizerChoice, Scenario
+from psstune.study.schema import OptimizerChoice
 from psstune.tuning import goal as goals
 from psstune.tuning.checkpoint import Journal
-from psstune.tuning.formulation import Formulation, open_loop, problem_on
-from psstune.tuning.mapping import Mapping
+from psstune.tuning.formulation import Formulation
+from psstune.tuning.offenders import Review, review
 from psstune.tuning.problem import Problem
-from psstune.tuning.screening import for_each_outage, outage_scenarios
+from psstune.tuning.screening import outage_scenarios
 from psstune.tuning.setup import Setup
 from psstune.tuning.workers import Workers
 
 _MOST_ROUNDS = 12
-_OUTAGES_A_ROUND = 3
 _ALIKE = 0.01  # two objectives within this share of each other tell the same story
-_FOLLOW_UP_EFFORT = 0.25
+_FAR = 0.1  # new scenarios that cost this share of the objective call for a search, and not just a polish
+_THOROUGH, _SEARCH_AGAIN, _POLISH = 2.0, 1.0, 0.4  # efforts
+_DOUBTFUL_REACH = 1.5  # the estimate of a mode's reach is generous, so below this it may yet stall
+_THERE = 0.97  # a margin that `squares` leaves when it pulls against a mode that cannot get there
 _GIVE = 0.01  # the share of a stuck mode's margin that may go to help the other modes
 
 
@@ -45,6 +45,7 @@ class Campaign:
         self.evaluations = 0
         self.history: list[tuple[int, float]] = []
         self._before_search = 0
+        self._cut_short = False  # the last search used all of its share of a fixed budget
         self._label = "Tuning"
 
     def run(self, task: Task, problem: Landscape, jobs: Sequence[Arrays]) -> list[Arrays]:
@@ -72,29 +73,37 @@ class Campaign:
         if not len(formulation.mapping.lower):
             return np.empty(0)
         # With a fixed budget, keep some back if another search is likely to be needed.
-        doubtful = formulation.is_approximate or bool(np.any(formulation.reach_shares() < 1))
-        share = 0.4 if n_minus_1 else 0.75 if doubtful else 1.0
-        vector = self._search(
-            formulation.problem(), formulation.start, share, _FOLLOW_UP_EFFORT if n_minus_1 else 1
-        )
-        outages = outage_scenarios(self._setup) if n_minus_1 else []
+        short_reach = _DOUBTFUL_REACH if isinstance(self._optimizer, Gradient) else 1
+        doubtful = formulation.is_approximate or bool(np.any(formulation.reach_shares() < short_reach))
+        share, effort = (0.25, _POLISH) if n_minus_1 else (0.7 if doubtful else 1.0, 1.0)
+        vector = self._search(formulation.problem(), formulation.start, share, effort)
         rounds: list[tuple[Score, Floats]] = []
+        may_go_deeper = n_minus_1 and isinstance(self._optimizer, Gradient)
         for last in (round_ == _MOST_ROUNDS - 1 for round_ in range(_MOST_ROUNDS)):
-            score = formulation.problem(full=True).score(vector)
-            if formulation.level < FULL and self._misled(formulation.problem().score(vector), score):
+            share, effort = 0.5, _POLISH
+            if formulation.level < FULL and self._misled(vector):
                 formulation.refine()
             else:
-                offenders, overall = self._offenders(outages, vector, score)
-                rounds.append((overall, vector))
-                if not offenders:
+                found = self._review(vector)
+                rounds.append((found.overall, vector))
+                if found.offenders:
+                    formulation.add(found.offenders)
+                    if found.overall.objective - found.in_play.objective > _FAR * abs(
+                        found.in_play.objective
+                    ):
+                        effort = _SEARCH_AGAIN
+                elif self._cut_short and formulation.stalled_margin(vector) is None:
+                    share = 1.0  # what was kept back is not needed for anything else
+                elif may_go_deeper and not found.overall.goal_met:
+                    may_go_deeper, effort = False, _THOROUGH  # now that the outages that matter are known
+                else:
                     break
-                formulation.add(offenders)
             if last or not self._left():
                 break
-            vector = self._search(formulation.problem(), vector, 0.5, _FOLLOW_UP_EFFORT)
+            vector = self._search(formulation.problem(), vector, share, effort)
         if rounds:
             vector = min(rounds, key=lambda each: each[0].rank)[1]
-        return self._within_limits(self._help_the_others(vector, outages))
+        return self._within_limits(self._help_the_others(vector))
 
     def _left(self) -> float:
         return (self._choice.max_evaluations or math.inf) - self.evaluations
@@ -105,6 +114,7 @@ class Campaign:
         search = Search(problem, budget, self._choice.stop_at_goal, start, self, effort)
         search.run(self._optimizer, self._rng)
         assert search.best is not None
+        self._cut_short = search.evaluations == budget
         salvaged = [each for each in self._journal.salvaged if each.shape == search.best.shape]
         best = (
             min([search.best, *salvaged], key=lambda each: problem.score(each).rank)
@@ -113,61 +123,44 @@ class Campaign:
         )
         return self.formulation.mapping.rounded(best)
 
-    @staticmethod
-    def _misled(reduced: Score, full: Score) -> bool:
+    def _misled(self, vector: Floats) -> bool:
+        """Whether the reduced model promised more than the full one gives."""
+        reduced, full = (self.formulation.problem(full=each).score(vector) for each in (False, True))
         lost = (reduced.acceptable and not full.acceptable) or (reduced.goal_met and not full.goal_met)
         return lost or full.objective - reduced.objective > _ALIKE * abs(reduced.objective) + 1e-6
 
-    def _offenders(
-        self, outages: Sequence[Scenario], vector: Floats, in_play: Score
-    ) -> tuple[list[Scenario], Score]:
-        """The worst outages that are worse than what the search saw, and the score with all of them."""
-        formulation = self.formulation
-        waiting = [outage for outage in outages if outage not in formulation.scenarios]
-        task = partial(_outage_score, formulation.mapping, formulation.goal, vector)
-        outcomes = for_each_outage(task, self._setup.case, waiting, self._workers)
-        scored = [
-            (score, outage)
-            for score, outage in zip(outcomes, waiting, strict=True)
-            if not isinstance(score, InputError)
-        ]
-        scored.sort(key=lambda each: each[0].rank, reverse=True)
-        # Squares add up over the scenarios, so any outage that misses the goal has something to add.
-        adds_up = formulation.goal.objective == "squares"
-        bar = _ALIKE * abs(in_play.objective) + (0 if adds_up else in_play.objective)
-        offenders = [
-            outage
-            for score, outage in scored
-            if not (score.goal_met and self._choice.stop_at_goal)
-            and (
-                score.objective > bar
-                or (in_play.acceptable and not score.acceptable)
-                or (in_play.goal_met and not score.goal_met)
-            )
-        ]
-        scores = [in_play, *(score for score, _ in scored)]
-        objective = (sum if adds_up else max)(score.objective for score in scores)
-        overall = Score(objective, all(s.acceptable for s in scores), all(s.goal_met for s in scores))
-        return offenders[:_OUTAGES_A_ROUND], overall
+    def _review(self, vector: Floats) -> Review:
+        setup, stop_at_goal = self._setup, self._choice.stop_at_goal
+        outages = outage_scenarios(setup) if setup.study.contingencies.n_minus_1 else []
+        return review(self.formulation, setup.case, outages, vector, stop_at_goal, self._workers)
 
-    def _help_the_others(self, vector: Floats, outages: Sequence[Scenario]) -> Floats:
-        """If a mode that will hardly move caps the margin, hold it and lift the rest toward the goal."""
+    def _help_the_others(self, vector: Floats) -> Floats:
+        """If a mode that will hardly move caps the margin, hold it and lift the rest toward the goal.
+
+        If holding it keeps the rest down, its small gain is given up, but only if all of them then get there.
+        """
         formulation = self.formulation
-        level = formulation.stalled_margin(vector)
-        if level is None or formulation.goal.objective != "margin" or not self._left():
+        stalled = formulation.stalled_margin(vector)
+        if stalled is None or formulation.goal.objective != "margin" or not self._left():
             return vector
-        floor = level - _GIVE * abs(level)
+        self._label = "Improving the other modes"
+        level, unaided = stalled
+        near = level - _GIVE * abs(level)
+        helped = self._lifted(vector, level, near, 0.4)
+        if unaided < near and self._left() and formulation.margin_of_the_others(helped) < _THERE:
+            freed = self._lifted(helped, level, unaided, 1.0)
+            if formulation.margin_of_the_others(freed) >= _THERE:
+                return freed
+        return helped
+
+    def _lifted(self, vector: Floats, level: float, floor: float, share: float) -> Floats:
+        formulation = self.formulation
         if formulation.start is not None:  # never below the present settings, if the search got past them
             floor = min(max(floor, -formulation.problem().score(formulation.start).objective), level - 1e-6)
-        self._label = "Improving the other modes"
-        helped = self._search(formulation.problem(floor=floor), vector, 1.0, 2 * _FOLLOW_UP_EFFORT)
-        full = formulation.problem(full=True)
-        before, after = (self._offenders(outages, each, full.score(each))[1] for each in (vector, helped))
-        holds = (
-            after.acceptable >= before.acceptable
-            and after.objective <= before.objective + 2 * _GIVE * abs(level)
-        )
-        return helped if holds else vector
+        lifted = self._search(formulation.problem(floor=floor), vector, share, 2 * _POLISH)
+        before, after = (self._review(each).overall for each in (vector, lifted))
+        allowed = before.objective + level - floor + _GIVE * abs(level)
+        return lifted if after.acceptable >= before.acceptable and after.objective <= allowed else vector
 
     def _within_limits(self, vector: Floats) -> Floats:
         """If a search ended without meeting the goal's limits, turn the stabilizers down until it does."""
@@ -192,8 +185,3 @@ class Campaign:
                 if full.score(trial := mapping.rounded(trial)).acceptable:
                     return trial
         return mapping.rounded(vector)
-
-
-def _outage_score(mapping: Mapping, goal: Goal, vector: Floats, case: Case) -> Score:
-    loop = open_loop(mapping, goal, case)
-    return problem_on(mapping, goal, [loop], [loop.full]).score(vector)

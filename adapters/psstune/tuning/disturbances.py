@@ -155,7 +155,7 @@ def simulate(
     faults.raise_any()
     ringdowns = [None] * (len(cases) - 1) + [ringdown]
     return [
-        SimulationResult(found, check, [*_doubts(found, check), *by_scenario(dict(said).items()), *warnings])
+        SimulationResult(found, check, [*_doubts(found, check), *by_scenario(said), *warnings])
         for found, check, said in zip(responses, ringdowns, remarks, strict=True)
     ]
 
@@ -186,7 +186,13 @@ def _run_job(
     except InputError as error:
         return error, ()
     times = [switching.time_s for switching in switchings] or [0.0]
-    return judge_run(disturbance.name, scenario.name, run, times[0], times[-1]), run.warnings
+    splits = [
+        f"Disturbance '{disturbance.name}' splits the grid at {each.time_s:g} s, and no stabilizer can "
+        "keep separate parts in step."
+        for each in switchings
+        if each.splits_grid
+    ]
+    return judge_run(disturbance.name, scenario.name, run, times[0], times[-1]), [*splits, *run.warnings]
 
 
 def judge_run(

@@ -56,7 +56,7 @@ def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
     for scenario in verdict.judged:
         if scenario.name in loops:
             values = np.array([mode.eigenvalue for mode in scenario.modes], complex)
-            for position in formulation.hardly_moved(loops[scenario.name], values, verdict.margin):
+            for position in formulation.hardly_moved(loops[scenario.name], values, verdict.margin)[0]:
                 mode = scenario.modes[position]
                 sites = [
                     g for g in mode.residues if g not in tuned and mode.participation.get(g, 0) >= TAKES_PART
@@ -81,7 +81,7 @@ def design_warnings(
     setup: Setup, verdict: Verdict, before: Sequence[ScenarioModes], stuck: Sequence[StuckMode]
 ) -> list[str]:
     goal = setup.study.goal
-    warnings = [*verdict.broken_rules, *(each.sentence() for each in stuck[:_MOST_NAMED])]
+    warnings = [*verdict.broken_rules, *dict.fromkeys(each.sentence() for each in stuck[:_MOST_NAMED])]
     if len(stuck) > _MOST_NAMED:
         warnings.append(
             f"{len(stuck) - _MOST_NAMED} more modes are out of reach; see stuck_modes in result.json."

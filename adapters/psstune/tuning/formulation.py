@@ -84,6 +84,12 @@ def problem_on(mapping: Mapping, goal: Goal, scenarios: Sequence[OpenLoop], loop
     return Problem(mapping, goal, tuple(loops), tuple(scenario.allowances for scenario in scenarios))
 
 
+def closed_band_modes(mapping: Mapping, goal: Goal, loop: Loop, vector: Floats) -> Complexes:
+    controller = mapping.controller
+    spectrum = controller.closed_eigenvalues(loop, controller.state_space(mapping.values(vector)))
+    return spectrum[in_band(spectrum, goal.band_hz)]
+
+
 def check_tunable(setup: Setup) -> None:
     study, faults = setup.study, Faults(setup.study.source)
     if not setup.sites:
@@ -147,9 +153,7 @@ class Formulation:
         return shares
 
     def stuck_margins(self) -> Floats:
-        stuck = np.concatenate([loop.allowances.stuck for loop in self.loops])
-        margins: Floats = goals.margin_terms(self.goal, stuck).min(axis=0)
-        return margins
+        return self._margins(np.concatenate([loop.allowances.stuck for loop in self.loops]))
 
     def problem(self, full: bool = False, floor: float | None = None) -> Problem:
         """With a `floor`, no mode may fall below that margin, and the objective is `squares`."""
@@ -158,9 +162,8 @@ class Formulation:
         if len(stuck := self.stuck_margins()):
             stuck_floor = stuck.min() - _STUCK_SLACK
             if self.start is not None and all(site.present for site in self.mapping.sites):
-                stuck_floor = (
-                    goals.margin(self.goal, np.concatenate(self._band_modes(loops, self.start))) - 5e-7
-                )
+                present = [closed_band_modes(self.mapping, self.goal, loop, self.start) for loop in loops]
+                stuck_floor = goals.margin(self.goal, np.concatenate(present)) - 5e-7
         goal = self.goal if floor is None else self.goal.model_copy(update={"objective": "squares"})
         return replace(
             problem_on(self.mapping, goal, self.loops, loops),
@@ -169,29 +172,36 @@ class Formulation:
             _floor=-np.inf if floor is None else floor,
         )
 
-    def _band_modes(self, loops: Sequence[Loop], vector: Floats) -> list[Complexes]:
-        controller = self.mapping.controller
-        realization = controller.state_space(self.mapping.values(vector))
-        spectra = [controller.closed_eigenvalues(loop, realization) for loop in loops]
-        return [spectrum[in_band(spectrum, self.goal.band_hz)] for spectrum in spectra]
-
-    def hardly_moved(self, loop: OpenLoop, modes: Complexes, level: float) -> Indices:
-        """Which of these closed-loop modes miss the goal because the stabilizers have no hold on them.
+    def hardly_moved(self, loop: OpenLoop, modes: Complexes, level: float) -> tuple[Indices, Indices]:
+        """Which closed-loop modes miss the goal for want of a hold on them, and which open ones they were.
 
         Either they are out of reach, or they hold the margin at `level` and yet have barely moved.
         """
-        before, terms = loop.modes.eigenvalues, goals.margin_terms(self.goal, modes).min(axis=0)
+        before, terms = loop.modes.eigenvalues, self._margins(modes)
         needed = goals.needed_shift(self.goal, before)
         old, new = goals.heirs(before, _BARELY * needed, modes, terms < 1)
-        return np.sort(new[(loop.reach[old] < needed[old]) | (terms[new] < level + 0.05)])
+        stuck = (loop.reach[old] < needed[old]) | (terms[new] < level + 0.05)
+        return new[stuck], old[stuck]
 
-    def stalled_margin(self, vector: Floats) -> float | None:
-        """The margin that the search saw, if a mode that has hardly moved holds it down."""
-        level = -self.problem().score(vector).objective
-        for loop, modes in zip(
-            self.loops, self._band_modes([loop.small for loop in self.loops], vector), strict=True
-        ):
-            terms = goals.margin_terms(self.goal, modes[self.hardly_moved(loop, modes, level)]).min(axis=0)
-            if np.any(np.abs(terms - level) < 0.05):
-                return float(level)
-        return None
+    def stalled_margin(self, vector: Floats) -> tuple[float, float] | None:
+        """If modes that have hardly moved hold the margin down: that margin, and theirs with no help."""
+        level, unaided = -self.problem().score(vector).objective, []
+        for loop in self.loops:
+            modes = closed_band_modes(self.mapping, self.goal, loop.small, vector)
+            new, old = self.hardly_moved(loop, modes, level)
+            holding = np.abs(self._margins(modes[new]) - level) < 0.05
+            unaided += self._margins(loop.modes.eigenvalues[old[holding]]).tolist()
+        return (float(level), min(unaided)) if unaided else None
+
+    def margin_of_the_others(self, vector: Floats) -> float:
+        """The margin without the modes that have hardly moved."""
+        level, least = -self.problem().score(vector).objective, np.inf
+        for loop in self.loops:
+            modes = closed_band_modes(self.mapping, self.goal, loop.small, vector)
+            others = np.delete(modes, self.hardly_moved(loop, modes, level)[0])
+            least = min(least, self._margins(others).min(initial=np.inf))
+        return float(least)
+
+    def _margins(self, modes: Complexes) -> Floats:
+        margins: Floats = goals.margin_terms(self.goal, modes).min(axis=0)
+        return margins

@@ -101,4 +101,6 @@ def by_scenario(warnings: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
     for name, found in warnings:
         for warning in found:
             scenarios[warning].append(f"'{name}'")
-    return [f"In scenario {listing(names, 6)}: {warning}" for warning, names in scenarios.items()]
+    return [
+        f"In scenario {listing(dict.fromkeys(names), 6)}: {warning}" for warning, names in scenarios.items()
+    ]
