@@ -81,7 +81,9 @@ def _workbook(path: Path) -> Tables:
 
     data = read_bytes(path, limits.CASE_FILE_BYTES)
     try:
-        frames = pd.read_excel(io.BytesIO(data), sheet_name=None, engine="openpyxl")
+        frames = pd.read_excel(
+            io.BytesIO(data), sheet_name=None, engine="openpyxl", keep_default_na=False, na_values=[""]
+        )
     except Exception as error:  # openpyxl has no root exception
         raise InputError(f"this is not a readable xlsx workbook ({error})", file=str(path)) from None
     return {
@@ -107,18 +109,30 @@ def _rows(model: str, given: list[Row], count: int, faults: Faults, warnings: li
     about = describe(model, False)
     rows: list[Row] = []
     unknown: dict[str, None] = {}
+    blank: dict[str, list[object]] = defaultdict(list)
+    spellings = {name.lower(): name for name in about.defaults}
+    if len(spellings) < len(about.defaults):  # as with HYGOV's R and r
+        spellings = {}
+    if given and not any(key.strip().lower() in map(str.lower, about.defaults) for key in given[0]):
+        faults.add("no column is one of the model's parameters; the header must be the first row", model)
+        return rows
     for number, original in enumerate(given, count + 1):
         row: Row = {"idx": f"{model}_{number}"}
-        for key, value in ((key.strip(), value) for key, value in original.items()):
-            if value is None or value != value or value == "":  # an empty cell is NaN
-                continue
-            if key not in about.defaults:
+        empty = []
+        for written, value in original.items():
+            key = spellings.get(written.strip().lower(), written.strip())
+            if value is None or value != value or value == "":  # an empty cell is NaN, and so is #DIV/0!
+                empty.append(key)
+            elif key not in about.defaults:
                 unknown[key] = None
             elif key in about.numeric or key in about.references or key == "idx" or isinstance(value, float):
                 row[key] = _numeric(value)
             else:
                 row[key] = value if isinstance(value, int | str) else str(value)
         where = f"{model} {row['idx']}"
+        for key in empty:
+            if key in about.numeric and about.defaults[key] is not None:
+                blank[key].append(row["idx"])
         for key, value in row.items():
             if key in about.numeric and not isinstance(value, int | float):
                 faults.add(f"{key} must be a number, not '{value}'", where)
@@ -130,6 +144,11 @@ def _rows(model: str, given: list[Row], count: int, faults: Faults, warnings: li
         rows.append(row)
     if ignored := [key for key in unknown if key != "uid" and not key.startswith("Unnamed:")]:
         warnings.append(f"ANDES's {model} has no parameter {listing(ignored)}, so that was left out.")
+    warnings += [
+        f"{model} {listing(devices, 6)} has no number for {key}, so ANDES's {about.defaults[key]} is used."
+        for key, devices in blank.items()
+        if len(devices) < len(rows)  # a column that is all empty is the usual way to ask for the default
+    ]
     return rows
 
 

@@ -1,0 +1,88 @@
+"""The manual's examples run, and its tables and links agree with the product."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import psstune
+from psstune.optimizers.catalog import OPTIMIZERS, build_optimizer
+from psstune.psse.dyr_layouts import LAYOUTS
+from support import ROOT, cli, eigenvalues, finish, start
+
+DOCS = ROOT / "docs"
+
+
+def text(page):
+    return (DOCS / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    found = re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
+    assert found
+    return found
+
+
+def run_commands(page):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "psstune":
+            done = cli(*arguments)
+            assert done.exit_code == 0, (line, done.stderr)
+        else:
+            assert finish(start(*arguments, module=None))[0] == 0, line
+
+
+def test_the_tutorial():
+    run_commands("tutorial.md")
+    before, after = (
+        psstune.modes(psstune.load_study("grid.raw", dyr=dyr)) for dyr in ("grid.dyr", "run/tuned.dyr")
+    )
+    weakest = before.scenarios[0].modes[0]
+    assert f"{weakest.frequency_hz:.2f} Hz with a damping ratio of {weakest.damping_ratio:.3f}" in text(
+        "tutorial.md"
+    )
+    assert after.scenarios[0].modes[0].damping_ratio >= 0.1
+    assert eigenvalues(after) == pytest.approx(eigenvalues(psstune.modes("study.toml", "run")))
+
+
+def test_the_commands_page():
+    run_commands("commands.md")
+    assert Path("comparison/convergence.png").is_file()
+
+
+@pytest.mark.parametrize("number", range(len(blocks("python.md", "python"))))
+def test_a_python_example(number):
+    Path("example.py").write_text(blocks("python.md", "python")[number], encoding="utf-8")
+    status, output, errors = finish(start("example.py", module=None))
+    assert status == 0, errors
+    assert "damping_ratio" in output or "hill_climb" in output
+
+
+def test_the_example_study_and_settings():
+    for name, language in (("study.toml", "toml"), ("settings.csv", "csv")):
+        Path(name).write_text(blocks("study-file.md", language)[0], encoding="utf-8")
+    assert psstune.tune("study.toml", workers=1).goal_met
+    assert psstune.read_settings("settings.csv")[0].values["K"] == 48.8622
+
+
+@pytest.mark.parametrize("name", OPTIMIZERS)
+def test_every_option_is_documented_with_its_default(name):
+    page = text("optimizers.md")
+    rows = page.split("## The papers")[0] if name == "gradient" else re.search(rf"\| `{name}` \|.*", page)[0]
+    for option, default in build_optimizer(name, {}).model_dump().items():
+        shown = f'`"{default}"`' if isinstance(default, str) else "(" if default is None else f"{default:g}"
+        assert f"`{option}` {shown}" in rows.replace("` | ", "` ")
+
+
+def test_every_dyr_model_is_documented():
+    assert set(LAYOUTS) <= set(re.findall(r"\w+", text("models.md")))
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    for page in (ROOT / "README.md", *DOCS.glob("*.md")):
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).is_file(), (page.name, target)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert all(f"(docs/{page.name})" in readme for page in DOCS.glob("*.md"))
