@@ -38,6 +38,10 @@ class OperatingPointError(InputError):
     """The power flow diverges, or the dynamics do not start at rest."""
 
 
+class DivergenceError(OperatingPointError):
+    """The power flow diverges."""
+
+
 class ConfirmationError(PsstuneError):
     """The search's eigenvalues and ANDES's disagree."""
 

@@ -22,10 +22,10 @@ class RawFile:
     version: int
     base_mva: float
     frequency_hz: float
+    states_frequency: bool
     records: dict[str, list[RawRecord]] = field(default_factory=lambda: defaultdict(list))
-    corrections: dict[int, list[tuple[float, complex]]] = field(
-        default_factory=dict
-    )  # of impedances, by table
+    # Of impedances, by table.
+    corrections: dict[int, list[tuple[float, complex]]] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)  # sections with data that we cannot model
 
 
@@ -128,7 +128,7 @@ def _header(lines: _Lines, name: str) -> RawFile:
             f"from {VERSIONS[0]} to {VERSIONS[-1]}"
         )
         raise InputError(cause, f"line {header_line}", name)
-    return RawFile(name, int(version), base_mva or 100.0, frequency or 60.0)
+    return RawFile(name, int(version), base_mva or 100.0, frequency or 60.0, bool(frequency))
 
 
 def _read_record(raw: RawFile, section: str, lines: _Lines, faults: Faults) -> None:

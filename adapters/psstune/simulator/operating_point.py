@@ -9,7 +9,7 @@ import numpy as np
 from andes.core.service import VarService
 
 from psstune.base import limits
-from psstune.base.errors import InputError, OperatingPointError, listing
+from psstune.base.errors import DivergenceError, InputError, OperatingPointError, listing
 from psstune.simulator.case import Case, Generator, Row
 from psstune.simulator.system import System, build_system
 from psstune.simulator.topology import check_connected, live_part
@@ -78,6 +78,14 @@ class OperatingPoint:
                 f"the case does not start at rest: there are residuals in {listing(worst, 5)}"
             )
 
+    def _cut_out_stabilizers(self) -> list[str]:
+        return [
+            self.describe(model, int(position))
+            for model in self.system.PSS.models.values()
+            if model.n and (window := model.discrete.get("window") or model.discrete.get("OLIM"))
+            for position in np.flatnonzero(np.asarray(window.zi) == 0)
+        ]
+
     def _raised_limits(self, *groups: str) -> list[str]:
         """ANDES moves an upper limit up to the initial value, with no more than a log line."""
         found = [
@@ -99,6 +107,10 @@ def solve_power_flow(case: Case, kept: Iterable[Row] = ()) -> OperatingPoint:
     """`kept` are lines that are out of service now, but will close later. Call it under `quiet`."""
     live = live_part(case.edited(removed=[row for _, row in case.rows(*_NOT_SIMULATED)]), kept)
     check_connected(live)
+    lines = {row["idx"] for _, row in live.rows("Line")}
+    for model, row in live.rows("RenPlant"):
+        if "line" in row and row["line"] not in lines:
+            raise InputError(f"the line whose flow {model} '{row['idx']}' controls is out of service")
     live = _with_admittance_sources(live)
     present = {(model, row["idx"]) for model, row in live.rows("SynGen", "RenGen", "DG")}
     generators = [unit for unit in case.generators if (unit.model, unit.machine.get("idx")) in present]
@@ -108,7 +120,7 @@ def solve_power_flow(case: Case, kept: Iterable[Row] = ()) -> OperatingPoint:
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"ANDES cannot set this case up: {error}") from error
     if not converged or not np.all(system.Bus.v.v > 0.3):
-        raise OperatingPointError("the power flow diverges")
+        raise DivergenceError("the power flow diverges")
     point = OperatingPoint(live, generators, system, _replaced_parameters(system))
     if case.follows_psse:
         _share_reactive_power(point)
@@ -135,6 +147,8 @@ def start_dynamics(point: OperatingPoint) -> OperatingPoint:
         point.warnings.append(
             f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match."
         )
+    if cut_out := point._cut_out_stabilizers():
+        point.warnings.append(f"The voltage is outside VCL…VCU of {listing(cut_out, 6)}, so it does nothing.")
     return point
 
 

@@ -124,6 +124,7 @@ class _Dynamics:
         source = self._sources[unit]
         try:
             row, remarks = device_parameters(record.model, values, source, raw.base_mva)
+            self._link(record.model, row)
         except InputError:
             if source["u"]:
                 raise
@@ -141,7 +142,6 @@ class _Dynamics:
                 self._remark(record, f"has no {parent_kind} that it can act on and was left out")
                 return
             row[link] = parent["idx"]
-        self._link(record.model, row)
         known = describe(record.model, True).defaults
         row = {"idx": f"{record.model} {unit}"} | {key: value for key, value in row.items() if key in known}
         self._devices[unit, kind] = (record.model, row)

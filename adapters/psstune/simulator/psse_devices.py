@@ -7,20 +7,22 @@ from psstune.base.stabilizer_models import MODELS
 from psstune.simulator.case import Row
 from psstune.simulator.models.stabilizers import RAMP_FILTER_ORDER
 
+_NEARLY_ZERO = 1e-10
 _DC_EXCITERS = ("IEEET1", "IEEEX1", "EXDC2", "ESDC1A", "ESDC2A")
 # Limits and gains on the unit's base that ANDES takes as they are, on the system's.
 _TO_SYSTEM_BASE = {
     "IEESGO": ("K1",),
     "IEEEG1": ("UO", "UC"),
     "REGCA1": ("Rrpwr", "Lvpl1", "Khv"),
-    "REECB1": ("Kqv", "Iqh1", "Iql1", "Kvp", "Kvi"),
+    **dict.fromkeys(("REECA1", "REECB1"), ("Kqv", "Iqh1", "Iql1", "Kvp", "Kvi")),
+    "REPCA1": ("Ddn", "Dup"),
 }
 _ABOVE_ZERO = {
     "GENROU": ("H", "Td10"),
     "GENROE": ("H", "Td10"),
     "GENSAL": ("H", "Td10"),
     "GENSAE": ("H", "Td10"),
-    "HYGOV": ("r", "Tr", "Tf", "At"),
+    "HYGOV": ("r", "Tr", "Tf", "At", "VELM"),
     "TGOV1": ("R",),
     "GAST": ("R",),
     "IEEEG1": ("T3",),
@@ -43,7 +45,7 @@ def device_parameters(model: str, values: Row, source: Row, base_mva: float) -> 
     elif model in MODELS:
         _stabilizer(model, row, remarks)
     elif model == "IEEEG1":
-        _steam_fractions(row)
+        _steam_turbine(row, remarks)
     elif model.startswith("RE"):
         _converter(model, row, remarks)
     elif model == "AC8B":
@@ -65,6 +67,11 @@ def _machine(model: str, row: Row, source: Row, remarks: list[str]) -> None:
     if model in ("GENSAL", "GENSAE"):  # one q-axis winding, in the place of the round rotor's transient one
         row |= {"xq1": row["xd2"], "Tq10": row["Tq20"], "Tq20": 0.0}
     row["xq2"] = row["xd2"]
+    if row["S12"] > 0 and not row["S10"]:
+        if model in ("GENROE", "GENSAE"):
+            remarks.append("has S(1.0) = 0, which no exponential curve fits, so it runs without saturation")
+        else:
+            row["S10"] = _NEARLY_ZERO  # ANDES takes an exact zero for no saturation at all
     if row["xl"] in (row["xd"], row["xd1"], row["xq1"]) or row["xd2"] <= 0:
         raise InputError(f"{model} needs X''d above zero, and Xl below the other reactances")
     if not row["xl"] <= row["xd2"] <= row["xd1"] <= row["xd"]:
@@ -96,6 +103,15 @@ def _stabilizer(model: str, row: Row, remarks: list[str]) -> None:
     for lead, lag in MODELS[model].stages:
         if row[lead] and not row[lag]:
             remarks.append(f"has a lead {lead} over a zero lag {lag}, so that stage is bypassed")
+    limits = [row[name] for name in MODELS[model].others if name.endswith(("MAX", "MIN", "HLIM"))]
+    high, low = limits[0], limits[1] if limits[1:] else -limits[0]
+    if high <= low:
+        remarks.append("has no room between its output limits, so it does nothing")
+    elif not high or not low:
+        remarks.append("has an output limit of zero, so it acts one way only, but the modes count both ways")
+    lead_name, lag_name = MODELS[model].washout or (None, "")
+    if lead_name and row[lead_name] and not row[lag_name]:
+        remarks.append(f"has a washout with {lag_name} = 0, so it does nothing")
     if model == "IEEEST":
         order = sum(
             2 if row[square] else bool(row[linear]) for linear, square in (("A1", "A2"), ("A3", "A4"))
@@ -104,8 +120,14 @@ def _stabilizer(model: str, row: Row, remarks: list[str]) -> None:
             remarks.append("has a filter with more zeros than poles, so the extra zeros are left out")
 
 
-def _steam_fractions(row: Row) -> None:
-    """ANDES scales K1…K8 to add up to 1, so what it takes out goes into the valve's gain and limits."""
+def _steam_turbine(row: Row, remarks: list[str]) -> None:
+    if row["T2"] and not row["T1"]:
+        remarks.append("has a lead T2 over a zero lag T1, so that stage is bypassed")
+    second_shaft = ("K2", "K4", "K6", "K8")
+    if not row["BUS2"] and any(row[name] for name in second_shaft):
+        remarks.append("has no second machine, so K2, K4, K6 and K8 are left out")
+        row |= dict.fromkeys(second_shaft, 0.0)
+    # ANDES scales K1…K8 to add up to 1, so what it takes out goes into the valve's gain and limits.
     total = sum(row[f"K{number}"] for number in range(1, 9))
     if total <= 0:
         raise InputError("K1 to K8 of IEEEG1 must add up to more than zero")
@@ -115,6 +137,9 @@ def _steam_fractions(row: Row) -> None:
 
 def _converter(model: str, row: Row, remarks: list[str]) -> None:
     remarks.append("runs on ANDES's equations, which have not been checked against PSS/E")
+    for low, high in (("dbd1", "dbd2"), ("fdbd1", "fdbd2")):
+        if row.get(low) == row.get(high) == 0:  # ANDES would count an error of exactly zero as inside it
+            row[low] = row[high] = _NEARLY_ZERO
     if model.startswith("REEC"):
         # ANDES starts the voltage reference at 0, outside its limits. With QFLAG = 0 it is not even in use.
         row["VMIN"], row["VMAX"] = -999.0, 999.0

@@ -22,6 +22,11 @@ class Network:
         self.warnings = [
             f"The raw file's {section} data cannot be modelled and was left out." for section in raw.left_out
         ]
+        if not raw.states_frequency:
+            self.warnings.append(
+                "The raw file gives no frequency, so 60 Hz is assumed; for 50 Hz, make its first line "
+                f"'0, {raw.base_mva:g}, {raw.version}, 0, 0, 50'."
+            )
         self._buses: dict[int, Row] = {}
         self._seen: dict[object, int] = {}
         faults = Faults(raw.name)

@@ -48,6 +48,8 @@ def _loads(case: Case, scenario: Scenario, faults: Faults) -> tuple[Changes, lis
         for name, amount in getattr(scenario, key).items():
             with faults.at(key):
                 bus = case.bus(name)
+                if not any(row["idx"] == bus and in_service(row) for _, row in case.rows("Bus")):
+                    raise InputError(f"bus {name} is out of service")
                 if not at_bus[bus]:
                     at_bus[bus].append({"idx": f"scenario load {bus}", "bus": bus})
                     loads += at_bus[bus]

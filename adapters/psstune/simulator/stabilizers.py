@@ -79,10 +79,11 @@ def with_probes(case: Case, settings: Settings, gains: Sequence[Sequence[str]]) 
     A new stabilizer's signal is in every plant. An existing one stays in as a probe: a copy with a unit
     gain and bypassed stages, whose output `linearize` offers as a signal in place of feeding it back.
     """
-    case = with_settings(case, [setting for setting in settings if setting.model != LEAD_LAG])
+    existing = [s for s in settings if s.model != LEAD_LAG and case.generator(s.generator).in_service]
+    case = with_settings(case, existing)
     probes = []
     for setting, names in zip(settings, gains, strict=True):
-        if setting.model != LEAD_LAG:
+        if setting in existing:
             model, row = existing_device(case, case.generator(setting.generator))
             bypassed = row | dict.fromkeys(MODELS[model].tunable, 0.0)
             for name in names:

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from psstune.base.arrays import Complexes, Floats, Indices
-from psstune.base.errors import Faults, InputError
+from psstune.base.arrays import Complexes, Floats, Indices, Mask
+from psstune.base.errors import Faults, InputError, listing
 from psstune.linear.modes import in_band
 from psstune.linear.plant import Loop, Plant
 from psstune.linear.reach import OpenModes, open_modes, reach, usable_gains
@@ -41,6 +41,7 @@ class OpenLoop:
     gains: Floats  # the largest worth having on each signal
     allowances: Allowances
     design: Design | None
+    has_signal: Mask  # for each signal
 
 
 def open_plant(mapping: Mapping, case: Case) -> Plant:
@@ -69,7 +70,8 @@ def open_loop(mapping: Mapping, goal: Goal, case: Case, with_design: bool = Fals
         Allowances.failing_guard(goal, modes.spectrum), modes.eigenvalues[stuck], distances[stuck]
     )
     design = phase_compensation(mapping, goal, plant, modes) if with_design else None
-    return OpenLoop(loop, loop, modes, distances, gains, allowances, design)
+    has_signal = np.array([plant.signal(*signal).any() for signal in mapping.signals])
+    return OpenLoop(loop, loop, modes, distances, gains, allowances, design, has_signal)
 
 
 def _at_level(level: int, loop: OpenLoop) -> OpenLoop:
@@ -123,6 +125,15 @@ class Formulation:
         self.loops: list[OpenLoop] = []
         self.level = 0
         self.add(setup.tuned_scenarios)
+        owners = self.mapping.controller.signal_owner
+        live = set(owners[np.any([loop.has_signal for loop in self.loops], axis=0)].tolist())
+        if dead := [site.template.generator for n, site in enumerate(setup.sites) if n not in live]:
+            raise InputError(
+                f"the stabilizer of generator {listing(dead)} has no output "
+                "in any scenario, whatever its gain; "
+                "look at its output limits, washout and voltage cut-out, and at generators_out",
+                file=setup.study.source,
+            )
         if not any(len(loop.modes.eigenvalues) for loop in self.loops):
             raise InputError("no scenario has a mode in this band", "goal, band_hz", setup.study.source)
         designs = [loop.design for loop in self.loops if loop.design]

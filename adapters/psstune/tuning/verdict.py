@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from psstune.base.arrays import Complexes
-from psstune.base.errors import ConfirmationError, InputError, listing
+from psstune.base.errors import ConfirmationError, DivergenceError, InputError, IslandError, listing
 from psstune.linear.modes import damping_ratios, in_band, largest_mismatch
 from psstune.simulator.case import Case
 from psstune.simulator.linearize import linearize_cached
@@ -70,12 +70,13 @@ def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
             strict=True,
         )
     )
-    screening = None
+    screening, unjudged = None, []
     if study.contingencies.n_minus_1:
         outages = outage_scenarios(setup)
         outcomes = for_each_outage(task, setup.case, outages, workers)
         spectra = [each if isinstance(each, InputError) else each.andes.eigenvalues for each in outcomes]
         screening = screening_of(outages, spectra, goal.band_hz, [])
+        unjudged = _unjudged_outages(outages, outcomes)
         found += [
             (outage, each)
             for outage, each in zip(outages, outcomes, strict=True)
@@ -96,7 +97,7 @@ def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
         setup, mapping, [s for s, _ in judged], [each.outside for _, each in judged], workers
     )
     modes = band_modes([each.andes for _, each in judged], goal)
-    broken = [*_guard_failures(goal, judged), *_limit_failures(goal, stabilizers)]
+    broken = [*_guard_failures(goal, judged), *_limit_failures(goal, stabilizers), *unjudged]
     if not len(modes):
         broken.append("No mode is left in the band, so there is nothing to judge the goal by.")
     return Verdict(
@@ -115,6 +116,19 @@ def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
 def band_modes(spectra: Sequence[Spectrum], goal: Goal) -> Complexes:
     values = np.concatenate([spectrum.eigenvalues for spectrum in spectra])
     return values[in_band(values, goal.band_hz)]
+
+
+def _unjudged_outages(outages: Sequence[Scenario], outcomes: Sequence[_Confirmed | InputError]) -> list[str]:
+    """The goal covers every outage that solves, so one that solves and yet has no modes cannot pass."""
+    causes = {
+        outage.outages[-1]: each.cause
+        for outage, each in zip(outages, outcomes, strict=True)
+        if isinstance(each, InputError) and not isinstance(each, IslandError | DivergenceError)
+    }
+    return [
+        f"The goal cannot be shown with line {listing(causes)} out; with {branch}, {cause}."
+        for branch, cause in list(causes.items())[:1]
+    ]
 
 
 def _guard_failures(goal: Goal, judged: Sequence[tuple[Scenario, _Confirmed]]) -> list[str]:

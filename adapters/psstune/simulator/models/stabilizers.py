@@ -72,12 +72,17 @@ class _Stabilizer(PSSBaseData, Model, Diagram):
         """s·lead / (1 + s·lag); with lead = 0 the numerator is 1."""
         return self.stage(name, u, lead, lag, steady=self.constant(f"{name}_off", f"Indicator({lead} <= 0)"))
 
+    def limited(self, u: str, low: str, high: str) -> str:
+        """Limits with no room between them pass nothing, though the signal rests exactly on both."""
+        room = self.constant("room", f"Indicator({high} > {low})")
+        return self.clip("VSS", f"{room} * {u}", f"{room} * ({low})", f"{room} * {high}")
+
     def cut_out(self, u: str, offset: str = "0") -> str:
         """No output while the terminal voltage is outside VCL…VCU. A zero disables its side."""
         self.constant("lowest_v", f"VCL + {offset} - {UNLIMITED} * Indicator(VCL**2 <= 0)")
         self.constant("highest_v", f"VCU + {offset} + {UNLIMITED} * Indicator(VCU**2 <= 0)")
         self.window = Limiter(self.v, self.lowest_v, self.highest_v, equal=False, allow_adjust=False)
-        return f"window_zi * {self.clip('VSS', u, 'LSMIN', 'LSMAX')}"
+        return f"window_zi * {self.limited(u, 'LSMIN', 'LSMAX')}"
 
 
 class IEEEST(_Stabilizer):
@@ -119,7 +124,7 @@ class STAB1(_Stabilizer):
 
     def output(self) -> str:
         washed = self.stage("WO", "omega - 1", "K", "T", steady="0")
-        return self.clip("VSS", self.lead_lags(washed, ("T1", "T3"), ("T2", "T4")), "-HLIM", "HLIM")
+        return self.limited(self.lead_lags(washed, ("T1", "T3"), ("T2", "T4")), "-HLIM", "HLIM")
 
 
 class IEE2ST(_Stabilizer):
@@ -155,7 +160,7 @@ class PSS2A(_Stabilizer):
             used = self.constant(f"ramp{number}_used", f"Indicator(M * N > {number} + 0.5)")
             ramp = self.stage(f"ramp{number}", ramp, f"T8 * Indicator(N > {number} + 0.5)", f"T9 * {used}")
         shaped = self.lead_lags(f"KS1 * ({ramp} - {second})", *self.STAGES)
-        return self.clip("VST", shaped, "VSTMIN", "VSTMAX")
+        return self.limited(shaped, "VSTMIN", "VSTMAX")
 
     def _washed(self, u: str, *times: str) -> str:
         for time in times:
