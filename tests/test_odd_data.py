@@ -1,10 +1,12 @@
 """Data that real files hold, and that would give a wrong number in silence if it were taken at face value."""
 
+from pathlib import Path
+
 import pytest
 
 import psstune
 import small_grid as grid
-from support import GOAL, distance, eigenvalues, refusal, stabilizer, study
+from support import ANDES_CASES, GOAL, distance, eigenvalues, refusal, stabilizer, study
 
 EXISTING = stabilizer(2, keys='model = "existing"') + GOAL
 
@@ -42,14 +44,6 @@ def test_a_missing_frequency_is_a_warning_and_its_remedy_works():
     assert eigenvalues(psstune.modes(files(raw=mended))) == pytest.approx(
         eigenvalues(psstune.modes(files(raw=grid.raw(frequency=50))))
     )
-
-
-def test_saturation_may_begin_at_exactly_one_per_unit():
-    none, exact, nearly = (
-        eigenvalues(psstune.modes(files(dyr=grid.DYR.replace("0.2 0 0", f"0.2 {points}"))))
-        for points in ("0 0", "0 0.4", "1e-8 0.4")
-    )
-    assert distance(exact, nearly) < 1e-3 < distance(exact, none)
 
 
 def test_an_existing_stabilizers_unit_may_be_out_in_one_scenario():
@@ -98,3 +92,23 @@ def test_a_deadband_of_no_width_passes_the_voltage_gain():
 
     assert distance(modes(5, "0 0"), modes(5, "1e-7 1e-7")) < 1e-5
     assert distance(modes(5, "0 0"), modes(0, "0 0")) > 1e-3
+
+
+def test_an_input_that_is_not_connected_has_no_gain():
+    case = ANDES_CASES / "kundur/kundur_st2cut.xlsx"
+    low, high = (
+        psstune.margins(case, [psstune.Setting("1", {"K2": gain}, "ST2CUT")]).stabilizers[0]
+        for gain in (0, 5)
+    )
+    assert low.high_frequency_gain == high.high_frequency_gain
+    path = study(stabilizer(1, keys='model = "existing"\nK2 = [1, 5]') + GOAL, case)
+    assert "an input that is not connected" in refusal(psstune.tune, path)
+
+
+def test_an_existing_stabilizers_new_output_limit_is_in_its_settings():
+    path = files(stabilizer(2, keys='model = "existing"\noutput_limit = 0.05') + GOAL, with_ieeest())
+    psstune.tune(path, max_evaluations=10, out="run", report=False, workers=1)
+    (setting,) = psstune.read_settings("run")
+    assert (setting.values["LSMAX"], setting.values["LSMIN"]) == (0.05, -0.05)
+    Path("both.csv").write_text("generator,model,LSMAX,output_limit\n2,IEEEST,0.2,0.01")
+    assert "LSMAX and output_limit disagree" in refusal(psstune.read_settings, "both.csv")

@@ -79,6 +79,8 @@ def test_a_scenario_may_take_out_a_generator_that_is_being_tuned():
         ("wscc-9", "load_scale = { 4 = 2 }", "bus 4 has no load to scale"),
         ("wscc-9", "generation_mw = { 5 = 2 }", "no generator '5'; it has 1, 2, 3"),
         ("wscc-9", "generation_mw = { 1 = 2 }", "generator 1 is the slack"),
+        ("wscc-9", 'generation_mw = { 2 = 100, "2:1" = 150 }', "generator 2 is listed twice"),
+        ("wscc-9", 'generation_mw = { 3 = 50 }\ngenerators_out = ["3"]', "is out, and yet has"),
         ("wscc-9", 'outages = ["2-7"]', "splits into islands: bus 2 is cut off"),
         ("wscc-9", 'outages = ["1-4"]', "splits into islands: bus 1 is cut off"),
         ("wscc-9", 'outages = ["4-5", "5-7"]', "splits into islands: bus 5 is cut off"),

@@ -177,6 +177,21 @@ def test_a_mode_out_of_reach_is_named_and_the_others_still_reach_the_goal(optimi
     assert "cannot move the 1.1" in result.warnings[0]
 
 
+def test_a_short_search_neither_blames_the_sites_nor_ends_unstable():
+    def highest_gains(search, _):
+        search.evaluate(search.upper)
+
+    path = study(stabilizer(2, 3, keys="K = [0.1, 50]\nT1 = 1\nT2 = 0.05") + "[goal]\ndamping_ratio = 0.2")
+    highest = psstune.problem(path).settings([50, 50])
+    assert not psstune.modes(path, highest).scenarios[0].stable
+    result = psstune.tune(path, optimizer=highest_gains, workers=1)
+    assert result.scenarios[0].stable
+
+    idle = psstune.tune(study(), optimizer=lambda search, _: search.evaluate(search.lower), workers=1)
+    assert "The search did not move" in idle.warnings[0]
+    assert not any("cannot move" in warning for warning in idle.warnings)
+
+
 def test_a_mode_pushed_out_of_the_band_is_a_warning():
     keys = "K = 20\nT1 = 0.4\nT2 = 0.02\nT3 = 0.15\nT4 = 0.02"
     result = psstune.tune(

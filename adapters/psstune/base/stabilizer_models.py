@@ -21,6 +21,11 @@ class StabilizerModel:
     def parameters(self) -> tuple[str, ...]:
         return (*self.tunable, *self.others)
 
+    @property
+    def output_limits(self) -> tuple[str, ...]:
+        """The upper and the lower one; or just one, for both ways."""
+        return tuple(name for name in self.others if name.endswith(("MAX", "MIN", "HLIM")))
+
     def washout_gain(self, values: Mapping[str, float]) -> float:
         """The washout's gain well above its corner frequency."""
         if self.washout is None or not values[self.washout[1]]:

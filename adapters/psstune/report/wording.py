@@ -28,11 +28,12 @@ def verdict(result: TuneResult) -> tuple[str, str]:
             f": least damping ratio {result.worst['damping_ratio']:.4f}, largest "
             f"real part {result.worst['real_part']:.3f} 1/s"
         )
+    stable = all(scenario.stable for scenario in result.judged)
     if not result.goal_met:
-        return "Goal missed.", figures + (
+        return "Goal missed." if stable else "Goal missed, and the grid is unstable.", figures + (
             ". A rule is broken; see the warnings." if result.margin >= 1 else "."
         )
-    if not all(scenario.stable for scenario in result.scenarios if not scenario.check_only):
+    if not stable:
         return "Goal met, but the grid stays unstable outside the band.", figures + "."
     return "Goal met.", figures + "."
 

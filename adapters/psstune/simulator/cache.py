@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,9 +18,11 @@ def folder() -> Path:
     return Path(os.environ.get("PSSTUNE_CACHE") or platformdirs.user_cache_dir("psstune", appauthor=False))
 
 
-@cache
 def code_version(*parts: str) -> str:
-    """Changes with the libraries, and with the source in these folders of the package."""
+    """Changes with the libraries, and with the source in these folders of the package.
+
+    Call it on import. Later, an upgrade could file what the old code made under the new code's key.
+    """
     digest = hashlib.sha256(" ".join(version(name) for name in ("andes", "numpy", "scipy", "sympy")).encode())
     for part in parts:
         for path in sorted((Path(__file__).parents[1] / part).rglob("*.py")):

@@ -60,6 +60,17 @@ _FAULTS: tuple[tuple[str, Callable[[Row], object], str], ...] = (
 )
 
 
+def stock_eig_warnings(case: Case) -> list[str]:
+    """For a case that is written out, and that users will open in ANDES itself."""
+    rows = [describe("IEEEST", False).defaults | row for _, row in case.rows("IEEEST") if in_service(row)]
+    if not (plain := [row["idx"] for row in rows if not (row["A2"] and row["A4"])]):
+        return []
+    return [
+        f"ANDES's own EIG is wrong for an IEEEST with a bypassed filter (device {listing(plain, 6)}), so on "
+        "tuned.json it gives other modes than these; `psstune modes` and ANDES's time domain do not."
+    ]
+
+
 def known_faults(case: Case) -> list[str]:
     warnings = []
     for model, applies, fault in _FAULTS:

@@ -21,6 +21,7 @@ from psstune.simulator.operating_point import OperatingPoint, at_rest
 from psstune.simulator.system import System, quiet
 from psstune.simulator.topology import islands
 
+_CODE_VERSION = cache.code_version("simulator", "linear")
 _DIAGONAL_EPS = 1e-8
 # States that measure or follow a bus angle.
 _ANGLE_FOLLOWERS = ("FreqMeasurement", "PhasorMeasurement", "PLL", "RenGen", "DynShaft", "PSS")
@@ -34,7 +35,7 @@ def linearize(case: Case) -> Plant:
 def linearize_cached(case: Case) -> Plant:
     """The same, but read from the cache if exactly this case has been linearized before."""
     content = json.dumps([case.tables, case.config, case.follows_psse], default=str)
-    key = f"{hashlib.sha256(content.encode()).hexdigest()} {cache.code_version('simulator', 'linear')}"
+    key = f"{hashlib.sha256(content.encode()).hexdigest()} {_CODE_VERSION}"
     stored = cache.load("plants", key)
     if stored is None:
         plant, stream = linearize(case), io.BytesIO()

@@ -67,11 +67,6 @@ def _machine(model: str, row: Row, source: Row, remarks: list[str]) -> None:
     if model in ("GENSAL", "GENSAE"):  # one q-axis winding, in the place of the round rotor's transient one
         row |= {"xq1": row["xd2"], "Tq10": row["Tq20"], "Tq20": 0.0}
     row["xq2"] = row["xd2"]
-    if row["S12"] > 0 and not row["S10"]:
-        if model in ("GENROE", "GENSAE"):
-            remarks.append("has S(1.0) = 0, which no exponential curve fits, so it runs without saturation")
-        else:
-            row["S10"] = _NEARLY_ZERO  # ANDES takes an exact zero for no saturation at all
     if row["xl"] in (row["xd"], row["xd1"], row["xq1"]) or row["xd2"] <= 0:
         raise InputError(f"{model} needs X''d above zero, and Xl below the other reactances")
     if not row["xl"] <= row["xd2"] <= row["xd1"] <= row["xd"]:
@@ -103,7 +98,7 @@ def _stabilizer(model: str, row: Row, remarks: list[str]) -> None:
     for lead, lag in MODELS[model].stages:
         if row[lead] and not row[lag]:
             remarks.append(f"has a lead {lead} over a zero lag {lag}, so that stage is bypassed")
-    limits = [row[name] for name in MODELS[model].others if name.endswith(("MAX", "MIN", "HLIM"))]
+    limits = [row[name] for name in MODELS[model].output_limits]
     high, low = limits[0], limits[1] if limits[1:] else -limits[0]
     if high <= low:
         remarks.append("has no room between its output limits, so it does nothing")

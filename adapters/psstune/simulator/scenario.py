@@ -87,19 +87,31 @@ def _dispatch(case: Case, scenario: Scenario, faults: Faults) -> Changes:
     units = [unit for unit in case.generators if unit.in_service and not unit.is_slack]
     before = {unit.label: unit.source.get("p0", 0) * unit.machine.get("gammap", 1) for unit in units}
     power, out = dict(before), set()
+    seen: set[tuple[str, str]] = set()
+
+    def once(key: str, name: str) -> str:
+        """A generator has several names, so a table's keys can differ and yet clash."""
+        label = _dispatchable(case, name).label
+        if (key, label) in seen:
+            raise InputError(f"generator {label} is listed twice")
+        if key == "generators_out" and ("generation_mw", label) in seen:
+            raise InputError(f"generator {label} is out, and yet has a generation_mw")
+        seen.add((key, label))
+        return label
+
     if not isinstance(scenario.generation_scale, dict):
         power = {label: value * scenario.generation_scale for label, value in before.items()}
     else:
         for name, factor in scenario.generation_scale.items():
             with faults.at("generation_scale"):
-                label = _dispatchable(case, name).label
+                label = once("generation_scale", name)
                 power[label] = before[label] * factor
     for name, amount in scenario.generation_mw.items():
         with faults.at("generation_mw"):
-            power[_dispatchable(case, name).label] = amount / case.base_mva
+            power[once("generation_mw", name)] = amount / case.base_mva
     for name in scenario.generators_out:
         with faults.at("generators_out"):
-            out.add(_dispatchable(case, name).label)
+            out.add(once("generators_out", name))
 
     # In ANDES's own format several machines can share one source, each with a fraction of it.
     sharing = defaultdict(list)

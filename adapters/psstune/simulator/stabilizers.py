@@ -16,7 +16,7 @@ def site(case: Case, name: str) -> Generator:
     """A generator that can carry a stabilizer."""
     generator = case.generator(name)
     if not generator.in_service:
-        raise InputError(f"generator {name} is out of service in the case")
+        raise InputError(f"generator {name} is out of service")
     if not generator.exciter:
         raise InputError(f"generator {name} has no exciter in service, so a stabilizer has nothing to act on")
     return generator
@@ -36,7 +36,9 @@ def present_setting(case: Case, generator: Generator) -> Setting:
     """Every parameter of the generator's own stabilizer that a setting can hold."""
     model, row = existing_device(case, generator)
     values = describe(model, case.follows_psse).defaults | row
-    return Setting(generator.label, {name: float(values[name]) for name in MODELS[model].parameters}, model)
+    idle = "" if values.get("MODE2") else "K2"  # the gain of an input that is not connected
+    names = [name for name in MODELS[model].parameters if name != idle]
+    return Setting(generator.label, {name: float(values[name]) for name in names}, model)
 
 
 def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
@@ -96,9 +98,8 @@ def device_values(setting: Setting) -> Row:
     """What a setting changes in an existing device."""
     values = dict(setting.values)
     if setting.output_limit is not None:
-        for name in MODELS[setting.model].others:
-            if name.endswith(("MAX", "MIN", "HLIM")):
-                values[name] = -setting.output_limit if name.endswith("MIN") else setting.output_limit
+        both_ways = (setting.output_limit, -setting.output_limit)
+        values |= zip(MODELS[setting.model].output_limits, both_ways, strict=False)
     return values
 
 

@@ -27,6 +27,7 @@ System = Any  # ANDES carries no types
 
 # ANDES's routines reach for these by name, even when they are empty.
 _ALWAYS = ("Output", "TimeSeries", "Bus", "PQ", "PV", "Slack", "Shunt", "Fortescue", "Line", "Jumper")
+_CODE_VERSION = cache.code_version("simulator/models")
 _SOLVER_OPTIONS = (
     "PFlow.tol=1e-10",
     "PFlow.max_iter=40",
@@ -117,7 +118,7 @@ def _load_equations(system: System) -> None:
 @remembered
 def _equations(kind: type) -> ModuleType:
     """The numerical code that ANDES generates from a model's symbolic equations."""
-    key = f"{kind.__module__}.{kind.__name__} {cache.code_version('simulator/models')}"
+    key = f"{kind.__module__}.{kind.__name__} {_CODE_VERSION}"
     source = cache.load("equations", key)
     if source is None:
         with tempfile.TemporaryDirectory() as scratch:

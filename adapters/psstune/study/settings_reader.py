@@ -164,7 +164,9 @@ def _setting(row: dict[str, Cell], decimal_mark: str | None) -> Setting:
     if model is None:
         faults.add(f"unknown model '{word}'{suggestion(word, MODELS)}")
     signal = str(row.get("input", "")).lower()
-    if model == LEAD_LAG and signal not in ("speed", "power"):
+    if model == LEAD_LAG and not signal:
+        faults.add("there is no value for input, which is 'speed' or 'power'")
+    elif model == LEAD_LAG and signal not in ("speed", "power"):
         faults.add(f"the input must be 'speed' or 'power', not '{signal}'")
     faults.raise_any()
     assert model is not None
@@ -175,6 +177,10 @@ def _setting(row: dict[str, Cell], decimal_mark: str | None) -> Setting:
     for name in numbers:
         if name not in MODELS[model].parameters:
             faults.add(f"the {model} stabilizer has no parameter {name}")
+        elif limit and name in MODELS[model].output_limits and abs(numbers[name]) != limit:
+            faults.add(f"{name} and output_limit disagree; keep one")
+    if model == LEAD_LAG and not numbers.keys() & {"T3", "T4"}:
+        numbers |= {"T3": 0.0, "T4": 0.0}  # no second stage, as in a study
     if model == LEAD_LAG and (missing := [name for name in LEAD_LAG_COLUMNS if name not in numbers]):
         faults.add(f"there is no value for {', '.join(missing)}")
     for cause in MODELS[model].faults(numbers, numbers):

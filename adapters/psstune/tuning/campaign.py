@@ -163,7 +163,7 @@ class Campaign:
         return lifted if after.acceptable >= before.acceptable and after.objective <= allowed else vector
 
     def _within_limits(self, vector: Floats) -> Floats:
-        """If a search ended without meeting the goal's limits, turn the stabilizers down until it does."""
+        """If a search ended outside the guard or the limits, turn the stabilizers down until they hold."""
         mapping, goal = self.formulation.mapping, self.formulation.goal
         scale, gains = RatioScale(mapping.lower, mapping.upper), self.formulation.design.gains
         weakest = scale.to_point(mapping.weakest() @ mapping.selection / mapping.selection.sum(axis=0))
@@ -177,11 +177,10 @@ class Campaign:
                 point = scale.to_point(vector)
                 point[moving] += np.clip(weakest - point, -0.01, 0.01)[moving]
                 vector = scale.to_vector(point)
-        if goal.gain_margin_db:
-            full = self.formulation.problem(full=True)
-            for factor in 0.8 ** np.arange(20):
-                trial = vector.copy()
-                trial[gains] *= factor
-                if full.score(trial := mapping.rounded(trial)).acceptable:
-                    return trial
+        problem = self.formulation.problem(full=bool(goal.gain_margin_db))
+        for factor in 0.8 ** np.arange(20):
+            trial = vector.copy()
+            trial[gains] *= factor
+            if problem.score(trial := mapping.rounded(trial)).acceptable:
+                return trial
         return mapping.rounded(vector)

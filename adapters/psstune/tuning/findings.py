@@ -30,17 +30,28 @@ class StuckMode:
     scenario: str
     mode: Mode
     better_sites: Sequence[str]
+    out_of_reach: bool  # or else it is only this search that did not move it
 
     def record(self) -> Record:
-        return {"scenario": self.scenario, **self.mode.record(), "better_sites": list(self.better_sites)}
+        return {
+            "scenario": self.scenario,
+            **self.mode.record(),
+            "better_sites": list(self.better_sites),
+            "out_of_reach": self.out_of_reach,
+        }
 
     def sentence(self) -> str:
-        mode = self.mode
-        advice = "no other generator with an exciter takes part in it"
-        if self.better_sites:
-            advice = f"better sites are at generator {listing(self.better_sites)}"
+        mode, sites = self.mode, listing(self.better_sites)
+        if self.out_of_reach:
+            claim = "The chosen stabilizers cannot"
+            advice = f"better sites are at generator {sites}"
+            advice = advice if sites else "no other generator with an exciter takes part in it"
+        else:
+            claim = "The search did not"
+            advice = "more evaluations, wider bounds or looser limits may help"
+            advice += f", or a stabilizer at generator {sites}" if sites else ""
         return (
-            f"The chosen stabilizers cannot move the {mode.frequency_hz:.2f} Hz mode of generator "
+            f"{claim} move the {mode.frequency_hz:.2f} Hz mode of generator "
             f"{listing(mode.generators)} to the goal (damping ratio {mode.damping_ratio:.3f} in scenario "
             f"'{self.scenario}'); {advice}."
         )
@@ -56,13 +67,19 @@ def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
     for scenario in verdict.judged:
         if scenario.name in loops:
             values = np.array([mode.eigenvalue for mode in scenario.modes], complex)
-            for position in formulation.hardly_moved(loops[scenario.name], values, verdict.margin)[0]:
+            loop = loops[scenario.name]
+            beyond = loop.reach < goals.needed_shift(goal, loop.modes.eigenvalues)
+            for position, old in zip(*formulation.hardly_moved(loop, values, verdict.margin), strict=True):
                 mode = scenario.modes[position]
+                out_of_reach = bool(beyond[old]) or not set(mode.generators[:1]) & set(tuned)
                 sites = [
                     g for g in mode.residues if g not in tuned and mode.participation.get(g, 0) >= TAKES_PART
                 ]
                 found.append(
-                    (goals.margin(goal, values[[position]]), StuckMode(scenario.name, mode, sites[:3]))
+                    (
+                        goals.margin(goal, values[[position]]),
+                        StuckMode(scenario.name, mode, sites[:3], out_of_reach),
+                    )
                 )
     distinct: list[StuckMode] = []
     for _, each in sorted(found, key=lambda pair: pair[0]):
@@ -131,9 +148,10 @@ def _pushed_out(goal: Goal, verdict: Verdict, before: Sequence[ScenarioModes]) -
 
     values, inside = outside(verdict.judged), damping_ratios(band_modes(verdict.judged, goal)).min(initial=1)
     least = min(inside, goal.damping_ratio or 1)
+    ratios = damping_ratios(values)  # one that fails the guard has a warning of its own
     new = [
         each
-        for each in values[damping_ratios(values) < 0.9 * least]
+        for each in values[(ratios < 0.9 * least) & (ratios >= goal.guard_damping_ratio)]
         if not np.any(abs(outside(before) - each) < 0.1)
     ]
     if not new:

@@ -10,7 +10,7 @@ from psstune.base.errors import Faults, InputError, listing
 from psstune.base.stabilizer_models import LEAD_LAG, MODELS
 from psstune.linear.controller import Chain, Controller
 from psstune.simulator.case import Case
-from psstune.simulator.stabilizers import present_setting, site
+from psstune.simulator.stabilizers import device_values, present_setting, site
 from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, Stabilizer
 from psstune.study.settings import Setting, Settings
 
@@ -31,7 +31,7 @@ class Site:
     def gains(self) -> tuple[str, ...]:
         """The first gain, and any other that is in use."""
         first, *others = MODELS[self.template.model].gains
-        return (first, *(name for name in others if name in self.ranges or self.template.values[name]))
+        return (first, *(name for name in others if name in self.ranges or self.template.values.get(name)))
 
 
 def find_sites(case: Case, tables: Sequence[Stabilizer], faults: Faults) -> list[Site]:
@@ -75,6 +75,8 @@ def _existing_site(present: Setting, table: Stabilizer) -> Site:
             faults.add(
                 f"{device} has no parameter '{name}'; its gain and stages are {listing(model.tunable)}"
             )
+        elif name not in present.values:
+            faults.add(f"{name} of {device} is the gain of an input that is not connected")
         elif low < high and name not in model.tunable:
             faults.add(
                 f"{name} of {device} can be set to a number, but only {listing(model.tunable)} can be tuned"
@@ -88,14 +90,15 @@ def _existing_site(present: Setting, table: Stabilizer) -> Site:
     for cause in model.faults(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1))):
         faults.add(f"in {device}, {cause}")
     faults.raise_any()
-    return _site(replace(present, output_limit=table.output_limit), bounds, present)
+    limited = device_values(replace(present, output_limit=table.output_limit))
+    return _site(replace(present, values=limited), bounds, present)
 
 
 def practical_bounds(present: Setting) -> Bounds:
     """Around a device's present values: its gain within a factor of 5, and at least two stages."""
     model, values = MODELS[present.model], present.values
     bounds: Bounds = {}
-    for name in [name for name in model.gains if values[name]] or model.gains[:1]:
+    for name in [name for name in model.gains if values.get(name)] or model.gains[:1]:
         low, high = sorted((values[name] / 5, values[name] * 5)) if values[name] else (0.0, 20.0)
         bounds[name] = (_rounded(low), _rounded(high))
     in_use = [stage for stage in model.stages if values[stage[1]]]
@@ -119,9 +122,8 @@ class Mapping:
         self._fixed = np.array([sites[number].template.values[name] for number, name in self.positions])
 
         ranges = {(each.group, name): pair for each in sites for name, pair in each.ranges.items()}
-        self.entries = {
-            key: entry for entry, key in enumerate(ranges)
-        }  # (group, parameter) to its place in a vector
+        # (group, parameter) to its place in a vector
+        self.entries = {key: entry for entry, key in enumerate(ranges)}
         self.names = tuple(f"{name}:{group}" for group, name in ranges)
         ends = np.array(list(ranges.values())).reshape(-1, 2)
         self.lower: Floats = ends[:, 0].copy()
@@ -176,6 +178,7 @@ class Mapping:
 
     def rounded(self, vector: Floats) -> Floats:
         """As a settings file holds it."""
+        vector = np.where(np.abs(vector) < 1e-12 * (self.upper - self.lower), 0, vector)
         return np.clip([_rounded(value) for value in vector], self.lower, self.upper)
 
     def settings(self, vector: Floats) -> tuple[Setting, ...]:
@@ -219,10 +222,9 @@ def fixed_sites(case: Case, settings: Settings) -> list[Site]:
     sites = []
     for setting in settings:
         generator = site(case, setting.generator)
-        kept = {} if setting.model == LEAD_LAG else present_setting(case, generator).values
-        sites.append(
-            _site(replace(setting, generator=generator.label, values={**kept, **setting.values}), {})
-        )
+        present = setting if setting.model == LEAD_LAG else present_setting(case, generator)
+        values = {name: setting.values.get(name, value) for name, value in present.values.items()}
+        sites.append(_site(replace(setting, generator=generator.label, values=values), {}))
     return sites
 
 

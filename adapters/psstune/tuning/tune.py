@@ -17,6 +17,7 @@ from psstune.base.version import __version__
 from psstune.optimizers.catalog import build_optimizer
 from psstune.optimizers.interface import Options
 from psstune.optimizers.search import Optimizer
+from psstune.simulator.known_faults import stock_eig_warnings
 from psstune.study.schema import OptimizerChoice, Study
 from psstune.study.settings import Setting, Settings
 from psstune.tuning import checkpoint, run_folder
@@ -160,6 +161,8 @@ def run_tuning(
     stuck = stuck_modes(campaign.formulation, verdict)
     warnings = [*design_warnings(setup, verdict, before, stuck), *remarks, *journal.warnings]
     warnings += verdict.screening.warnings if verdict.screening else []
+    if folder and not setup.case.follows_psse:
+        warnings += stock_eig_warnings(setup.with_settings(verdict.settings)[0])
     result = TuneResult(
         goal_met=verdict.goal_met,
         margin=verdict.margin,
