@@ -33,7 +33,7 @@ def _live_andes(problem, scratch):
         for system in systems:
             for name, value in zip(problem.names, vector, strict=True):
                 parameter, generator = name.split(":")
-                system.ST2CUT.alter(_ST2CUT_NAMES[parameter], f"PSS {generator}", value)
+                system.ST2CUT.set(_ST2CUT_NAMES[parameter], f"PSS {generator}", value, base="device")
             system.j_update(system.exist.pflow_tds)
             system.EIG.run()
 

@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [SECTION ...]
 
-Without a section it runs all of them, which takes about 45 minutes on two cores. Run nothing else meanwhile.
+Without a section it runs all of them, which takes about 30 minutes on two cores. Run nothing else meanwhile.
 """
 
 import os
