@@ -25,7 +25,7 @@ def verdict(result: TuneResult) -> tuple[str, str]:
     figures = f"The margin is {math.floor(1000 * result.margin) / 1000:.3f}, where 1 just meets the targets"
     if result.worst["damping_ratio"] is not None:
         figures += (
-            f": least damping ratio {result.worst['damping_ratio']:.4f}, largest "
+            f". In the band: least damping ratio {result.worst['damping_ratio']:.4f}, largest "
             f"real part {result.worst['real_part']:.3f} 1/s"
         )
     stable = all(scenario.stable for scenario in result.judged)
