@@ -9,6 +9,7 @@ from pathlib import Path
 import andes
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import psstune
@@ -67,6 +68,13 @@ def refusal(function, *arguments, **options):
     with pytest.raises(psstune.InputError) as caught:
         function(*arguments, **options)
     return str(caught.value)
+
+
+def damaged(data, text, characters, most_lost):
+    """With a stretch replaced by a few of these characters, as Hypothesis draws them."""
+    start = data.draw(st.integers(0, len(text)))
+    put_in = data.draw(st.text(characters, max_size=4))
+    return text[:start] + put_in + text[start + data.draw(st.integers(0, most_lost)) :]
 
 
 def cli(*arguments):

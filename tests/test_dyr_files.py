@@ -14,7 +14,7 @@ from psstune.psse.dyr import parse_dyr
 from psstune.psse.dyr_layouts import LAYOUTS
 from psstune.psse.dyr_writer import StabilizerRecord, rewritten
 from psstune.simulator.linearize import linearize
-from support import GOAL, eigenvalues, refusal, stabilizer, study
+from support import GOAL, damaged, eigenvalues, refusal, stabilizer, study
 
 WITH_PSS = grid.DYR + f"2 'IEEEST' 1 {grid.IEEEST} /\n"
 
@@ -194,12 +194,7 @@ def test_a_damaged_record_is_refused_with_its_line(text, words):
 
 @given(st.data())
 def test_no_damage_to_a_dyr_file_gives_anything_but_a_clear_error(data):
-    start = data.draw(st.integers(0, len(WITH_PSS)))
-    text = (
-        WITH_PSS[:start]
-        + data.draw(st.text("019.,-'/ \n@!x", max_size=4))
-        + WITH_PSS[start + data.draw(st.integers(0, 30)) :]
-    )
+    text = damaged(data, WITH_PSS, "019.,-'/ \n@!x", 30)
     try:
         assert grid.load(None, text).generators
     except psstune.InputError as error:

@@ -15,7 +15,7 @@ from psstune.simulator.linearize import linearize
 from psstune.simulator.psse_network import Network
 from psstune.simulator.scenario import apply_scenario
 from psstune.study.schema import Scenario
-from support import refusal
+from support import damaged, refusal
 
 
 def spectrum(case):
@@ -305,12 +305,7 @@ def test_no_damage_to_a_raw_file_gives_anything_but_a_clear_error(data):
         data.draw(st.sampled_from([30, 33, 35])),
         transformer=transformer("2,3,2", "9,0.1,50", "230,230,0", "115,0", "9,0.1"),
     )
-    start = data.draw(st.integers(0, len(text)))
-    text = (
-        text[:start]
-        + data.draw(st.text("0159.,-'/ \nQxe", max_size=4))
-        + text[start + data.draw(st.integers(0, 40)) :]
-    )
+    text = damaged(data, text, "0159.,-'/ \nQxe", 40)
     try:
         assert Network(parse_raw(Text(text), "grid.raw")).tables["Bus"]
     except InputError as error:

@@ -19,6 +19,10 @@ class Score(NamedTuple):
         """Lower is better. No objective makes up for a broken rule."""
         return not self.acceptable, self.objective, not self.goal_met
 
+    def falls_short_of(self, other: "Score") -> bool:
+        """It breaks a rule or misses the goal, where the other does not."""
+        return (other.acceptable and not self.acceptable) or (other.goal_met and not self.goal_met)
+
 
 @dataclass(frozen=True)
 class LocalModel:

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import jinja2
-import numpy as np
 from matplotlib.figure import Figure
 
 from psstune.base.files import write_atomically
@@ -18,7 +17,7 @@ from psstune.report import figures, wording
 from psstune.report.style import save
 from psstune.study.schema import Goal
 from psstune.tuning.disturbances import SimulationResult
-from psstune.tuning.goal import margin
+from psstune.tuning.goal import margin_of
 from psstune.tuning.modal import ScenarioModes
 from psstune.tuning.tune import TuneResult
 from psstune.tuning.workers import Progress
@@ -33,7 +32,7 @@ def write_report(folder: Path, result: TuneResult, before: SimulationResult, pro
     pairs = list(zip(before.disturbances, after, strict=True))
     worst = {"Before": _worst(goal, result.before), "After": _worst(goal, result.judged)}
     shaped = worst["After"] and worst["After"][0]
-    weakest = sorted(shaped.modes, key=partial(_margin, goal))[:_SHAPES] if shaped else []
+    weakest = sorted(shaped.modes, key=partial(margin_of, goal))[:_SHAPES] if shaped else []
 
     drawings: dict[str, Callable[[], Figure] | None] = {
         "s-plane": partial(figures.figure_of, result),
@@ -67,7 +66,7 @@ def write_report(folder: Path, result: TuneResult, before: SimulationResult, pro
         record=result.to_dict(),
         verdict=wording.verdict(result),
         goal=wording.goal_text(goal),
-        misses=lambda mode: _margin(goal, mode) < 1,
+        misses=lambda mode: margin_of(goal, mode) < 1,
         worst=worst,
         settings=wording.settings_table(result.settings),
         shaped=shaped,
@@ -78,13 +77,9 @@ def write_report(folder: Path, result: TuneResult, before: SimulationResult, pro
     write_atomically(folder / "report.html", page)
 
 
-def _margin(goal: Goal, mode: Mode) -> float:
-    return margin(goal, np.array([mode.eigenvalue]))
-
-
 def _worst(goal: Goal, scenarios: Sequence[ScenarioModes]) -> tuple[ScenarioModes, Mode] | None:
     modes = [(scenario, mode) for scenario in scenarios if not scenario.check_only for mode in scenario.modes]
-    return min(modes, key=lambda each: _margin(goal, each[1]), default=None)
+    return min(modes, key=lambda each: margin_of(goal, each[1]), default=None)
 
 
 def _number(value: float | None, form: str = ".3f") -> str:

@@ -60,9 +60,14 @@ _FAULTS: tuple[tuple[str, Callable[[Row], object], str], ...] = (
 )
 
 
+def _running(case: Case, model: str) -> list[Row]:
+    """The model's devices in service, with ANDES's defaults filled in."""
+    return [describe(model, False).defaults | row for row in case.tables.get(model, []) if in_service(row)]
+
+
 def stock_eig_warnings(case: Case) -> list[str]:
     """For a case that is written out, and that users will open in ANDES itself."""
-    rows = [describe("IEEEST", False).defaults | row for _, row in case.rows("IEEEST") if in_service(row)]
+    rows = _running(case, "IEEEST")
     if not (plain := [row["idx"] for row in rows if not (row["A2"] and row["A4"])]):
         return []
     return [
@@ -74,10 +79,7 @@ def stock_eig_warnings(case: Case) -> list[str]:
 def known_faults(case: Case) -> list[str]:
     warnings = []
     for model, applies, fault in _FAULTS:
-        rows = [
-            describe(model, False).defaults | row for row in case.tables.get(model, []) if in_service(row)
-        ]
-        if affected := [row["idx"] for row in rows if applies(row)]:
+        if affected := [row["idx"] for row in _running(case, model) if applies(row)]:
             warnings.append(f"ANDES's {model} {fault} (device {listing(affected, 6)}).")
     if ideal := [unit.label for unit in case.generators if unit.in_service and not unit.model]:
         warnings.append(

@@ -126,8 +126,8 @@ class Campaign:
     def _misled(self, vector: Floats) -> bool:
         """Whether the reduced model promised more than the full one gives."""
         reduced, full = (self.formulation.problem(full=each).score(vector) for each in (False, True))
-        lost = (reduced.acceptable and not full.acceptable) or (reduced.goal_met and not full.goal_met)
-        return lost or full.objective - reduced.objective > _ALIKE * abs(reduced.objective) + 1e-6
+        worse = full.objective - reduced.objective > _ALIKE * abs(reduced.objective) + 1e-6
+        return worse or full.falls_short_of(reduced)
 
     def _review(self, vector: Floats) -> Review:
         setup, stop_at_goal = self._setup, self._choice.stop_at_goal
@@ -140,8 +140,8 @@ class Campaign:
         If holding it keeps the rest down, its small gain is given up, but only if all of them then get there.
         """
         formulation = self.formulation
-        stalled = formulation.stalled_margin(vector)
-        if stalled is None or formulation.goal.objective != "margin" or not self._left():
+        may_search = formulation.goal.objective == "margin" and self._left()
+        if not may_search or (stalled := formulation.stalled_margin(vector)) is None:
             return vector
         self._label = "Improving the other modes"
         level, unaided = stalled

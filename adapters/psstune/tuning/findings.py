@@ -68,21 +68,15 @@ def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
         if scenario.name in loops:
             values = np.array([mode.eigenvalue for mode in scenario.modes], complex)
             loop = loops[scenario.name]
-            beyond = loop.reach < goals.needed_shift(goal, loop.modes.eigenvalues)
             for position, old in zip(*formulation.hardly_moved(loop, values, verdict.margin), strict=True):
                 mode = scenario.modes[position]
-                out_of_reach = bool(beyond[old]) or not set(mode.generators[:1]) & set(tuned)
+                out_of_reach = bool(loop.out_of_reach[old]) or not set(mode.generators[:1]) & set(tuned)
                 sites = [
                     g for g in mode.residues if g not in tuned and mode.participation.get(g, 0) >= TAKES_PART
                 ]
-                found.append(
-                    (
-                        goals.margin(goal, values[[position]]),
-                        StuckMode(scenario.name, mode, sites[:3], out_of_reach),
-                    )
-                )
+                found.append(StuckMode(scenario.name, mode, sites[:3], out_of_reach))
     distinct: list[StuckMode] = []
-    for _, each in sorted(found, key=lambda pair: pair[0]):
+    for each in sorted(found, key=lambda each: goals.margin_of(goal, each.mode)):
         if not any(other.scenario != each.scenario and _alike(other.mode, each.mode) for other in distinct):
             distinct.append(each)
     return distinct
@@ -148,11 +142,12 @@ def _pushed_out(goal: Goal, verdict: Verdict, before: Sequence[ScenarioModes]) -
 
     values, inside = outside(verdict.judged), damping_ratios(band_modes(verdict.judged, goal)).min(initial=1)
     least = min(inside, goal.damping_ratio or 1)
+    earlier = outside(before)
     ratios = damping_ratios(values)  # one that fails the guard has a warning of its own
     new = [
         each
         for each in values[(ratios < 0.9 * least) & (ratios >= goal.guard_damping_ratio)]
-        if not np.any(abs(outside(before) - each) < 0.1)
+        if not np.any(abs(earlier - each) < 0.1)
     ]
     if not new:
         return []

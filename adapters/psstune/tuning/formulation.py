@@ -37,11 +37,16 @@ class OpenLoop:
     full: Loop
     small: Loop  # what the search works on
     modes: OpenModes
-    reach: Floats
+    reach: Floats  # how far each mode could move, in 1/s
+    needed: Floats  # and how far it must
     gains: Floats  # the largest worth having on each signal
     allowances: Allowances
     design: Design | None
     has_signal: Mask  # for each signal
+
+    @property
+    def out_of_reach(self) -> Mask:
+        return self.reach < self.needed
 
 
 def open_plant(mapping: Mapping, case: Case) -> Plant:
@@ -62,16 +67,17 @@ def open_loop(mapping: Mapping, goal: Goal, case: Case, with_design: bool = Fals
     plant, strongest = open_plant(mapping, case), mapping.strongest()
     loop = plant.loop(mapping.generators, mapping.signals)
     modes = open_modes(loop, mapping.controller, goal.band_hz)
-    gains = usable_gains(modes, mapping.controller, strongest).max(axis=0, initial=1e-12)
-    distances = reach(modes, mapping.controller, strongest)
+    usable = usable_gains(modes, mapping.controller, strongest)
+    distances, needed = reach(modes, usable), goals.needed_shift(goal, modes.eigenvalues)
     # A mode that meets the goal already may still cap the margin, if nothing can move it.
-    stuck = distances < _STUCK_SHARE * np.maximum(goals.needed_shift(goal, modes.eigenvalues), 0.1)
+    stuck = distances < _STUCK_SHARE * np.maximum(needed, 0.1)
     allowances = Allowances(
         Allowances.failing_guard(goal, modes.spectrum), modes.eigenvalues[stuck], distances[stuck]
     )
     design = phase_compensation(mapping, goal, plant, modes) if with_design else None
     has_signal = np.array([plant.signal(*signal).any() for signal in mapping.signals])
-    return OpenLoop(loop, loop, modes, distances, gains, allowances, design, has_signal)
+    gains = usable.max(axis=0, initial=1e-12)
+    return OpenLoop(loop, loop, modes, distances, needed, gains, allowances, design, has_signal)
 
 
 def _at_level(level: int, loop: OpenLoop) -> OpenLoop:
@@ -157,14 +163,12 @@ class Formulation:
 
     def reach_shares(self) -> Floats:
         """For every mode that misses the goal: how far it can move, over how far it must."""
-        needed = np.concatenate(
-            [goals.needed_shift(self.goal, loop.modes.eigenvalues) for loop in self.loops]
-        )
+        needed = np.concatenate([loop.needed for loop in self.loops])
         shares: Floats = np.concatenate([loop.reach for loop in self.loops])[needed > 0] / needed[needed > 0]
         return shares
 
     def stuck_margins(self) -> Floats:
-        return self._margins(np.concatenate([loop.allowances.stuck for loop in self.loops]))
+        return goals.mode_margins(self.goal, np.concatenate([loop.allowances.stuck for loop in self.loops]))
 
     def problem(self, full: bool = False, floor: float | None = None) -> Problem:
         """With a `floor`, no mode may fall below that margin, and the objective is `squares`."""
@@ -188,10 +192,9 @@ class Formulation:
 
         Either they are out of reach, or they hold the margin at `level` and yet have barely moved.
         """
-        before, terms = loop.modes.eigenvalues, self._margins(modes)
-        needed = goals.needed_shift(self.goal, before)
-        old, new = goals.heirs(before, _BARELY * needed, modes, terms < 1)
-        stuck = (loop.reach[old] < needed[old]) | (terms[new] < level + 0.05)
+        before, terms = loop.modes.eigenvalues, goals.mode_margins(self.goal, modes)
+        old, new = goals.heirs(before, _BARELY * loop.needed, modes, terms < 1)
+        stuck = loop.out_of_reach[old] | (terms[new] < level + 0.05)
         return new[stuck], old[stuck]
 
     def stalled_margin(self, vector: Floats) -> tuple[float, float] | None:
@@ -200,8 +203,8 @@ class Formulation:
         for loop in self.loops:
             modes = closed_band_modes(self.mapping, self.goal, loop.small, vector)
             new, old = self.hardly_moved(loop, modes, level)
-            holding = np.abs(self._margins(modes[new]) - level) < 0.05
-            unaided += self._margins(loop.modes.eigenvalues[old[holding]]).tolist()
+            holding = np.abs(goals.mode_margins(self.goal, modes[new]) - level) < 0.05
+            unaided += goals.mode_margins(self.goal, loop.modes.eigenvalues[old[holding]]).tolist()
         return (float(level), min(unaided)) if unaided else None
 
     def margin_of_the_others(self, vector: Floats) -> float:
@@ -210,9 +213,5 @@ class Formulation:
         for loop in self.loops:
             modes = closed_band_modes(self.mapping, self.goal, loop.small, vector)
             others = np.delete(modes, self.hardly_moved(loop, modes, level)[0])
-            least = min(least, self._margins(others).min(initial=np.inf))
+            least = min(least, goals.mode_margins(self.goal, others).min(initial=np.inf))
         return float(least)
-
-    def _margins(self, modes: Complexes) -> Floats:
-        margins: Floats = goals.margin_terms(self.goal, modes).min(axis=0)
-        return margins

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from psstune.base.arrays import Complexes, Floats, Indices, Mask
-from psstune.linear.modes import ROUNDING, damping_ratios, in_band
+from psstune.linear.modes import ROUNDING, Mode, damping_ratios, in_band
 from psstune.study.schema import Goal
 
 NO_MODE_MARGIN = 100.0  # when the band is empty
@@ -21,6 +21,16 @@ def margin_terms(goal: Goal, values: Complexes) -> Floats:
     """ζ / damping_ratio and σ / real_part: a row for each target that the goal has."""
     rows = [] if goal.damping_ratio is None else [damping_ratios(values) / goal.damping_ratio]
     return np.array(rows if goal.real_part is None else [*rows, values.real / goal.real_part])
+
+
+def mode_margins(goal: Goal, values: Complexes) -> Floats:
+    """Each eigenvalue's own margin."""
+    margins: Floats = margin_terms(goal, values).min(axis=0)
+    return margins
+
+
+def margin_of(goal: Goal, mode: Mode) -> float:
+    return margin(goal, np.array([mode.eigenvalue]))
 
 
 def term_changes(goal: Goal, values: Complexes, changes: Complexes) -> Floats:

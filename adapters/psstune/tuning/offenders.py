@@ -51,10 +51,10 @@ def review(
     bar = _NO_WORSE * abs(in_play.objective) + (0 if adds_up else in_play.objective)
     chosen: list[tuple[Scenario, complex]] = []
     for score, mode, outage in solved:
-        lost = (in_play.acceptable and not score.acceptable) or (in_play.goal_met and not score.goal_met)
+        offends = score.falls_short_of(in_play) or score.objective > bar
         # Lines in series give one weak mode twice, and each scenario more slows the search.
         is_new = not any(abs(mode - other) < _SAME_MODE * abs(mode) for _, other in chosen)
-        if (lost or score.objective > bar) and is_new and not (score.goal_met and stop_at_goal):
+        if offends and is_new and not (score.goal_met and stop_at_goal):
             chosen.append((outage, mode))
     scores = [in_play, *(score for score, _, _ in solved)]
     objective = (sum if adds_up else max)(score.objective for score in scores)
@@ -65,5 +65,5 @@ def review(
 def _score_and_worst_mode(mapping: Mapping, goal: Goal, vector: Floats, case: Case) -> tuple[Score, complex]:
     loop = open_loop(mapping, goal, case)
     modes = closed_band_modes(mapping, goal, loop.full, vector)
-    worst = modes[np.argmin(goals.margin_terms(goal, modes).min(axis=0))] if len(modes) else 0
+    worst = modes[np.argmin(goals.mode_margins(goal, modes))] if len(modes) else 0
     return problem_on(mapping, goal, [loop], [loop.full]).score(vector), complex(worst)

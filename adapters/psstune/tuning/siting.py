@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from psstune.base.output import Record
 from psstune.linear.modes import Mode
 from psstune.study.schema import Goal
-from psstune.tuning.goal import margin
+from psstune.tuning.goal import margin_of
 from psstune.tuning.modal import ScenarioModes, scenario_warnings
 from psstune.tuning.result import Result
 from psstune.tuning.setup import Setup
@@ -83,9 +81,7 @@ class SitesResult(Result):
 def rank_sites(setup: Setup, scenarios: Sequence[ScenarioModes], goal: Goal) -> SitesResult:
     if goal.damping_ratio is None and goal.real_part is None:
         goal = Goal(damping_ratio=WEAK_DAMPING)
-    weak = [
-        (s.name, mode) for s in scenarios for mode in s.modes if margin(goal, np.array([mode.eigenvalue])) < 1
-    ]
+    weak = [(s.name, mode) for s in scenarios for mode in s.modes if margin_of(goal, mode) < 1]
     warnings = [*scenario_warnings(scenarios), *setup.case.warnings]
     if not weak:
         weak = [(scenario.name, mode) for scenario in scenarios for mode in scenario.modes[:_SHOWN_ANYWAY]]

@@ -14,7 +14,7 @@ from psstune.linear.margins import find_crossings
 from psstune.linear.modes import is_stable
 from psstune.linear.phase import torque_paths
 from psstune.linear.plant import Plant
-from psstune.simulator.case import Case
+from psstune.simulator.case import Case, in_service
 from psstune.simulator.stabilizers import present_setting
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
@@ -151,7 +151,7 @@ def find_margins(
     own = [
         unit
         for unit in case.generators
-        if unit.in_service and any(row.get("u", 1) for _, row in case.stabilizers(unit))
+        if unit.in_service and any(in_service(row) for _, row in case.stabilizers(unit))
     ]
     settings = settings or [present_setting(case, unit) for unit in own]
     if not settings:
