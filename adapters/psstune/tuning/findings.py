@@ -95,7 +95,7 @@ def design_warnings(
     warnings = [*verdict.broken_rules, *dict.fromkeys(each.sentence() for each in stuck[:_MOST_NAMED])]
     if len(stuck) > _MOST_NAMED:
         warnings.append(
-            f"{len(stuck) - _MOST_NAMED} more modes are out of reach; see stuck_modes in result.json."
+            f"{len(stuck) - _MOST_NAMED} more modes hardly moved; see stuck_modes in result.json."
         )
     if missed := [
         f"'{s.name}'"
