@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +26,8 @@ ANDES_CASES = Path(andes.__file__).parent / "cases"
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="needs third-party files from ../shared, which is absent"
 )
+
+HUNG_S = 3600  # no machine is this slow, so a wait that long ends a test that hangs
 
 BOUNDS = "K = [0.1, 30]\nTw = 10\nT1 = [0.05, 1]\nT2 = [0.02, 0.2]\nT3 = [0.05, 1]\nT4 = [0.02, 0.2]\n"
 GOAL = "[goal]\ndamping_ratio = 0.15\n"
@@ -83,12 +87,19 @@ def cli(*arguments):
 
 def start(*arguments, module="psstune", env=(), **options):
     """In a process of its own."""
-    environment = os.environ | {"PYTHONPATH": str(ROOT / "adapters")} | dict(env)
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "adapters"), "PYTHONUTF8": "1"} | dict(env)
     command = [sys.executable, *(["-m", module] if module else []), *map(str, arguments)]
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    if os.name == "posix":  # a shell starts a background job with Ctrl-C ignored, and children inherit that
+        streams["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     return subprocess.Popen(command, env=environment, encoding="utf-8", **streams)
 
 
 def finish(process):
-    output, errors = process.communicate(timeout=400)
+    output, errors = process.communicate(timeout=HUNG_S)
     return process.returncode, output, errors
+
+
+def messages(errors):
+    """The lines of standard error, without those of progress, which only a slow run has time to show."""
+    return [line for line in errors.splitlines() if not re.match(r"(?!Error|Warning)[A-Z][\w ]*: \d+", line)]

@@ -16,7 +16,19 @@ from psstune.base import files
 from psstune.optimizers.catalog import OPTIMIZERS
 from psstune.simulator import linearize
 from psstune.tuning import workers as worker_pools
-from support import DATA, SMALL, cli, edited_case, eigenvalues, finish, refusal, start, study
+from support import (
+    DATA,
+    HUNG_S,
+    SMALL,
+    cli,
+    edited_case,
+    eigenvalues,
+    finish,
+    messages,
+    refusal,
+    start,
+    study,
+)
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -35,7 +47,7 @@ def interrupted(path, at=130, **options):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + HUNG_S
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
@@ -106,12 +118,16 @@ def test_a_search_that_cannot_retrace_its_checkpoint_keeps_the_best_of_it():
     assert any("did not retrace" in warning for warning in result.warnings)
 
 
-def running_tune(*options):
-    process = start(
-        "tune", "new-england", "--out", "run", "--no-report", "--workers", 2, *options, start_new_session=True
-    )
-    wait_for(lambda: journal_lines() > 4 or process.poll() is not None)
-    return process, psutil.Process(process.pid).children(recursive=True)
+def workers_of(process):
+    """Once the run has a checkpoint and both of its workers."""
+
+    def workers():
+        assert process.poll() is None, finish(process)
+        children = psutil.Process(process.pid).children(recursive=True)
+        return [each for each in children if "LokyProcess" in " ".join(each.cmdline())]
+
+    wait_for(lambda: len(workers()) == 2 and journal_lines() > 4)
+    return psutil.Process(process.pid).children(recursive=True)
 
 
 def all_gone(processes):
@@ -120,13 +136,14 @@ def all_gone(processes):
 
 @posix_only
 def test_ctrl_c_stops_the_workers_and_writes_the_best_so_far():
-    process, children = running_tune()
+    endless = ("--optimizer", "cmaes", "--max-evaluations", 10**9)
+    process = start("tune", "new-england", "--out", "run", "--workers", 2, *endless, start_new_session=True)
+    children = workers_of(process)
     os.killpg(process.pid, signal.SIGINT)
     status, _, errors = finish(process)
     assert status == 1
     assert "Traceback" not in errors
     assert "--resume" in errors
-    assert len(children) >= 2
     wait_for(lambda: all_gone(children))
     assert json.loads(Path("run/result.json").read_text())["finished"] is False
     assert any(
@@ -134,9 +151,26 @@ def test_ctrl_c_stops_the_workers_and_writes_the_best_so_far():
     )
 
 
+HELD_MIDWAY = """
+import threading
+import psstune
+from psstune.tuning import workers
+
+def hold(label, done, *_):
+    if label == "Tuning" and done >= 500:
+        threading.Event().wait()
+
+if __name__ == "__main__":
+    workers._POOL_PAYS_AFTER_S = -1
+    psstune.tune("new-england", optimizer="pso", max_evaluations=1000, out="run", workers=2, progress=hold)
+"""
+
+
 @posix_only
 def test_after_a_kill_no_worker_is_left_and_resume_ends_as_an_unbroken_run():
-    process, children = running_tune("--optimizer", "pso", "--max-evaluations", 1000)
+    Path("held.py").write_text(HELD_MIDWAY)
+    process = start("held.py", module=None)
+    children = workers_of(process)
     process.kill()
     wait_for(lambda: all_gone(children))
     finish(process)
@@ -222,7 +256,7 @@ def modes_in_new_process(**env):
 
 def expect_right_modes(process):
     status, output, errors = finish(process)
-    assert (status, errors) == (0, "")
+    assert (status, messages(errors)) == (0, [])
     found = [complex(mode["real"], mode["imag"]) for mode in json.loads(output)["scenarios"][0]["modes"]]
     assert found == pytest.approx(eigenvalues(psstune.modes("wscc-9")))
 
@@ -295,8 +329,10 @@ def test_a_dask_cluster_gives_the_local_result_also_when_a_worker_is_ended():
         for _ in range(2)
     ]
     try:
-        with distributed.Client(scheduler_file="scheduler.json", timeout=90, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=90)
+        with distributed.Client(
+            scheduler_file="scheduler.json", timeout=HUNG_S, set_as_default=False
+        ) as client:
+            client.wait_for_workers(2, timeout=HUNG_S)
             address = client.scheduler.address
             path = study('[[scenario]]\nname = "a"\n[[scenario]]\nname = "b"\nload_scale = 1.1\n' + SMALL)
 
@@ -310,7 +346,7 @@ def test_a_dask_cluster_gives_the_local_result_also_when_a_worker_is_ended():
                     psstune.tune(path, scheduler=address, progress=progress, **run).settings
                     == psstune.tune(path, workers=1, **run).settings
                 )
-            assert len(client.nthreads()) == 1
+            wait_for(lambda: len(client.nthreads()) == 1)
             assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 20
             contest = {"optimizers": ["de", "gradient"], "runs": 2, "max_evaluations": 60}
             there, here = (

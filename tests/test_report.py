@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 import psstune
-from support import SMALL, cli, finish, start, study
+from support import HUNG_S, SMALL, cli, finish, start, study
 
 NAME = "<img src=x onerror=alert(1)> [/bold] $\\frac{$ \x1b[31m"
 TEXT = (
@@ -73,12 +73,13 @@ def test_the_report_in_a_browser(run, width, tmp_path):
     alone = Path(shutil.copy(run[0] / "report.html", tmp_path))  # it must not need its folder
     result = json.loads((run[0] / "result.json").read_text())
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER)
+        browser = playwright.chromium.launch(executable_path=BROWSER, timeout=1000 * HUNG_S)
         page, requests, complaints = (
             browser.new_page(viewport={"width": width, "height": 800}, offline=True),
             [],
             [],
         )
+        page.set_default_timeout(1000 * HUNG_S)
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))
         page.goto(alone.as_uri())

@@ -4,7 +4,18 @@ import pandas as pd
 import pytest
 
 import psstune
-from support import ANDES_CASES, SMALL, cli, distance, edited_case, eigenvalues, refusal, stabilizer, study
+from support import (
+    ANDES_CASES,
+    SMALL,
+    cli,
+    distance,
+    edited_case,
+    eigenvalues,
+    messages,
+    refusal,
+    stabilizer,
+    study,
+)
 
 
 def _row(tables, model, **match):
@@ -93,7 +104,7 @@ def test_a_bad_scenario_is_refused_in_one_sentence(case, key, words):
         "modes", study(f'[[scenario]]\nname = "base"\n[[scenario]]\nname = "bad"\n{key}', case), "--json"
     )
     assert (result.exit_code, result.stdout) == (2, "")
-    (sentence,) = result.stderr.splitlines()
+    (sentence,) = messages(result.stderr)
     assert "study.toml, scenario 'bad'" in sentence
     assert words in sentence
 

@@ -9,7 +9,7 @@ import pytest
 import psstune
 from psstune.base import limits
 from psstune.study.settings import settings_csv
-from support import BOUNDS, GOAL, SMALL, cli, edited_case, eigenvalues, refusal, stabilizer, study
+from support import BOUNDS, GOAL, SMALL, cli, edited_case, eigenvalues, messages, refusal, stabilizer, study
 
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 HEADER = "generator,input,K,Tw,T1,T2,T3,T4"
@@ -120,7 +120,7 @@ def test_paths_may_have_spaces_accents_and_windows_habits():
 def test_a_slip_is_named_with_status_2_and_leaves_nothing_behind(text, words):
     result = cli("tune", study(text))
     assert result.exit_code == 2
-    (sentence,) = result.stderr.splitlines()
+    (sentence,) = messages(result.stderr)
     assert "study.toml" in sentence
     assert words in sentence
     assert not Path("runs").exists()

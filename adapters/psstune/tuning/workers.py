@@ -7,12 +7,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from multiprocessing import resource_tracker
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
 import loky
 import psutil
 import scipy.linalg  # noqa: F401  # its BLAS must be loaded before it can be limited
+from loky.backend import resource_tracker as loky_tracker
 from threadpoolctl import ThreadpoolController
 
 from psstune.base import limits
@@ -149,6 +151,8 @@ def _interrupts_held_back() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    for tracker in (resource_tracker, loky_tracker):  # each lets Ctrl-C through again when it starts
+        tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
