@@ -10,9 +10,9 @@ from measuring import command, header, row
 from threadpoolctl import threadpool_limits
 
 import psstune
+from psstune.design.setup import set_up
 from psstune.simulator.andes_format import andes_json
 from psstune.simulator.scenario import apply_scenario
-from psstune.tuning.setup import set_up
 
 _ST2CUT_NAMES = {"K": "K1", "T1": "T5", "T2": "T6", "T3": "T7", "T4": "T8"}
 

@@ -8,7 +8,7 @@ import andes
 from measuring import command, header, row, tune, variant
 
 import psstune
-from psstune.tuning.setup import set_up
+from psstune.design.setup import set_up
 
 _WECC = Path(andes.__file__).parent / "cases" / "wecc"
 _WECC_240 = Path(__file__).resolve().parents[2] / "shared" / "psse" / "cases" / "wecc-240"

@@ -7,7 +7,7 @@ from measuring import header, row, tune, variant
 from scipy.optimize import differential_evolution
 
 import psstune
-from psstune.tuning.goal import as_users_read_it, margin, objective
+from psstune.design.goal import as_users_read_it, margin, objective
 
 # A margin of 1 reaches each target; the GA problem's is to be passed by a fifth.
 _PROBLEMS = (

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import psstune
 from psstune.base import bundled
 from psstune.cli.commands import app
-from psstune.tuning.setup import set_up
+from psstune.design.setup import set_up
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 import psstune
+from psstune.analysis.disturbances import judge_run
 from psstune.linear.controller import Chain, Controller
 from psstune.linear.margins import find_crossings
 from psstune.linear.plant import Loop
 from psstune.linear.ringdown import fit_poles
 from psstune.simulator import stepping
 from psstune.simulator.time_domain import Run
-from psstune.tuning.disturbances import judge_run
 from support import ANDES_CASES, cli, edited_case, study
 
 

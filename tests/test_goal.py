@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from psstune.design.goal import Exemptions, classify, margin, squares
 from psstune.study.schema import Goal
-from psstune.tuning.goal import Allowances, margin, sort_eigenvalues, squares
 
 MODES = np.array([-0.6 + 0.8j, -3 + 4j, -0.7 + 2.4j])  # damping ratios 0.6, 0.6 and 0.28
 GOAL = Goal(damping_ratio=0.2)
@@ -42,10 +42,10 @@ def test_squares_has_a_weight_only_with_both_targets():
     ],
 )
 def test_the_guard_outside_the_band(before, after, holds):
-    allowed = Allowances(Allowances.failing_guard(GOAL, np.array(before, complex)))
-    assert (sort_eigenvalues(GOAL, [np.array(after, complex)], [allowed]).guard_violation == 0) == holds
+    allowed = Exemptions(Exemptions.failing_guard(GOAL, np.array(before, complex)))
+    assert (classify(GOAL, [np.array(after, complex)], [allowed]).guard_violation == 0) == holds
 
 
 def test_a_study_can_raise_the_guard():
-    goal, nothing = Goal(damping_ratio=0.2, guard_damping_ratio=0.1), Allowances(np.empty(0, complex))
-    assert sort_eigenvalues(goal, [np.array([-2 + 30j])], [nothing]).guard_violation > 0
+    goal, nothing = Goal(damping_ratio=0.2, guard_damping_ratio=0.1), Exemptions(np.empty(0, complex))
+    assert classify(goal, [np.array([-2 + 30j])], [nothing]).guard_violation > 0

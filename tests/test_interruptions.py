@@ -14,8 +14,8 @@ import pytest
 import psstune
 from psstune.base import files
 from psstune.optimizers.catalog import OPTIMIZERS
+from psstune.running import workers as worker_pools
 from psstune.simulator import linearize
-from psstune.tuning import workers as worker_pools
 from support import (
     DATA,
     HUNG_S,
@@ -65,10 +65,12 @@ def test_a_resumed_run_ends_as_an_unbroken_one(optimizer, monkeypatch):
     interrupted("study.toml", 110, **options)
     with Path("run/checkpoint.jsonl").open("a") as stream:
         stream.write('{"jobs": "torn in the mid')
-    looks = []
-    look = psstune.Problem._look
+    evaluations = []
+    evaluation = psstune.Problem._evaluation
     monkeypatch.setattr(
-        psstune.Problem, "_look", lambda *given, **more: looks.append(1) or look(*given, **more)
+        psstune.Problem,
+        "_evaluation",
+        lambda *given, **more: evaluations.append(1) or evaluation(*given, **more),
     )
     resumed = psstune.tune("study.toml", out="run", resume=True, report=False, workers=1)
     assert (resumed.settings, resumed.history, resumed.warnings) == (
@@ -76,7 +78,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one(optimizer, monkeypatch):
         unbroken.history,
         unbroken.warnings,
     )
-    assert len(looks) < unbroken.evaluations - 90
+    assert len(evaluations) < unbroken.evaluations - 90
     assert not Path("run/checkpoint.jsonl").exists()
 
 
@@ -154,7 +156,7 @@ def test_ctrl_c_stops_the_workers_and_writes_the_best_so_far():
 HELD_MIDWAY = """
 import threading
 import psstune
-from psstune.tuning import workers
+from psstune.running import workers
 
 def hold(label, done, *_):
     if label == "Tuning" and done >= 500:
@@ -348,10 +350,10 @@ def test_a_dask_cluster_gives_the_local_result_also_when_a_worker_is_ended():
                 )
             wait_for(lambda: len(client.nthreads()) == 1)
             assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 20
-            contest = {"optimizers": ["de", "gradient"], "runs": 2, "max_evaluations": 60}
+            comparison = {"optimizers": ["de", "gradient"], "runs": 2, "max_evaluations": 60}
             there, here = (
-                psstune.compare(path, scheduler=address, **contest),
-                psstune.compare(path, workers=1, **contest),
+                psstune.compare(path, scheduler=address, **comparison),
+                psstune.compare(path, workers=1, **comparison),
             )
             assert [trial.settings for trial in there.trials] == [trial.settings for trial in here.trials]
     finally:

@@ -7,15 +7,15 @@ import pytest
 import scipy.linalg
 
 import psstune
+from psstune.design.formulation import Formulation
+from psstune.design.setup import set_up
 from psstune.linear.modes import damping_ratios, in_band
 from psstune.linear.plant import eigenvalues as eigenvalues_of
 from psstune.linear.reduction import FULL
+from psstune.running.workers import Workers
 from psstune.simulator.linearize import full_jacobian, linearize
 from psstune.simulator.operating_point import at_rest
 from psstune.simulator.system import quiet
-from psstune.tuning.formulation import Formulation
-from psstune.tuning.setup import set_up
-from psstune.tuning.workers import Workers
 from support import (
     ANDES_CASES,
     GOAL,

@@ -11,8 +11,8 @@ import small_grid as grid
 from psstune import InputError
 from psstune.base.text import Text
 from psstune.psse.raw import parse_raw
+from psstune.simulator.from_psse.network import Network
 from psstune.simulator.linearize import linearize
-from psstune.simulator.psse_network import Network
 from psstune.simulator.scenario import apply_scenario
 from psstune.study.schema import Scenario
 from support import damaged, refusal

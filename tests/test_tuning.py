@@ -11,8 +11,9 @@ from scipy.optimize import minimize
 
 import psstune
 from psstune.base import bundled
+from psstune.design import formulation
 from psstune.linear import reduction
-from psstune.tuning import formulation, verdict
+from psstune.tuning import verdict
 from support import ANDES_CASES, BOUNDS, DATA, GOAL, SMALL, cli, eigenvalues, refusal, stabilizer, study
 
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         tune,
     )
 
-from psstune.listing import available
+from psstune.commands.list import available
 
 __all__ = [
     "ConfirmationError",

@@ -5,29 +5,34 @@ tuning. `settings` is a settings file, a run folder, a bundled name, or a sequen
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from psstune.base.errors import InputError
 from psstune.base.files import write_atomically
 from psstune.base.output import Record
+from psstune.commands import check as checking
+from psstune.commands import compare as comparison
+from psstune.commands import margins as margins_command
+from psstune.commands import modes as modes_command
+from psstune.commands import reproduce as reproduction
+from psstune.commands import run_folder
+from psstune.commands import screen as screening
+from psstune.commands import simulate as simulation
+from psstune.commands import sites as siting
+from psstune.commands import tune as tuning
+from psstune.commands.init import InitResult, propose_study
+from psstune.commands.result import Result
+from psstune.design.formulation import Formulation
+from psstune.design.optimizer_choice import resolve_optimizer
+from psstune.design.problem import Problem
+from psstune.design.setup import SettingsSource, set_up
 from psstune.optimizers.search import Optimizer, Search
+from psstune.running.workers import Progress, Workers
 from psstune.study import settings_reader
 from psstune.study.reader import Source, read_study
 from psstune.study.schema import Study
 from psstune.study.settings import Setting
-from psstune.tuning import checking, comparison, disturbances, reproduction, run_folder, screening
-from psstune.tuning import tune as tuning
-from psstune.tuning.formulation import Formulation
-from psstune.tuning.modal import ModesResult, scenario_modes, scenario_warnings
-from psstune.tuning.problem import Problem
-from psstune.tuning.proposal import InitResult, propose_study
-from psstune.tuning.result import Result
-from psstune.tuning.setup import SettingsSource, Setup, set_up
-from psstune.tuning.siting import SitesResult, rank_sites
-from psstune.tuning.stabilizer_margins import MarginsResult, find_margins
-from psstune.tuning.workers import Progress, Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,22 +103,20 @@ def modes(
     all_eigenvalues: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> ModesResult:
+) -> modes_command.ModesResult:
     """The modes in the band, for each scenario."""
     setup = set_up(load_study(study))
-    case, _, warnings = setup.with_settings(settings)
     with Workers(workers, progress=progress) as pool:
-        scenarios = scenario_modes(setup, case, pool, all_eigenvalues)
-    return ModesResult(scenarios, setup.study.goal, [*scenario_warnings(scenarios), *warnings])
+        return modes_command.modes(setup, settings, all_eigenvalues, pool)
 
 
 def sites(
     study: Source | Study, *, workers: int | None = None, progress: Progress | None = None
-) -> SitesResult:
+) -> siting.SitesResult:
     """Rank generators as stabilizer sites for each weak mode."""
     setup = set_up(load_study(study))
     with Workers(workers, progress=progress) as pool:
-        return rank_sites(setup, scenario_modes(setup, setup.case, pool), setup.study.goal)
+        return siting.sites(setup, pool)
 
 
 def margins(
@@ -122,12 +125,11 @@ def margins(
     *,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> MarginsResult:
+) -> margins_command.MarginsResult:
     """Each stabilizer's gain margin, high-frequency gain and compensated phase, at its worst scenario."""
     setup = set_up(load_study(study))
-    _, chosen, warnings = setup.with_settings(settings)
     with Workers(workers, progress=progress) as pool:
-        return find_margins(setup, chosen, pool, warnings)
+        return margins_command.margins(setup, settings, pool)
 
 
 def screen(
@@ -140,9 +142,8 @@ def screen(
 ) -> screening.ScreenResult:
     """Every single-branch outage of the first scenario, worst first."""
     setup = set_up(load_study(study))
-    case, _, warnings = setup.with_settings(settings)
     with Workers(workers, scheduler, progress) as pool:
-        return screening.screen(setup, case, pool, warnings)
+        return screening.screen(setup, settings, pool)
 
 
 def simulate(
@@ -153,19 +154,11 @@ def simulate(
     overwrite: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> disturbances.SimulationResult:
+) -> simulation.SimulationResult:
     """Run the study's disturbances in the time domain, and a ringdown. With `out`, write the traces there."""
     setup = set_up(load_study(study))
-    case, _, warnings = setup.with_settings(settings)
-    if not setup.study.disturbance:
-        warnings.insert(0, "The study has no [[disturbance]], so only the ringdown was run.")
-    if out is not None:
-        run_folder.check_writable(Path(out), disturbances.trace_files(setup), setup, overwrite)
     with Workers(workers, progress=progress) as pool:
-        (result,) = disturbances.simulate(setup, [case], pool, warnings)
-    if out is not None:
-        disturbances.write_traces(Path(out), setup, result)
-    return result
+        return simulation.simulate(setup, settings, None if out is None else Path(out), overwrite, pool)
 
 
 def problem(study: Source | Study) -> Problem:
@@ -200,34 +193,10 @@ def tune(
     with Workers(workers, scheduler, progress) as pool:
         result = tuning.run_tuning(setup, optimizer, overrides, folder, resume, pool)
         if folder and report:
-            result = _with_report(setup, result, folder, pool)
+            from psstune.report.page import with_report
+
+            result = with_report(setup, result, folder, pool)
     tuning.finish(result)
-    return result
-
-
-def _with_report(
-    setup: Setup, result: tuning.TuneResult, folder: Path, workers: Workers
-) -> tuning.TuneResult:
-    """The settings are safe on disk by now, and a report that fails must not hide that."""
-    try:
-        from psstune.report.page import write_report
-
-        before, after = disturbances.simulate(
-            setup, [setup.case, setup.with_settings(result.settings)[0]], workers
-        )
-        doubts = [warning for warning in after.warnings if not warning.startswith("In scenario")]
-        doubts += [
-            f"With these settings, disturbance '{r.name}' ends {r.summary}."
-            for r in after.disturbances
-            if r.unstable
-        ]
-        result = replace(result, warnings=[*doubts, *result.warnings], simulation=after)
-        write_report(folder, result, before, workers.progress)
-    except Exception as error:
-        return replace(
-            result,
-            warnings=[f"The report could not be written, but the results are: {error}", *result.warnings],
-        )
     return result
 
 
@@ -247,11 +216,9 @@ def compare(
     """Seeded runs of each optimizer at one budget. A mapping gives them names of your own."""
     overrides, setup = _overrides(seed, max_evaluations), set_up(load_study(study))
     if isinstance(optimizers, Mapping):
-        resolved = [
-            (name, tuning.resolve_optimizer(setup.study, each)[1]) for name, each in optimizers.items()
-        ]
+        resolved = [(name, resolve_optimizer(setup.study, each)[1]) for name, each in optimizers.items()]
     else:
-        resolved = [tuning.resolve_optimizer(setup.study, each) for each in optimizers]
+        resolved = [resolve_optimizer(setup.study, each) for each in optimizers]
     if not resolved or len(dict(resolved)) < len(resolved):
         raise InputError("give one or more optimizers to compare, each once")
     if out is not None:

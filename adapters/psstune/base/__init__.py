@@ -1,1 +1,1 @@
-"""What every layer shares: errors, text, files, limits and the bundled data."""
+"""What every layer shares."""

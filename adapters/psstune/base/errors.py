@@ -10,7 +10,7 @@ class PsstuneError(Exception):
 
 
 class InputError(PsstuneError):
-    """Input that is refused. It prints as one sentence for each fault: file, place and cause."""
+    """Input that is refused. It prints as one sentence for each refusal: file, place and cause."""
 
     def __init__(self, cause: str, where: str = "", file: str = "") -> None:
         super().__init__(cause)
@@ -46,7 +46,7 @@ class ConfirmationError(PsstuneError):
     """The search's eigenvalues and ANDES's disagree."""
 
 
-class Faults:
+class Refusals:
     """Collects refusals, so that users can mend a file in one pass."""
 
     MOST_SHOWN = 50

@@ -35,7 +35,7 @@ class StabilizerModel:
             return 1 / values[lag]
         return values[numerator] / values[lag] if values[numerator] else 1.0
 
-    def faults(self, lowest: Mapping[str, float], highest: Mapping[str, float]) -> list[str]:
+    def refusals(self, lowest: Mapping[str, float], highest: Mapping[str, float]) -> list[str]:
         """What makes these values, or these bounds, unfit for a real device."""
         times = [name for name in lowest if name.upper().startswith("T")]
         found = [f"{name} is a time constant and cannot be negative" for name in times if lowest[name] < 0]

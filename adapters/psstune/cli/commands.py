@@ -12,8 +12,8 @@ from psstune.base.output import json_text
 from psstune.cli.terminal import GOAL_MISSED, REFUSED, say, working
 
 if TYPE_CHECKING:
+    from psstune.commands.result import Result
     from psstune.study.schema import Study
-    from psstune.tuning.result import Result
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -207,7 +207,7 @@ def tune(
         )
 
     with working(interrupted) as progress, contextlib.ExitStack() as stack:
-        from psstune.tuning.run_folder import new_folder
+        from psstune.commands.run_folder import new_folder
 
         study = psstune.load_study(name)
         out = out or (None if resume else stack.enter_context(new_folder(study)))

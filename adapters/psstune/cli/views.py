@@ -4,21 +4,22 @@ from collections.abc import Sequence
 from functools import singledispatch
 from itertools import zip_longest
 
+from psstune.analysis.modal import ScenarioModes
 from psstune.base.errors import listing
 from psstune.cli.tables import line, number, table
+from psstune.commands.check import CheckResult
+from psstune.commands.compare import CompareResult
+from psstune.commands.init import InitResult
+from psstune.commands.margins import MarginsResult
+from psstune.commands.modes import ModesResult
+from psstune.commands.reproduce import ReproduceResult
+from psstune.commands.result import Result
+from psstune.commands.screen import ScreenResult
+from psstune.commands.simulate import SimulationResult
+from psstune.commands.sites import SitesResult
+from psstune.commands.tune import TuneResult
 from psstune.linear.modes import Mode
 from psstune.report.wording import settings_table, verdict
-from psstune.tuning.checking import CheckResult
-from psstune.tuning.comparison import CompareResult
-from psstune.tuning.disturbances import SimulationResult
-from psstune.tuning.modal import ModesResult, ScenarioModes
-from psstune.tuning.proposal import InitResult
-from psstune.tuning.reproduction import ReproduceResult
-from psstune.tuning.result import Result
-from psstune.tuning.screening import ScreenResult
-from psstune.tuning.siting import SitesResult
-from psstune.tuning.stabilizer_margins import MarginsResult
-from psstune.tuning.tune import TuneResult
 
 _MOST_COMPARED = 12  # modes in a before-and-after table
 

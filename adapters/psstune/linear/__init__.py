@@ -1,1 +1,1 @@
-"""Linear plants, stabilizer transfer functions, modes, sensitivities and margins."""
+"""The linear algebra of a plant under feedback. It knows no simulator."""

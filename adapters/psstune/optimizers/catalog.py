@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from psstune.base.errors import Faults, InputError, suggestion
+from psstune.base.errors import InputError, Refusals, suggestion
 
 if TYPE_CHECKING:
     from psstune.optimizers.search import Optimizer
@@ -35,15 +35,15 @@ def build_optimizer(name: str, options: Mapping[str, Any]) -> "Optimizer":
     try:
         optimizer: Optimizer = kind(**{**options, **words})
     except ValidationError as error:
-        faults = Faults()
+        refusals = Refusals()
         known = [*kind.model_fields, "name", "seed", "max_evaluations", "stop_at_goal"]
         for details in error.errors():
             key = "".join(map(str, details["loc"]))
             if details["type"] == "extra_forbidden":
-                faults.add(f"unknown key '{key}' for {name}{suggestion(key, known)}")
+                refusals.add(f"unknown key '{key}' for {name}{suggestion(key, known)}")
             else:
                 cause = details["msg"].replace("Input should", "must").removeprefix("Value error, ")
-                faults.add(cause + (f", not {details['input']!r}" if key else ""), key)
-        faults.raise_any()
+                refusals.add(cause + (f", not {details['input']!r}" if key else ""), key)
+        refusals.raise_any()
         raise
     return optimizer

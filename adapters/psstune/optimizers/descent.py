@@ -34,7 +34,7 @@ def descend(problem: Landscape, job: Arrays) -> Arrays:
     vectors: list[Floats] = []
     scores: list[Score] = []
 
-    def look(at: Floats) -> tuple[LocalModel, Pieces]:
+    def evaluate(at: Floats) -> tuple[LocalModel, Pieces]:
         vectors.append(scale.to_vector(at))
         model = problem.local_model(vectors[-1])
         scores.append(model.score)
@@ -45,7 +45,7 @@ def descend(problem: Landscape, job: Arrays) -> Arrays:
         enough = scores[-1].goal_met and (job["stop_at_goal"] or model.weights is not None)
         return len(scores) < int(job["evaluations"]) and not enough
 
-    model, pieces = look(point)
+    model, pieces = evaluate(point)
     while radius and may_go_on():
         low, high = np.maximum(scale.lower - point, -radius), np.minimum(scale.upper - point, radius)
         try:
@@ -59,7 +59,7 @@ def descend(problem: Landscape, job: Arrays) -> Arrays:
             hessian, radius = fresh, 0.0 if np.array_equal(hessian, fresh) else radius
             continue
 
-        new_model, new_pieces = look(point + step)
+        new_model, new_pieces = evaluate(point + step)
         partners = _partners(model, new_model)
         found = partners >= 0
         change = multipliers[found] @ (pieces.slopes[found] - new_pieces.slopes[partners[found]])
@@ -72,7 +72,7 @@ def descend(problem: Landscape, job: Arrays) -> Arrays:
             values[found] = new_pieces.values[partners[found]] - pieces.slopes[found] @ step
             with contextlib.suppress(np.linalg.LinAlgError, RuntimeError):
                 step = best_step(replace(pieces, values=values), hessian, low, high)[0]
-                new_model, new_pieces = look(point + step)
+                new_model, new_pieces = evaluate(point + step)
 
         achieved = (pieces.merit() - new_pieces.merit()) / promised
         if achieved > 0:

@@ -1,1 +1,1 @@
-"""PSS/E raw and dyr text, in and out."""
+"""PSS/E's file formats, as records. It knows no models."""

@@ -4,7 +4,7 @@ import itertools
 import re
 from dataclasses import dataclass, replace
 
-from psstune.base.errors import Faults, InputError
+from psstune.base.errors import InputError, Refusals
 from psstune.base.text import Text
 from psstune.psse.dyr_layouts import LAYOUTS, TEXT_FIELDS, kind_of
 from psstune.psse.tokens import Token, identifier, split, to_number
@@ -83,7 +83,7 @@ class DyrFile:
 
 
 def parse_dyr(text: Text, name: str) -> DyrFile:
-    faults = Faults(name)
+    refusals = Refusals(name)
     records: list[DyrRecord] = []
     pending: list[Token] = []
     first_line, offset = 0, 0
@@ -93,7 +93,7 @@ def parse_dyr(text: Text, name: str) -> DyrFile:
             try:
                 tokens, slash = split(line, position)
             except ValueError as error:
-                faults.add(str(error), f"line {number}")
+                refusals.add(str(error), f"line {number}")
                 pending = []
                 break
             first_line = first_line if pending else number
@@ -114,9 +114,9 @@ def parse_dyr(text: Text, name: str) -> DyrFile:
         record for record in records if [token.text.upper() for token in record.tokens] not in (["0"], ["Q"])
     ]
     for record in records:
-        with faults.at(f"line {record.line}"):
+        with refusals.at(f"line {record.line}"):
             _check_shape(record)
-    faults.raise_any()
+    refusals.raise_any()
     return DyrFile(name, text, tuple(records))
 
 

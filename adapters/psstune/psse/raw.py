@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from psstune.base.errors import Faults, InputError
+from psstune.base.errors import InputError, Refusals
 from psstune.base.text import Text
 from psstune.psse.raw_layouts import VERSIONS, WITHOUT_EFFECT, layout, sections
 from psstune.psse.tokens import identifier, split, to_number
@@ -80,7 +80,7 @@ class _Lines:
 
 
 def parse_raw(text: Text, name: str) -> RawFile:
-    lines, faults = _Lines(text, name), Faults(name)
+    lines, refusals = _Lines(text, name), Refusals(name)
     raw = _header(lines, name)
     if raw.version >= 34:
         while _SYSTEM_WIDE.match(lines.peek()):
@@ -91,14 +91,14 @@ def parse_raw(text: Text, name: str) -> RawFile:
         # A file may stop after the network. One that stops earlier, without a Q, has been cut short.
         if lines.at_quit() or (not lines.peek() and position > names.index("branch")):
             break
-        with faults.at():
+        with refusals.at():
             while not (lines.end_of_section() or lines.at_quit()):
-                _read_record(raw, section, lines, faults)
+                _read_record(raw, section, lines, refusals)
             continue
         break
     if not raw.records["bus"]:
-        faults.add("there are no buses, so this is not a raw file")
-    faults.raise_any()
+        refusals.add("there are no buses, so this is not a raw file")
+    refusals.raise_any()
     return raw
 
 
@@ -131,7 +131,7 @@ def _header(lines: _Lines, name: str) -> RawFile:
     return RawFile(name, int(version), base_mva or 100.0, frequency or 60.0, bool(frequency))
 
 
-def _read_record(raw: RawFile, section: str, lines: _Lines, faults: Faults) -> None:
+def _read_record(raw: RawFile, section: str, lines: _Lines, refusals: Refusals) -> None:
     fields = layout(section, raw.version)
     if section == "impedance correction":
         _read_correction(raw, lines)
@@ -148,7 +148,7 @@ def _read_record(raw: RawFile, section: str, lines: _Lines, faults: Faults) -> N
                 break
             given = lines.fields()
             record.setdefault("line", lines.number)
-            with faults.at():
+            with refusals.at():
                 _fill(record, section, names.split(), given, lines)
         raw.records[section].append(record)
 

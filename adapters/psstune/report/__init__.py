@@ -1,1 +1,1 @@
-"""Figures and the HTML page, from result objects only."""
+"""Shows results to a reader, from result objects only."""

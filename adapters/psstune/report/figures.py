@@ -8,18 +8,21 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
+from psstune.analysis.disturbances import Response
+from psstune.analysis.modal import ScenarioModes
+from psstune.analysis.stabilizer_margins import PHASE_FREQUENCIES_HZ
 from psstune.base.errors import InputError
+from psstune.commands.compare import CompareResult
+from psstune.commands.margins import MarginsResult
+from psstune.commands.modes import ModesResult
+from psstune.commands.result import Result
+from psstune.commands.screen import ScreenResult
+from psstune.commands.simulate import SimulationResult
+from psstune.commands.tune import TuneResult
+from psstune.design.goal import as_users_read_it, needed_shift
 from psstune.linear.modes import Mode
 from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure, plain, series
 from psstune.study.schema import Goal
-from psstune.tuning.comparison import CompareResult
-from psstune.tuning.disturbances import Response, SimulationResult
-from psstune.tuning.goal import as_users_read_it, needed_shift
-from psstune.tuning.modal import ModesResult, ScenarioModes
-from psstune.tuning.result import Result
-from psstune.tuning.screening import ScreenResult
-from psstune.tuning.stabilizer_margins import PHASE_FREQUENCIES_HZ, MarginsResult
-from psstune.tuning.tune import TuneResult
 
 _MOST_SERIES = 6
 _MOST_PANELS = 30

@@ -4,28 +4,55 @@ import base64
 import math
 import shlex
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
 
+from psstune.analysis.disturbances import Simulation, run_disturbances
+from psstune.analysis.modal import ScenarioModes
 from psstune.base.files import write_atomically
 from psstune.base.text import file_stems, printable
+from psstune.commands.simulate import SimulationResult
+from psstune.commands.tune import TuneResult
+from psstune.design.goal import margin_of
+from psstune.design.setup import Setup
 from psstune.linear.modes import Mode
 from psstune.report import figures, wording
 from psstune.report.style import save
+from psstune.running.workers import Progress, Workers
 from psstune.study.schema import Goal
-from psstune.tuning.disturbances import SimulationResult
-from psstune.tuning.goal import margin_of
-from psstune.tuning.modal import ScenarioModes
-from psstune.tuning.tune import TuneResult
-from psstune.tuning.workers import Progress
 
 _SHAPES = 3
 
 
-def write_report(folder: Path, result: TuneResult, before: SimulationResult, progress: Progress) -> None:
+def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers) -> TuneResult:
+    """The settings are safe on disk by now, and a report that fails must not hide that."""
+    try:
+        before, after = run_disturbances(
+            setup, [setup.case, setup.with_settings(result.settings)[0]], workers
+        )
+        doubts = [warning for warning in after.warnings if not warning.startswith("In scenario")]
+        doubts += [
+            f"With these settings, disturbance '{r.name}' ends {r.summary}."
+            for r in after.disturbances
+            if r.unstable
+        ]
+        result = replace(
+            result, warnings=[*doubts, *result.warnings], simulation=SimulationResult(**vars(after))
+        )
+        _write_report(folder, result, before, workers.progress)
+    except Exception as error:
+        return replace(
+            result,
+            warnings=[f"The report could not be written, but the results are: {error}", *result.warnings],
+        )
+    return result
+
+
+def _write_report(folder: Path, result: TuneResult, before: Simulation, progress: Progress) -> None:
     """`result` carries the simulation with its settings, and `before` is that of the case as given."""
     goal = result.study.goal
     after = result.simulation.disturbances if result.simulation else []

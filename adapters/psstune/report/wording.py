@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 
 from psstune.base.stabilizer_models import LEAD_LAG
+from psstune.commands.tune import TuneResult
 from psstune.study.schema import Goal
 from psstune.study.settings import Settings
-from psstune.tuning.tune import TuneResult
 
 
 def goal_text(goal: Goal) -> str:

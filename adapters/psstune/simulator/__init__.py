@@ -1,1 +1,1 @@
-"""The only code that imports ANDES: load a case, apply a scenario, place devices, linearize, simulate."""
+"""Runs a case on ANDES. No other layer imports it."""

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from psstune.base import limits
-from psstune.base.errors import Faults, InputError, listing, suggestion
+from psstune.base.errors import InputError, Refusals, listing, suggestion
 from psstune.base.files import read_bytes
 from psstune.base.text import read_text
 from psstune.simulator.case import Case, Row, Tables
 from psstune.simulator.catalog import ALIASES, describe, model_names
-from psstune.simulator.known_faults import known_faults
+from psstune.simulator.known_defects import known_defects
 
 _CONFIG = "_config"
 # References that no equation follows. ANDES lets them dangle, and so do its own cases.
@@ -26,7 +26,7 @@ def read_andes_case(path: Path, name: str) -> Case:
     for row in sheets.pop(_CONFIG, []):
         if {"section", "key", "value"} <= row.keys():
             config[str(row["section"]).strip()][str(row["key"]).strip()] = _numeric(row["value"])
-    faults, warnings = Faults(str(path)), list[str]()
+    refusals, warnings = Refusals(str(path)), list[str]()
     known = {model.lower(): model for model in model_names(False)} | {
         a.lower(): m for a, m in ALIASES.items()
     }
@@ -34,18 +34,18 @@ def read_andes_case(path: Path, name: str) -> Case:
     for sheet, rows in sheets.items():
         if model := known.get(sheet.strip().lower()):
             table = tables.setdefault(model, [])
-            table += _rows(model, rows, len(table), faults, warnings)
+            table += _rows(model, rows, len(table), refusals, warnings)
         elif any(key in row for row in rows for key in ("bus", "bus1", "gen", "syn", "avr")):
-            faults.add(f"ANDES has no model '{sheet}'{suggestion(sheet, known.values())}")
+            refusals.add(f"ANDES has no model '{sheet}'{suggestion(sheet, known.values())}")
         elif rows:
             warnings.append(f"The table '{sheet}' is not an ANDES model and was left out.")
     if not tables.get("Bus"):
-        faults.add("this is not an ANDES case, as it has no Bus table")
-    faults.raise_any()
+        refusals.add("this is not an ANDES case, as it has no Bus table")
+    refusals.raise_any()
     case = Case(name, {model: rows for model, rows in tables.items() if rows}, dict(config))
-    _check_references(case, faults)
-    faults.raise_any()
-    return Case(name, case.tables, case.config, warnings=(*warnings, *known_faults(case)))
+    _check_references(case, refusals)
+    refusals.raise_any()
+    return Case(name, case.tables, case.config, warnings=(*warnings, *known_defects(case)))
 
 
 def andes_json(case: Case) -> str:
@@ -105,7 +105,7 @@ def _numeric(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _rows(model: str, given: list[Row], count: int, faults: Faults, warnings: list[str]) -> list[Row]:
+def _rows(model: str, given: list[Row], count: int, refusals: Refusals, warnings: list[str]) -> list[Row]:
     about = describe(model, False)
     rows: list[Row] = []
     unknown: dict[str, None] = {}
@@ -114,7 +114,7 @@ def _rows(model: str, given: list[Row], count: int, faults: Faults, warnings: li
     if len(spellings) < len(about.defaults):  # as with HYGOV's R and r
         spellings = {}
     if given and not any(key.strip().lower() in map(str.lower, about.defaults) for key in given[0]):
-        faults.add("no column is one of the model's parameters; the header must be the first row", model)
+        refusals.add("no column is one of the model's parameters; the header must be the first row", model)
         return rows
     for number, original in enumerate(given, count + 1):
         row: Row = {"idx": f"{model}_{number}"}
@@ -135,12 +135,12 @@ def _rows(model: str, given: list[Row], count: int, faults: Faults, warnings: li
                 blank[key].append(row["idx"])
         for key, value in row.items():
             if key in about.numeric and not isinstance(value, int | float):
-                faults.add(f"{key} must be a number, not '{value}'", where)
+                refusals.add(f"{key} must be a number, not '{value}'", where)
             elif isinstance(value, list | dict):
-                faults.add(f"{key} must be a single value", where)
+                refusals.add(f"{key} must be a single value", where)
         needed = about.mandatory | ({"bus1", "bus2"} & about.references.keys())
         if missing := sorted(needed - row.keys()):
-            faults.add(f"{listing(missing)} must be given", where)
+            refusals.add(f"{listing(missing)} must be given", where)
         rows.append(row)
     if ignored := [key for key in unknown if key != "uid" and not key.startswith("Unnamed:")]:
         warnings.append(f"ANDES's {model} has no parameter {listing(ignored)}, so that was left out.")
@@ -152,17 +152,19 @@ def _rows(model: str, given: list[Row], count: int, faults: Faults, warnings: li
     return rows
 
 
-def _check_references(case: Case, faults: Faults) -> None:
+def _check_references(case: Case, refusals: Refusals) -> None:
     devices: dict[str, set[Any]] = defaultdict(set)
     for model, rows in case.tables.items():
         group = describe(model, False).group
         for row in rows:
             if row["idx"] in devices[group]:
-                faults.add(f"another {group} device has the same idx", f"{model} {row['idx']}")
+                refusals.add(f"another {group} device has the same idx", f"{model} {row['idx']}")
             devices[group].add(row["idx"])
             devices[model].add(row["idx"])
     for model, rows in case.tables.items():
         for key, target in describe(model, False).references.items():
             for row in rows if key not in _LOOSE else ():
                 if key in row and row[key] not in devices[target]:
-                    faults.add(f"its {key} is {row[key]}, which is not in the case", f"{model} {row['idx']}")
+                    refusals.add(
+                        f"its {key} is {row[key]}, which is not in the case", f"{model} {row['idx']}"
+                    )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from psstune.base.errors import Faults, InputError, IslandError
+from psstune.base.errors import InputError, IslandError, Refusals
 from psstune.simulator.case import Case, Row
 from psstune.simulator.stabilizers import site
 from psstune.simulator.topology import check_connected, islands, live_part
@@ -23,13 +23,13 @@ class Switching:
 
 def schedule(case: Case, disturbance: Disturbance) -> list[Switching]:
     """In order of time. `case` is the disturbance's scenario."""
-    faults = Faults()
+    refusals = Refusals()
     switchings: list[Switching] = []
     closed: dict[str, bool] = {}
     for event in sorted(disturbance.events, key=lambda event: event.at):
-        with faults.at(f"event at {event.at:g} s"):
+        with refusals.at(f"event at {event.at:g} s"):
             switchings += _switchings(case, event, closed)
-    faults.raise_any()
+    refusals.raise_any()
     return sorted(switchings, key=lambda switching: switching.time_s)
 
 

@@ -8,7 +8,7 @@ from psstune.base import bundled
 from psstune.base.errors import InputError, suggestion
 from psstune.simulator.andes_format import read_andes_case
 from psstune.simulator.case import Case
-from psstune.simulator.psse_case import read_psse_case
+from psstune.simulator.from_psse.dynamics import read_psse_case
 from psstune.study.reader import CASE_SUFFIXES
 from psstune.study.schema import Study
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from psstune.base.errors import Faults, InputError
+from psstune.base.errors import InputError, Refusals
 from psstune.simulator.case import Case, Generator, Row, in_service
 from psstune.study.schema import Scenario
 
@@ -14,21 +14,21 @@ Changes = list[tuple[Row, Row]]
 
 
 def apply_scenario(case: Case, scenario: Scenario) -> Case:
-    faults = Faults()
+    refusals = Refusals()
     changes: Changes = []
     for name in scenario.outages:
-        with faults.at("outages"):
+        with refusals.at("outages"):
             branch = case.branch(name)
             if not branch.in_service:
                 raise InputError(f"line {name} is already out of service in the case")
             changes += [(line, {"u": 0}) for line in branch.lines]
-    load_changes, new_loads = _loads(case, scenario, faults)
-    changes += load_changes + _dispatch(case, scenario, faults) + _voltages(case, scenario, faults)
-    faults.raise_any()
+    load_changes, new_loads = _loads(case, scenario, refusals)
+    changes += load_changes + _dispatch(case, scenario, refusals) + _voltages(case, scenario, refusals)
+    refusals.raise_any()
     return case.edited(changes, added=[("PQ", row) for row in new_loads])
 
 
-def _loads(case: Case, scenario: Scenario, faults: Faults) -> tuple[Changes, list[Row]]:
+def _loads(case: Case, scenario: Scenario, refusals: Refusals) -> tuple[Changes, list[Row]]:
     originals = [row for _, row in case.rows("PQ") if in_service(row) and not row.get("_converter")]
     loads = [dict(row) for row in originals]
     at_bus: dict[Any, list[Row]] = defaultdict(list)
@@ -39,14 +39,14 @@ def _loads(case: Case, scenario: Scenario, faults: Faults) -> tuple[Changes, lis
         _scale(loads, _ACTIVE + _REACTIVE, scenario.load_scale)
     else:
         for name, factor in scenario.load_scale.items():
-            with faults.at("load_scale"):
+            with refusals.at("load_scale"):
                 if not at_bus[case.bus(name)]:
                     raise InputError(f"bus {name} has no load to scale")
                 _scale(at_bus[case.bus(name)], _ACTIVE + _REACTIVE, factor)
 
     for key, parts in (("load_mw", _ACTIVE), ("load_mvar", _REACTIVE)):
         for name, amount in getattr(scenario, key).items():
-            with faults.at(key):
+            with refusals.at(key):
                 bus = case.bus(name)
                 if not any(row["idx"] == bus and in_service(row) for _, row in case.rows("Bus")):
                     raise InputError(f"bus {name} is out of service")
@@ -83,7 +83,7 @@ def _dispatchable(case: Case, name: str) -> Generator:
     return generator
 
 
-def _dispatch(case: Case, scenario: Scenario, faults: Faults) -> Changes:
+def _dispatch(case: Case, scenario: Scenario, refusals: Refusals) -> Changes:
     units = [unit for unit in case.generators if unit.in_service and not unit.is_slack]
     before = {unit.label: unit.source.get("p0", 0) * unit.machine.get("gammap", 1) for unit in units}
     power, out = dict(before), set()
@@ -103,14 +103,14 @@ def _dispatch(case: Case, scenario: Scenario, faults: Faults) -> Changes:
         power = {label: value * scenario.generation_scale for label, value in before.items()}
     else:
         for name, factor in scenario.generation_scale.items():
-            with faults.at("generation_scale"):
+            with refusals.at("generation_scale"):
                 label = once("generation_scale", name)
                 power[label] = before[label] * factor
     for name, amount in scenario.generation_mw.items():
-        with faults.at("generation_mw"):
+        with refusals.at("generation_mw"):
             power[once("generation_mw", name)] = amount / case.base_mva
     for name in scenario.generators_out:
-        with faults.at("generators_out"):
+        with refusals.at("generators_out"):
             out.add(once("generators_out", name))
 
     # In ANDES's own format several machines can share one source, each with a fraction of it.
@@ -135,10 +135,10 @@ def _dispatch(case: Case, scenario: Scenario, faults: Faults) -> Changes:
     return changes
 
 
-def _voltages(case: Case, scenario: Scenario, faults: Faults) -> Changes:
+def _voltages(case: Case, scenario: Scenario, refusals: Refusals) -> Changes:
     wanted: dict[Any, float] = {}
     for name, voltage in scenario.voltage_pu.items():
-        with faults.at("voltage_pu"):
+        with refusals.at("voltage_pu"):
             bus = _running(case, name).source["bus"]
             if wanted.setdefault(bus, voltage) != voltage:
                 raise InputError(f"the generators at bus {bus} are given different voltages")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from psstune.base.errors import Faults, InputError
+from psstune.base.errors import InputError, Refusals
 from psstune.base.stabilizer_models import LEAD_LAG, MODELS
 from psstune.simulator.case import Case, Generator, Row, in_service
 from psstune.simulator.catalog import describe
@@ -42,10 +42,10 @@ def present_setting(case: Case, generator: Generator) -> Setting:
 
 
 def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
-    faults = Faults(source)
+    refusals = Refusals(source)
     changed, removed, added, seen = [], [], [], set()
     for setting in settings:
-        with faults.at():
+        with refusals.at():
             generator = site(case, setting.generator)
             if generator.label in seen:
                 raise InputError(f"generator {generator.label} is listed twice")
@@ -65,7 +65,7 @@ def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
                     f"generator {generator.label} has the stabilizer model {model}, not {setting.model}"
                 )
             changed.append((row, device_values(setting)))
-    faults.raise_any()
+    refusals.raise_any()
     return case.edited(changed, removed, added)
 
 

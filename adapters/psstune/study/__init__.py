@@ -1,1 +1,1 @@
-"""Study and settings files, as typed and checked objects."""
+"""psstune's own input files, as checked objects."""

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from psstune.base import bundled, limits
-from psstune.base.errors import Faults, InputError, suggestion
+from psstune.base.errors import InputError, Refusals, suggestion
 from psstune.base.stabilizer_models import MODELS, parameter_name
 from psstune.base.text import read_text
 from psstune.study import schema
@@ -83,14 +83,14 @@ def study_from_data(
     try:
         return Study.model_validate(data).located(source, folder)
     except ValidationError as error:
-        faults = Faults(source)
+        refusals = Refusals(source)
         for details in error.errors():
             for cause, where in _describe(details, data):
-                faults.add(cause, where)
+                refusals.add(cause, where)
         if check_names and (rest := _without_refused(data, error)):
-            with faults.at():
+            with refusals.at():
                 check_names(rest.located(source, folder))
-        raise faults.joined() from None
+        raise refusals.joined() from None
 
 
 def _without_refused(data: Mapping[str, Any], error: ValidationError) -> Study | None:

@@ -32,9 +32,9 @@ DEFAULT_WASHOUT_S = 10.0
 Input = Literal["speed", "power"]
 
 
-def _refuse(faults: Iterable[str]) -> None:
+def _refuse(refusals: Iterable[str]) -> None:
     """The reader makes a sentence of each line."""
-    if lines := "\n".join(faults):
+    if lines := "\n".join(refusals):
         raise ValueError(lines)
 
 
@@ -92,7 +92,7 @@ class Stabilizer(Table):
     @model_validator(mode="after")
     def _check_parameters(self) -> Self:
         given = self.model_extra or {}
-        faults = [f"generator {name} is listed twice" for name in _repeated(self.generators)]
+        refusals = [f"generator {name} is listed twice" for name in _repeated(self.generators)]
         if self.model == LEAD_LAG:
             model = MODELS[LEAD_LAG]
             known = [*model.parameters, *type(self).model_fields]
@@ -100,10 +100,10 @@ class Stabilizer(Table):
             needed = ["K", "T1", "T2", *(("T3", "T4") if given.keys() & {"T3", "T4"} else ())]
             missing = [f"the key '{key}' is missing" for key in needed if key not in given]
             lowest, highest = ({name: pair[end] for name, pair in self.bounds.items()} for end in (0, 1))
-            faults += unknown or missing or model.faults(lowest, highest)
+            refusals += unknown or missing or model.refusals(lowest, highest)
         elif self.input is not None:
-            faults.append("an existing device keeps its own input; remove the key 'input'")
-        _refuse(faults)
+            refusals.append("an existing device keeps its own input; remove the key 'input'")
+        _refuse(refusals)
         return self
 
 
@@ -183,15 +183,17 @@ class Event(Table):
         kinds = [key for key in ("fault", "trip", "reclose", "vref_step") if getattr(self, key) is not None]
         if len(kinds) != 1:
             raise ValueError("an event needs exactly one of fault, trip, reclose and vref_step")
-        faults = []
+        refusals = []
         for key, kind in (("cycles", "fault"), ("reactance_pu", "fault"), ("size", "vref_step")):
             if getattr(self, key) is not None and kind not in kinds:
-                faults.append(f"the key '{key}' belongs to a {kind}")
+                refusals.append(f"the key '{key}' belongs to a {kind}")
             elif getattr(self, key) is None and kind in kinds and key != "reactance_pu":
-                faults.append(f"a {kind} needs the key '{key}'")
+                refusals.append(f"a {kind} needs the key '{key}'")
         if self.size is not None and abs(self.size) >= 1:
-            faults.append(f"size is in pu, and {self.size:g} is too large; did you mean {self.size / 100:g}?")
-        _refuse(faults)
+            refusals.append(
+                f"size is in pu, and {self.size:g} is too large; did you mean {self.size / 100:g}?"
+            )
+        _refuse(refusals)
         return self
 
 
@@ -204,16 +206,16 @@ class Disturbance(Table):
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
-        faults = [
+        refusals = [
             f"the event at {event.at:g} s is not before the end of the run, at {self.duration_s:g} s"
             for event in self.events
             if event.at >= self.duration_s
         ]
         if self.duration_s > limits.SIMULATED_SECONDS:
-            faults.append(f"duration_s is over the limit of {limits.SIMULATED_SECONDS} s")
+            refusals.append(f"duration_s is over the limit of {limits.SIMULATED_SECONDS} s")
         elif self.duration_s / self.step_s > limits.SIMULATION_STEPS:
-            faults.append(f"step_s gives more than the limit of {limits.SIMULATION_STEPS:,} steps")
-        _refuse(faults)
+            refusals.append(f"step_s gives more than the limit of {limits.SIMULATION_STEPS:,} steps")
+        _refuse(refusals)
         return self
 
 

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from psstune.base import bundled, limits
-from psstune.base.errors import Faults, InputError, suggestion
+from psstune.base.errors import InputError, Refusals, suggestion
 from psstune.base.files import read_bytes
 from psstune.base.stabilizer_models import LEAD_LAG, MODELS, parameter_name
 from psstune.base.text import from_spreadsheet, read_text
@@ -31,21 +31,21 @@ def read_settings(source: Source) -> tuple[tuple[Setting, ...], list[str]]:
     if not path.exists():
         path = bundled.printed_settings().get(str(source).strip().lower(), path)
     rows, delimiter = (_workbook_rows(path), "") if path.suffix.lower() == ".xlsx" else _text_rows(path)
-    faults, warnings = Faults(str(path)), []
+    refusals, warnings = Refusals(str(path)), []
     (header_line, header), *body = rows
     columns = [_column(cell) for cell in header]
     for name in dict.fromkeys(filter(None, columns)):
         if columns.count(name) > 1:
-            faults.add(f"the column '{name}' appears twice", f"line {header_line}")
+            refusals.add(f"the column '{name}' appears twice", f"line {header_line}")
         elif name not in (*_TEXT_COLUMNS, "output_limit") and not parameter_name(name):
             warnings.append(f"{path}: the column '{name}' is not a setting and was left out.")
     body = [(line, cells) for line, cells in body if any(cell != "" for cell in cells)]
     if not body:
-        faults.add("there are no settings under the header")
+        refusals.add("there are no settings under the header")
     decimal_mark = _decimal_mark(body, columns, delimiter)
     settings: dict[str, Setting] = {}
     for line, cells in body:
-        with faults.at(f"line {line}"):
+        with refusals.at(f"line {line}"):
             if any(cell != "" for cell in cells[len(columns) :]):
                 hint = "; with decimal commas, separate the columns by semicolons" if delimiter == "," else ""
                 raise InputError(f"the row has more cells than the header{hint}")
@@ -55,7 +55,7 @@ def read_settings(source: Source) -> tuple[tuple[Setting, ...], list[str]]:
                 raise InputError(f"generator {setting.generator} is listed twice")
             if str(row.get("status")).lower() == UNFINISHED:
                 warnings.append(f"{path}: these settings come from an unfinished run.")
-    faults.raise_any()
+    refusals.raise_any()
     return tuple(settings.values()), list(dict.fromkeys(warnings))
 
 
@@ -151,41 +151,41 @@ def _generator(cell: Cell) -> str:
 
 
 def _setting(row: dict[str, Cell], decimal_mark: str | None) -> Setting:
-    faults = Faults()
+    refusals = Refusals()
     numbers = {}
     for name, cell in row.items():
         if parameter_name(name) or name == "output_limit":
-            with faults.at():
+            with refusals.at():
                 numbers[name] = _number(name, cell, decimal_mark)
     if "generator" not in row:
-        faults.add("the generator is missing")
+        refusals.add("the generator is missing")
     word = str(row.get("model", LEAD_LAG))
     model = next((name for name in MODELS if name.lower() == word.lower()), None)
     if model is None:
-        faults.add(f"unknown model '{word}'{suggestion(word, MODELS)}")
+        refusals.add(f"unknown model '{word}'{suggestion(word, MODELS)}")
     signal = str(row.get("input", "")).lower()
     if model == LEAD_LAG and not signal:
-        faults.add("there is no value for input, which is 'speed' or 'power'")
+        refusals.add("there is no value for input, which is 'speed' or 'power'")
     elif model == LEAD_LAG and signal not in ("speed", "power"):
-        faults.add(f"the input must be 'speed' or 'power', not '{signal}'")
-    faults.raise_any()
+        refusals.add(f"the input must be 'speed' or 'power', not '{signal}'")
+    refusals.raise_any()
     assert model is not None
 
     limit = numbers.pop("output_limit", None)
     if limit is not None and limit <= 0:
-        faults.add("output_limit must be above zero")
+        refusals.add("output_limit must be above zero")
     for name in numbers:
         if name not in MODELS[model].parameters:
-            faults.add(f"the {model} stabilizer has no parameter {name}")
+            refusals.add(f"the {model} stabilizer has no parameter {name}")
         elif limit and name in MODELS[model].output_limits and abs(numbers[name]) != limit:
-            faults.add(f"{name} and output_limit disagree; keep one")
+            refusals.add(f"{name} and output_limit disagree; keep one")
     if model == LEAD_LAG and not numbers.keys() & {"T3", "T4"}:
         numbers |= {"T3": 0.0, "T4": 0.0}  # no second stage, as in a study
     if model == LEAD_LAG and (missing := [name for name in LEAD_LAG_COLUMNS if name not in numbers]):
-        faults.add(f"there is no value for {', '.join(missing)}")
-    for cause in MODELS[model].faults(numbers, numbers):
-        faults.add(cause)
-    faults.raise_any()
+        refusals.add(f"there is no value for {', '.join(missing)}")
+    for cause in MODELS[model].refusals(numbers, numbers):
+        refusals.add(cause)
+    refusals.raise_any()
     ordered = {name: numbers[name] for name in LEAD_LAG_COLUMNS if name in numbers} | numbers
     return Setting(
         _generator(row["generator"]), ordered, model, "power" if signal == "power" else "speed", limit

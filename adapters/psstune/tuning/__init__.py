@@ -1,1 +1,1 @@
-"""Vectors and settings, goals, and the analyses behind each command."""
+"""Runs a search through to its verdict."""

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from psstune.analysis.modal import ScenarioModes
+from psstune.analysis.siting import TAKES_PART
 from psstune.base.arrays import Complexes
 from psstune.base.errors import listing
 from psstune.base.output import Record
+from psstune.design import goal as goals
+from psstune.design.formulation import Formulation
+from psstune.design.setup import Setup
 from psstune.linear.modes import Mode, damping_ratios, in_band
 from psstune.study.schema import Goal
-from psstune.tuning import goal as goals
-from psstune.tuning.formulation import Formulation
-from psstune.tuning.modal import ScenarioModes
-from psstune.tuning.setup import Setup
-from psstune.tuning.siting import TAKES_PART
 from psstune.tuning.verdict import Verdict, band_modes
 
 _MOST_NAMED = 5

@@ -6,22 +6,27 @@ from functools import partial
 
 import numpy as np
 
+from psstune.analysis.modal import ScenarioModes, Spectrum, spectrum_of
+from psstune.analysis.screening import Screening, for_each_outage, outage_scenarios, screening_of
+from psstune.analysis.stabilizer_margins import (
+    OutsideLoop,
+    StabilizerMargins,
+    close_outside,
+    summarize_margins,
+)
 from psstune.base.arrays import Complexes
 from psstune.base.errors import ConfirmationError, DivergenceError, InputError, IslandError, listing
+from psstune.design import goal as goals
+from psstune.design.formulation import open_plant
+from psstune.design.mapping import ParameterMap, fixed_sites
+from psstune.design.setup import Setup
 from psstune.linear.modes import damping_ratios, in_band, largest_mismatch
+from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.simulator.linearize import linearize_cached
 from psstune.simulator.stabilizers import with_settings
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
-from psstune.tuning import goal as goals
-from psstune.tuning.formulation import open_plant
-from psstune.tuning.mapping import Mapping, fixed_sites
-from psstune.tuning.modal import ScenarioModes, Spectrum, spectrum_of
-from psstune.tuning.screening import ScreenResult, for_each_outage, outage_scenarios, screening_of
-from psstune.tuning.setup import Setup
-from psstune.tuning.stabilizer_margins import OutsideLoop, StabilizerMargins, close_outside, summarize_margins
-from psstune.tuning.workers import Workers
 
 AGREEMENT = 1e-3  # 1/s, between the search's eigenvalues and ANDES's
 
@@ -37,7 +42,7 @@ class Verdict:
     settings: Settings
     scenarios: Sequence[ScenarioModes]  # the study's own
     judged: Sequence[ScenarioModes]  # those that the goal covers, with every outage under n_minus_1
-    screening: ScreenResult | None
+    screening: Screening | None
     stabilizers: Sequence[StabilizerMargins]
     margin: float
     objective: float  # to minimize
@@ -52,7 +57,7 @@ class Verdict:
         return (bool(self.broken_rules), self.objective) > (bool(other.broken_rules), other.objective + 1e-6)
 
 
-def _confirm(mapping: Mapping, goal: Goal, case: Case) -> _Confirmed:
+def _confirm(mapping: ParameterMap, goal: Goal, case: Case) -> _Confirmed:
     # A generator that the scenario takes out keeps its stabilizer in the settings, but not in the case.
     settings = [site.template for site in mapping.sites if case.generator(site.template.generator).in_service]
     andes = spectrum_of(linearize_cached(with_settings(case, settings)), goal.band_hz)
@@ -61,7 +66,7 @@ def _confirm(mapping: Mapping, goal: Goal, case: Case) -> _Confirmed:
 
 def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
     study, goal = setup.study, setup.study.goal
-    mapping = Mapping(fixed_sites(setup.case, settings))
+    mapping = ParameterMap(fixed_sites(setup.case, settings))
     task = partial(_confirm, mapping, goal)
     found = list(
         zip(
@@ -132,8 +137,8 @@ def _unjudged_outages(outages: Sequence[Scenario], outcomes: Sequence[_Confirmed
 
 
 def _guard_failures(goal: Goal, judged: Sequence[tuple[Scenario, _Confirmed]]) -> list[str]:
-    found = goals.sort_eigenvalues(
-        goal, [e.andes.eigenvalues for _, e in judged], [e.outside.allowances for _, e in judged]
+    found = goals.classify(
+        goal, [e.andes.eigenvalues for _, e in judged], [e.outside.exemptions for _, e in judged]
     )
     failing = np.flatnonzero(~found.in_band & (found.guard < 0))
     if not len(failing):

@@ -46,7 +46,7 @@ def usable_gains(modes: OpenModes, controller: Controller, strongest: Floats) ->
     return gains
 
 
-def reach(modes: OpenModes, usable: Floats) -> Floats:
+def largest_shift(modes: OpenModes, usable: Floats) -> Floats:
     """A generous first-order estimate, in 1/s: every stabilizer at its most, all pulling the same way."""
     distances: Floats = np.sum(np.abs(modes.residues) * usable, axis=1)
     return distances

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from psstune.analysis.modal import ScenarioModes, scenario_warnings
 from psstune.base.output import Record
+from psstune.design.goal import margin_of
+from psstune.design.setup import Setup
 from psstune.linear.modes import Mode
 from psstune.study.schema import Goal
-from psstune.tuning.goal import margin_of
-from psstune.tuning.modal import ScenarioModes, scenario_warnings
-from psstune.tuning.result import Result
-from psstune.tuning.setup import Setup
 
 WEAK_DAMPING = 0.1  # when the study has no goal
 _SHOWN_ANYWAY = 3
@@ -47,38 +46,10 @@ class WeakMode:
         return {"scenario": self.scenario, **self.mode.record(), "site": self.site, **rankings}
 
 
-@dataclass(frozen=True)
-class SitesResult(Result):
-    modes: Sequence[WeakMode]
-    warnings: Sequence[str]
-
-    @property
-    def sites(self) -> list[str]:
-        """The first choice for each weak mode, the weakest mode's first."""
-        weakest_first = sorted(self.modes, key=lambda each: each.mode.damping_ratio)
-        return list(dict.fromkeys(each.site for each in weakest_first if each.site))
-
-    def to_dict(self) -> Record:
-        return {
-            "sites": self.sites,
-            "modes": [each.record() for each in self.modes],
-            "warnings": list(self.warnings),
-        }
-
-    def _rows(self) -> list[Record]:
-        return [
-            {
-                "scenario": each.scenario,
-                "frequency_hz": each.mode.frequency_hz,
-                "damping_ratio": each.mode.damping_ratio,
-            }
-            | vars(candidate)
-            for each in self.modes
-            for candidate in each.by_participation
-        ]
-
-
-def rank_sites(setup: Setup, scenarios: Sequence[ScenarioModes], goal: Goal) -> SitesResult:
+def rank_sites(
+    setup: Setup, scenarios: Sequence[ScenarioModes], goal: Goal
+) -> tuple[list[WeakMode], list[str]]:
+    """The weak modes with their sites, and warnings."""
     if goal.damping_ratio is None and goal.real_part is None:
         goal = Goal(damping_ratio=WEAK_DAMPING)
     weak = [(s.name, mode) for s in scenarios for mode in s.modes if margin_of(goal, mode) < 1]
@@ -99,4 +70,4 @@ def rank_sites(setup: Setup, scenarios: Sequence[ScenarioModes], goal: Goal) -> 
         ]
         by_residue = sorted((each for each in candidates if each.residue), key=lambda each: -each.residue)
         ranked.append(WeakMode(name, mode, [each for each in candidates if each.participation], by_residue))
-    return SitesResult(ranked, warnings)
+    return ranked, warnings

@@ -6,14 +6,14 @@ from functools import partial
 
 from psstune.base.errors import InputError
 from psstune.base.output import Record
+from psstune.commands.result import Result
+from psstune.design.optimizer_choice import resolve_optimizer
+from psstune.design.setup import Setup, by_scenario, set_up
+from psstune.running.workers import Workers
+from psstune.simulator.from_psse.dynamics import UnsupportedModelsError
 from psstune.simulator.inspection import Inspection, VoltageGap, contents, inspect, voltage_gap
 from psstune.simulator.loading import load_case
-from psstune.simulator.psse_case import UnsupportedModelsError
 from psstune.study.schema import Study
-from psstune.tuning.result import Result
-from psstune.tuning.setup import Setup, by_scenario, set_up
-from psstune.tuning.tune import resolve_optimizer
-from psstune.tuning.workers import Workers
 
 _RESIDUALS_KEPT = 20
 

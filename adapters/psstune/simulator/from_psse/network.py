@@ -4,10 +4,10 @@ import cmath
 import math
 from collections import defaultdict
 
-from psstune.base.errors import Faults, InputError, listing
+from psstune.base.errors import InputError, Refusals, listing
 from psstune.psse.raw import RawFile, RawRecord
 from psstune.simulator.case import Row, Tables
-from psstune.simulator.psse_branches import branch_row, line_row, transformer_rows
+from psstune.simulator.from_psse.branches import branch_row, line_row, transformer_rows
 
 _LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
 _OFF_SCHEDULE_PU = 2e-4
@@ -29,7 +29,7 @@ class Network:
             )
         self._buses: dict[int, Row] = {}
         self._seen: dict[object, int] = {}
-        faults = Faults(raw.name)
+        refusals = Refusals(raw.name)
         readers = {
             "bus": self._add_bus,
             "load": self._add_load,
@@ -43,14 +43,14 @@ class Network:
         }
         for section, add in readers.items():
             for record in raw.records[section]:
-                with faults.at(f"line {record['line']}"):
+                with refusals.at(f"line {record['line']}"):
                     try:
                         add(record)
                     except (ArithmeticError, ValueError):
                         raise InputError(
                             f"the values in this {section} record do not make a physical device"
                         ) from None
-        faults.raise_any()
+        refusals.raise_any()
         self._settle_regulation()
         for source in list(self.tables["PV"]):
             self._add_step_up(source)

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psstune.base.arrays import Complexes, Floats, Indices
+from psstune.design import goal as goals
+from psstune.design.goal import Classified, Exemptions
+from psstune.design.mapping import ParameterMap
 from psstune.linear.margins import Crossings, find_crossings, margin_derivatives
 from psstune.linear.modes import ModalForm
 from psstune.linear.plant import Loop
@@ -16,9 +19,6 @@ from psstune.optimizers.interface import Design, LocalModel, Score
 from psstune.optimizers.search import checked_batch
 from psstune.study.schema import Goal
 from psstune.study.settings import Setting, Settings
-from psstune.tuning import goal as goals
-from psstune.tuning.goal import Allowances, Sorted
-from psstune.tuning.mapping import Mapping
 
 PENALTY = 10.0  # for each unit by which a rule is broken
 _CERTAIN = 1 + 1e-4  # a margin that rounding the settings will not take below 1
@@ -28,11 +28,11 @@ _EDGE_SLOPE = 20.0
 
 
 @dataclass(frozen=True)
-class _Look:
+class _Evaluation:
     """What one evaluation finds."""
 
     values: Floats
-    eigenvalues: Sorted
+    eigenvalues: Classified
     forms: list[ModalForm]  # empty unless eigenvectors were needed
     crossings: list[Crossings | None] = field(default_factory=list)  # None for an unstable scenario
 
@@ -45,10 +45,10 @@ class Problem:
     goal's limits is broken. Modes that the stabilizers cannot move are left out of it.
     """
 
-    _mapping: Mapping
+    _mapping: ParameterMap
     _goal: Goal
     _loops: tuple[Loop, ...]
-    _allowances: tuple[Allowances, ...]
+    _exemptions: tuple[Exemptions, ...]
     design: Design | None = None
     _stuck_floor: float = -math.inf  # the least margin for a stuck mode
     _floor: float = -math.inf  # and for the others
@@ -97,9 +97,9 @@ class Problem:
         return checked_batch(candidates, self._mapping.lower, self._mapping.upper)
 
     def score(self, vector: Floats) -> Score:
-        return self._score(self._look(vector, eigenvectors=False))
+        return self._score(self._evaluation(vector, eigenvectors=False))
 
-    def _look(self, vector: Floats, eigenvectors: bool) -> _Look:
+    def _evaluation(self, vector: Floats, eigenvectors: bool) -> _Evaluation:
         controller, values = self._mapping.controller, self._mapping.values(vector)
         realization = controller.state_space(values)
         if eigenvectors or self._goal.gain_margin_db:
@@ -110,14 +110,16 @@ class Problem:
             ]
         else:
             forms, spectra = [], [controller.closed_eigenvalues(loop, realization) for loop in self._loops]
-        look = _Look(values, goals.sort_eigenvalues(self._goal, spectra, self._allowances), forms)
+        evaluation = _Evaluation(values, goals.classify(self._goal, spectra, self._exemptions), forms)
         if self._goal.gain_margin_db:
             for number, form in enumerate(forms):
-                look.crossings.append(find_crossings(form) if look.eigenvalues.stable(number) else None)
-        return look
+                evaluation.crossings.append(
+                    find_crossings(form) if evaluation.eigenvalues.stable(number) else None
+                )
+        return evaluation
 
-    def _score(self, look: _Look) -> Score:
-        found = look.eigenvalues
+    def _score(self, evaluation: _Evaluation) -> Score:
+        found = evaluation.eigenvalues
         counted = found.values[found.counted]
         # Driving every mode out of the band leaves nothing to measure, and earns nothing.
         margin = goals.margin(self._goal, counted) if found.in_band.any() else 0.0
@@ -128,42 +130,43 @@ class Problem:
             broken += np.maximum(
                 0, scales * (floors - goals.margin_terms(self._goal, found.values[inside]))
             ).sum()
-        broken += sum(np.maximum(0, -values).sum() for values in self._limit_values(look))
+        broken += sum(np.maximum(0, -values).sum() for values in self._limit_values(evaluation))
         objective = -margin if self._goal.objective == "margin" else goals.squares(self._goal, counted)
         acceptable = not broken and margin > 0
         return Score(
             float(objective + PENALTY * broken), bool(acceptable), bool(acceptable and margin >= _CERTAIN)
         )
 
-    def _floors(self, found: Sorted, which: Indices) -> tuple[Floats, Floats]:
+    def _floors(self, found: Classified, which: Indices) -> tuple[Floats, Floats]:
         """Each mode's least margin, and a scale that gives even a stuck mode's rule some slope."""
-        reach = found.stuck_reach[which]
-        return np.where(np.isnan(reach), self._floor, self._stuck_floor), np.where(
-            reach < 0.1, 0.1 / (reach + 1e-5), 1
+        largest_shift = found.stuck_shift[which]
+        return np.where(np.isnan(largest_shift), self._floor, self._stuck_floor), np.where(
+            largest_shift < 0.1, 0.1 / (largest_shift + 1e-5), 1
         )
 
-    def _limit_values(self, look: _Look) -> list[Floats]:
+    def _limit_values(self, evaluation: _Evaluation) -> list[Floats]:
         """The rules for the high-frequency gain, and then for each scenario's gain margins."""
         limit, wanted_db = self._goal.max_high_frequency_gain, self._goal.gain_margin_db or 0
         rules = [
-            np.log(limit / (self._mapping.high_frequency_gains(look.values) + 1e-12))
+            np.log(limit / (self._mapping.high_frequency_gains(evaluation.values) + 1e-12))
             if limit
             else np.empty(0)
         ]
         # An unstable loop has no margin at all.
         return rules + [
-            _DB_SCALE * ((each.margin_db if each else np.zeros(1)) - wanted_db) for each in look.crossings
+            _DB_SCALE * ((each.margin_db if each else np.zeros(1)) - wanted_db)
+            for each in evaluation.crossings
         ]
 
     def local_model(self, vector: Floats) -> LocalModel:
-        look = self._look(vector, eigenvectors=True)
+        evaluation = self._evaluation(vector, eigenvectors=True)
         pieces = _Pieces(self._mapping.selection)
-        self._add_modes(look, pieces)
-        self._add_limits(look, pieces)
-        return pieces.model(self._score(look), squares=self._goal.objective == "squares")
+        self._add_modes(evaluation, pieces)
+        self._add_limits(evaluation, pieces)
+        return pieces.model(self._score(evaluation), squares=self._goal.objective == "squares")
 
-    def _add_modes(self, look: _Look, pieces: "_Pieces") -> None:
-        found, goal = look.eigenvalues, self._goal
+    def _add_modes(self, evaluation: _Evaluation, pieces: "_Pieces") -> None:
+        found, goal = evaluation.eigenvalues, self._goal
         # A mode that crosses the band's edge would make the objective jump. So one just outside counts
         # too, with a bonus that grows with its distance: steps see it coming, and it stays clear of the edge.
         low, high = (2 * math.pi * edge for edge in goal.band_hz)
@@ -172,7 +175,7 @@ class Problem:
         )
         bonus = edge_slopes * (found.values.imag - np.where(edge_slopes > 0, high, low))
         terms = goals.margin_terms(goal, found.values)
-        wanted = np.isnan(found.stuck_reach) & found.oscillates & ~found.excused
+        wanted = np.isnan(found.stuck_shift) & found.oscillates & ~found.exempt
         level = 1.0 if goal.objective == "squares" else (terms + bonus)[:, wanted].min(initial=np.inf)
         is_term = wanted & (terms + bonus < level + _NEAR * max(1, abs(level)))
         is_guard = ~found.in_band & (found.guard < np.where(found.oscillates, _NEAR, 0))
@@ -180,7 +183,7 @@ class Problem:
         is_floor = found.in_band & (scales * (terms - floors) < _NEAR)
 
         which = np.flatnonzero(is_term.any(axis=0) | is_guard | is_floor.any(axis=0))
-        changes = self._eigenvalue_changes(look, which)
+        changes = self._eigenvalue_changes(evaluation, which)
         values, scenario = found.values[which], found.scenario[which]
         slopes = goals.term_changes(goal, values, changes)
         for target, weight in enumerate(goals.term_weights(goal)):
@@ -197,28 +200,34 @@ class Problem:
             )
         pieces.add(is_guard[which], found.guard[which], found.guard_changes(which, changes), scenario, values)
 
-    def _eigenvalue_changes(self, look: _Look, which: Indices) -> Complexes:
-        found = look.eigenvalues
-        changes = np.zeros((len(which), len(look.values)), complex)
-        for number, form in enumerate(look.forms):
+    def _eigenvalue_changes(self, evaluation: _Evaluation, which: Indices) -> Complexes:
+        found = evaluation.eigenvalues
+        changes = np.zeros((len(which), len(evaluation.values)), complex)
+        for number, form in enumerate(evaluation.forms):
             rows = np.flatnonzero(
                 (found.scenario[which] == number) & (found.position[which] < len(form.poles))
             )
             positions = found.position[which[rows]]
-            changes[rows] = self._mapping.controller.eigenvalue_derivatives(look.values, form, positions)
+            changes[rows] = self._mapping.controller.eigenvalue_derivatives(
+                evaluation.values, form, positions
+            )
         return changes
 
-    def _add_limits(self, look: _Look, pieces: "_Pieces") -> None:
-        controller, (gains, *margins) = self._mapping.controller, self._limit_values(look)
-        slopes = -controller.high_frequency_log_slopes(look.values)[: len(gains)]
+    def _add_limits(self, evaluation: _Evaluation, pieces: "_Pieces") -> None:
+        controller, (gains, *margins) = self._mapping.controller, self._limit_values(evaluation)
+        slopes = -controller.high_frequency_log_slopes(evaluation.values)[: len(gains)]
         pieces.add(gains < 3 * _NEAR, gains, slopes, np.arange(len(gains)), np.ones(len(gains), complex))
-        for values, crossings, form in zip(margins, look.crossings, look.forms, strict=False):
+        for values, crossings, form in zip(margins, evaluation.crossings, evaluation.forms, strict=False):
             if crossings is None:
                 pieces.add(
-                    values < 0, values, np.zeros((1, len(look.values))), np.zeros(1, int), np.ones(1, complex)
+                    values < 0,
+                    values,
+                    np.zeros((1, len(evaluation.values))),
+                    np.zeros(1, int),
+                    np.ones(1, complex),
                 )
             else:
-                slopes = _DB_SCALE * margin_derivatives(controller, look.values, form, crossings)
+                slopes = _DB_SCALE * margin_derivatives(controller, evaluation.values, form, crossings)
                 pieces.add(values < _NEAR, values, slopes, crossings.stabilizer, 1j * crossings.omega)
 
 

@@ -7,7 +7,7 @@ from psstune.simulator.case import Case, Row, in_service
 from psstune.simulator.catalog import describe
 
 _HELD = "is held constant in the Jacobian, so the modes miss its effect"
-_FAULTS: tuple[tuple[str, Callable[[Row], object], str], ...] = (
+_DEFECTS: tuple[tuple[str, Callable[[Row], object], str], ...] = (
     (
         "IEEEST",
         lambda row: not row["A4"] and (row["A3"] or row["A5"] or row["A6"]),
@@ -76,11 +76,11 @@ def stock_eig_warnings(case: Case) -> list[str]:
     ]
 
 
-def known_faults(case: Case) -> list[str]:
+def known_defects(case: Case) -> list[str]:
     warnings = []
-    for model, applies, fault in _FAULTS:
+    for model, applies, defect in _DEFECTS:
         if affected := [row["idx"] for row in _running(case, model) if applies(row)]:
-            warnings.append(f"ANDES's {model} {fault} (device {listing(affected, 6)}).")
+            warnings.append(f"ANDES's {model} {defect} (device {listing(affected, 6)}).")
     if ideal := [unit.label for unit in case.generators if unit.in_service and not unit.model]:
         warnings.append(
             f"Generator {listing(ideal)} has no dynamic model, so ANDES holds its voltage in the dynamics; "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from psstune.base.arrays import Floats
-from psstune.base.errors import Faults, InputError, listing
+from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.stabilizer_models import LEAD_LAG, MODELS
 from psstune.linear.controller import Chain, Controller
 from psstune.simulator.case import Case
@@ -34,12 +34,12 @@ class Site:
         return (first, *(name for name in others if name in self.ranges or self.template.values.get(name)))
 
 
-def find_sites(case: Case, tables: Sequence[Stabilizer], faults: Faults) -> list[Site]:
+def find_sites(case: Case, tables: Sequence[Stabilizer], refusals: Refusals) -> list[Site]:
     sites: dict[str, Site] = {}
     for number, table in enumerate(tables, 1):
         first: Site | None = None
         for name in table.generators:
-            with faults.at(f"stabilizer {number}"):
+            with refusals.at(f"stabilizer {number}"):
                 generator = site(case, name)
                 if generator.label in sites:
                     raise InputError(f"generator {generator.label} is given a stabilizer twice")
@@ -68,28 +68,28 @@ def _site(setting: Setting, bounds: Bounds, present: Setting | None = None) -> S
 
 
 def _existing_site(present: Setting, table: Stabilizer) -> Site:
-    model, bounds, faults = MODELS[present.model], table.bounds, Faults()
+    model, bounds, refusals = MODELS[present.model], table.bounds, Refusals()
     device = f"generator {present.generator}'s {present.model}"
     for name, (low, high) in bounds.items():
         if name not in model.parameters:
-            faults.add(
+            refusals.add(
                 f"{device} has no parameter '{name}'; its gain and stages are {listing(model.tunable)}"
             )
         elif name not in present.values:
-            faults.add(f"{name} of {device} is the gain of an input that is not connected")
+            refusals.add(f"{name} of {device} is the gain of an input that is not connected")
         elif low < high and name not in model.tunable:
-            faults.add(
+            refusals.add(
                 f"{name} of {device} can be set to a number, but only {listing(model.tunable)} can be tuned"
             )
-    faults.raise_any()
+    refusals.raise_any()
     if all(low == high for low, high in bounds.values()):
         bounds = practical_bounds(present) | bounds
     # A stage that the study leaves alone is not ours to find fault with.
     touched = [name for stage in model.stages if bounds.keys() & stage for name in stage]
     ends = {name: (present.values[name],) * 2 for name in touched} | bounds
-    for cause in model.faults(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1))):
-        faults.add(f"in {device}, {cause}")
-    faults.raise_any()
+    for cause in model.refusals(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1))):
+        refusals.add(f"in {device}, {cause}")
+    refusals.raise_any()
     limited = device_values(replace(present, output_limit=table.output_limit))
     return _site(replace(present, values=limited), bounds, present)
 
@@ -109,7 +109,7 @@ def practical_bounds(present: Setting) -> Bounds:
     return bounds
 
 
-class Mapping:
+class ParameterMap:
     """A vector holds the tuned parameters; "values" are all of the controller's, tuned or not."""
 
     def __init__(self, sites: Sequence[Site]) -> None:

@@ -14,16 +14,16 @@ from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, listing
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, json_text, records_csv
+from psstune.commands.result import Result
+from psstune.design.formulation import Formulation
+from psstune.design.goal import as_users_read_it
+from psstune.design.problem import Problem
+from psstune.design.setup import Setup
 from psstune.optimizers.interface import Score
 from psstune.optimizers.search import Optimizer, Search
+from psstune.running.workers import Workers
 from psstune.study.schema import Goal
 from psstune.study.settings import Settings
-from psstune.tuning.formulation import Formulation
-from psstune.tuning.goal import as_users_read_it
-from psstune.tuning.problem import Problem
-from psstune.tuning.result import Result
-from psstune.tuning.setup import Setup
-from psstune.tuning.workers import Workers
 
 DEFAULT_BUDGET = 3_000
 COMPARISON_FILES = ("runs.csv", "summary.csv", "comparison.json", "convergence.svg", "convergence.png")
@@ -138,7 +138,7 @@ class CompareResult(Result):
 
 
 @dataclass(frozen=True)
-class _Contest:
+class _Comparison:
     problem: Problem
     full: Problem
     start: Floats | None
@@ -157,7 +157,7 @@ def compare(
     formulation, budget = Formulation(setup, workers), choice.max_evaluations or DEFAULT_BUDGET
     if not formulation.mapping.names:
         raise InputError("there is nothing to compare, as every parameter is fixed", file=study.source)
-    contest = _Contest(
+    comparison = _Comparison(
         formulation.problem(),
         formulation.problem(full=True),
         formulation.start,
@@ -166,7 +166,7 @@ def compare(
         choice.stop_at_goal,
     )
     jobs = [(name, choice.seed + run) for name in optimizers for run in range(runs)]
-    trials = workers.map(_trial, contest, jobs, "Comparing", slow=True)
+    trials = workers.map(_trial, comparison, jobs, "Comparing", slow=True)
 
     warnings = []
     if early := dict.fromkeys(t.optimizer for t in trials if t.evaluations < budget and not t.score.goal_met):
@@ -188,14 +188,14 @@ def compare(
     return CompareResult(trials, study.goal, budget, [*warnings, *setup.case.warnings])
 
 
-def _trial(contest: _Contest, job: tuple[str, int]) -> Trial:
+def _trial(comparison: _Comparison, job: tuple[str, int]) -> Trial:
     (name, seed), started = job, time.perf_counter()
-    search = Search(contest.problem, contest.budget, contest.stop_at_goal, contest.start)
-    search.run(contest.optimizers[name], np.random.default_rng(seed))
+    search = Search(comparison.problem, comparison.budget, comparison.stop_at_goal, comparison.start)
+    search.run(comparison.optimizers[name], np.random.default_rng(seed))
     seconds = round(time.perf_counter() - started, 3)
     assert search.best is not None
-    settings = contest.full.settings(search.best)
-    score = contest.full.score(contest.full.vector(settings))
+    settings = comparison.full.settings(search.best)
+    score = comparison.full.score(comparison.full.vector(settings))
     return Trial(
         name, seed, score, search.evaluations, search.evaluations_to_goal, seconds, settings, search.history
     )

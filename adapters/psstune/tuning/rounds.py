@@ -5,32 +5,32 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from psstune.analysis.screening import outage_scenarios
 from psstune.base.arrays import Floats
+from psstune.design import goal as goals
+from psstune.design.formulation import Formulation
+from psstune.design.problem import Problem
+from psstune.design.setup import Setup
 from psstune.linear.reduction import FULL
 from psstune.optimizers.gradient import Gradient
 from psstune.optimizers.interface import Landscape, Score
 from psstune.optimizers.scaling import RatioScale
 from psstune.optimizers.search import Arrays, Optimizer, Search, Task, extend_history
+from psstune.running.checkpoint import Journal
+from psstune.running.workers import Workers
 from psstune.study.schema import OptimizerChoice
-from psstune.tuning import goal as goals
-from psstune.tuning.checkpoint import Journal
-from psstune.tuning.formulation import Formulation
-from psstune.tuning.offenders import Review, review
-from psstune.tuning.problem import Problem
-from psstune.tuning.screening import outage_scenarios
-from psstune.tuning.setup import Setup
-from psstune.tuning.workers import Workers
+from psstune.tuning.critical_outages import Review, review
 
 _MOST_ROUNDS = 12
 _ALIKE = 0.01  # two objectives within this share of each other tell the same story
 _FAR = 0.1  # new scenarios that cost this share of the objective call for a search, and not just a polish
 _THOROUGH, _SEARCH_AGAIN, _POLISH = 2.0, 1.0, 0.4  # efforts
-_DOUBTFUL_REACH = 1.5  # the estimate of a mode's reach is generous, so below this it may yet stall
+_DOUBTFUL_SHIFT = 1.5  # the estimate of a mode's largest shift is generous, so below this it may yet stall
 _THERE = 0.97  # a margin that `squares` leaves when it pulls against a mode that cannot get there
 _GIVE = 0.01  # the share of a stuck mode's margin that may go to help the other modes
 
 
-class Campaign:
+class SearchRounds:
     """It is also the `Host` of its searches."""
 
     def __init__(
@@ -73,8 +73,8 @@ class Campaign:
         if not len(formulation.mapping.lower):
             return np.empty(0)
         # With a fixed budget, keep some back if another search is likely to be needed.
-        short_reach = _DOUBTFUL_REACH if isinstance(self._optimizer, Gradient) else 1
-        doubtful = formulation.is_approximate or bool(np.any(formulation.reach_shares() < short_reach))
+        short_shift = _DOUBTFUL_SHIFT if isinstance(self._optimizer, Gradient) else 1
+        doubtful = formulation.is_approximate or bool(np.any(formulation.shift_shares() < short_shift))
         share, effort = (0.25, _POLISH) if n_minus_1 else (0.7 if doubtful else 1.0, 1.0)
         vector = self._search(formulation.problem(), formulation.start, share, effort)
         rounds: list[tuple[Score, Floats]] = []
@@ -86,8 +86,8 @@ class Campaign:
             else:
                 found = self._review(vector)
                 rounds.append((found.overall, vector))
-                if found.offenders:
-                    formulation.add(found.offenders)
+                if found.critical_outages:
+                    formulation.add(found.critical_outages)
                     if found.overall.objective - found.in_play.objective > _FAR * abs(
                         found.in_play.objective
                     ):

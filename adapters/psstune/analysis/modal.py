@@ -6,14 +6,13 @@ from functools import partial
 
 from psstune.base.arrays import Complexes
 from psstune.base.output import Record
+from psstune.design.setup import Setup, by_scenario
 from psstune.linear.modes import Mode, find_modes, in_band, is_stable
 from psstune.linear.plant import Plant
+from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.simulator.linearize import linearize_cached
-from psstune.study.schema import Goal, Scenario
-from psstune.tuning.result import Result
-from psstune.tuning.setup import Setup, by_scenario
-from psstune.tuning.workers import Workers
+from psstune.study.schema import Scenario
 
 
 @dataclass(frozen=True)
@@ -44,26 +43,6 @@ class ScenarioModes(Spectrum):
             **marks,
             "modes": [mode.record() for mode in self.modes],
         }
-
-
-@dataclass(frozen=True)
-class ModesResult(Result):
-    scenarios: Sequence[ScenarioModes]
-    goal: Goal
-    warnings: Sequence[str]
-
-    def to_dict(self) -> Record:
-        return {
-            "scenarios": [scenario.record() for scenario in self.scenarios],
-            "warnings": list(self.warnings),
-        }
-
-    def _rows(self) -> list[Record]:
-        return [
-            {"scenario": scenario.name} | mode.record()
-            for scenario in self.scenarios
-            for mode in scenario.modes
-        ]
 
 
 def spectrum_of(plant: Plant, band_hz: tuple[float, float] | None) -> Spectrum:

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from psstune.analysis.modal import scenario_modes
 from psstune.base import bundled
 from psstune.base.errors import InputError, suggestion
 from psstune.base.output import Record
+from psstune.commands.result import Result
+from psstune.design.setup import set_up
+from psstune.running.workers import Workers
 from psstune.study.reader import study_from_data
 from psstune.study.schema import FORMAT
-from psstune.tuning.modal import scenario_modes
-from psstune.tuning.result import Result
-from psstune.tuning.setup import set_up
-from psstune.tuning.workers import Workers
 
 
 @dataclass(frozen=True)

@@ -7,25 +7,25 @@ from functools import partial
 import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Indices, Mask
-from psstune.base.errors import Faults, InputError, listing
+from psstune.base.errors import InputError, Refusals, listing
+from psstune.design import goal as goals
+from psstune.design.classical import phase_compensation
+from psstune.design.goal import Exemptions
+from psstune.design.mapping import ParameterMap
+from psstune.design.problem import Problem
+from psstune.design.setup import Setup
+from psstune.linear.controllability import OpenModes, largest_shift, open_modes, usable_gains
 from psstune.linear.modes import in_band
 from psstune.linear.plant import Loop, Plant
-from psstune.linear.reach import OpenModes, open_modes, reach, usable_gains
 from psstune.linear.reduction import SMALL, reduced
 from psstune.optimizers.interface import Design
+from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.simulator.linearize import linearize_cached
 from psstune.simulator.stabilizers import with_probes
 from psstune.study.schema import Goal, Scenario
-from psstune.tuning import goal as goals
-from psstune.tuning.classical import phase_compensation
-from psstune.tuning.goal import Allowances
-from psstune.tuning.mapping import Mapping
-from psstune.tuning.problem import Problem
-from psstune.tuning.setup import Setup
-from psstune.tuning.workers import Workers
 
-_STUCK_SHARE = 0.1  # of the shift that it needs; a mode with less reach is left out of the objective
+_STUCK_SHARE = 0.1  # of the shift that it needs; a mode that can move less is left out of the objective
 _BARELY = 0.35  # of that shift; a mode that moved less, though the search pulled at it, is stuck too
 _STUCK_SLACK = 0.005  # of the margin, by which new stabilizers may worsen such a mode
 
@@ -37,19 +37,19 @@ class OpenLoop:
     full: Loop
     small: Loop  # what the search works on
     modes: OpenModes
-    reach: Floats  # how far each mode could move, in 1/s
+    largest_shift: Floats  # how far each mode could move, in 1/s
     needed: Floats  # and how far it must
     gains: Floats  # the largest worth having on each signal
-    allowances: Allowances
+    exemptions: Exemptions
     design: Design | None
     has_signal: Mask  # for each signal
 
     @property
     def out_of_reach(self) -> Mask:
-        return self.reach < self.needed
+        return self.largest_shift < self.needed
 
 
-def open_plant(mapping: Mapping, case: Case) -> Plant:
+def open_plant(mapping: ParameterMap, case: Case) -> Plant:
     sites = mapping.sites
     plant = linearize_cached(
         with_probes(case, [site.template for site in sites], [site.gains for site in sites])
@@ -62,62 +62,64 @@ def open_plant(mapping: Mapping, case: Case) -> Plant:
     return plant
 
 
-def open_loop(mapping: Mapping, goal: Goal, case: Case, with_design: bool = False) -> OpenLoop:
+def open_loop(mapping: ParameterMap, goal: Goal, case: Case, with_design: bool = False) -> OpenLoop:
     """Not yet reduced."""
     plant, strongest = open_plant(mapping, case), mapping.strongest()
     loop = plant.loop(mapping.generators, mapping.signals)
     modes = open_modes(loop, mapping.controller, goal.band_hz)
     usable = usable_gains(modes, mapping.controller, strongest)
-    distances, needed = reach(modes, usable), goals.needed_shift(goal, modes.eigenvalues)
+    distances, needed = largest_shift(modes, usable), goals.needed_shift(goal, modes.eigenvalues)
     # A mode that meets the goal already may still cap the margin, if nothing can move it.
     stuck = distances < _STUCK_SHARE * np.maximum(needed, 0.1)
-    allowances = Allowances(
-        Allowances.failing_guard(goal, modes.spectrum), modes.eigenvalues[stuck], distances[stuck]
+    exemptions = Exemptions(
+        Exemptions.failing_guard(goal, modes.spectrum), modes.eigenvalues[stuck], distances[stuck]
     )
     design = phase_compensation(mapping, goal, plant, modes) if with_design else None
     has_signal = np.array([plant.signal(*signal).any() for signal in mapping.signals])
     gains = usable.max(axis=0, initial=1e-12)
-    return OpenLoop(loop, loop, modes, distances, needed, gains, allowances, design, has_signal)
+    return OpenLoop(loop, loop, modes, distances, needed, gains, exemptions, design, has_signal)
 
 
 def _at_level(level: int, loop: OpenLoop) -> OpenLoop:
     return replace(loop, small=reduced(loop.full, loop.gains, level))
 
 
-def _reduced_loop(mapping: Mapping, goal: Goal, level: int, with_design: bool, case: Case) -> OpenLoop:
+def _reduced_loop(mapping: ParameterMap, goal: Goal, level: int, with_design: bool, case: Case) -> OpenLoop:
     return _at_level(level, open_loop(mapping, goal, case, with_design))
 
 
-def problem_on(mapping: Mapping, goal: Goal, scenarios: Sequence[OpenLoop], loops: Sequence[Loop]) -> Problem:
-    return Problem(mapping, goal, tuple(loops), tuple(scenario.allowances for scenario in scenarios))
+def problem_on(
+    mapping: ParameterMap, goal: Goal, scenarios: Sequence[OpenLoop], loops: Sequence[Loop]
+) -> Problem:
+    return Problem(mapping, goal, tuple(loops), tuple(scenario.exemptions for scenario in scenarios))
 
 
-def closed_band_modes(mapping: Mapping, goal: Goal, loop: Loop, vector: Floats) -> Complexes:
+def closed_band_modes(mapping: ParameterMap, goal: Goal, loop: Loop, vector: Floats) -> Complexes:
     controller = mapping.controller
     spectrum = controller.closed_eigenvalues(loop, controller.state_space(mapping.values(vector)))
     return spectrum[in_band(spectrum, goal.band_hz)]
 
 
 def check_tunable(setup: Setup) -> None:
-    study, faults = setup.study, Faults(setup.study.source)
+    study, refusals = setup.study, Refusals(setup.study.source)
     if not setup.sites:
-        faults.add(
+        refusals.add(
             "there is nothing to tune, as there is no [[stabilizer]]; "
             "`psstune init` writes a study for a case"
         )
     if study.goal.damping_ratio is None and study.goal.real_part is None:
-        faults.add("tuning needs a target: damping_ratio, real_part or both", "goal")
+        refusals.add("tuning needs a target: damping_ratio, real_part or both", "goal")
     if not setup.tuned_scenarios:
-        faults.add("every scenario is check_only, so there is none to tune on", "scenario")
+        refusals.add("every scenario is check_only, so there is none to tune on", "scenario")
     if limit := study.goal.max_high_frequency_gain:
-        mapping = Mapping(setup.sites)
+        mapping = ParameterMap(setup.sites)
         for generator, least in zip(
             mapping.generators, mapping.high_frequency_gains(mapping.weakest()), strict=True
         ):
             if least > limit:
                 cause = f"generator {generator}'s bounds allow no high-frequency gain below {least:.4g}"
-                faults.add(cause, "goal, max_high_frequency_gain")
-    faults.raise_any()
+                refusals.add(cause, "goal, max_high_frequency_gain")
+    refusals.raise_any()
 
 
 class Formulation:
@@ -126,7 +128,7 @@ class Formulation:
     def __init__(self, setup: Setup, workers: Workers) -> None:
         check_tunable(setup)
         self._setup, self._workers = setup, workers
-        self.goal, self.mapping = setup.study.goal, Mapping(setup.sites)
+        self.goal, self.mapping = setup.study.goal, ParameterMap(setup.sites)
         self.scenarios: list[Scenario] = []
         self.loops: list[OpenLoop] = []
         self.level = 0
@@ -161,14 +163,16 @@ class Formulation:
         """Whether modes were merged, which is more than dropping frozen states."""
         return any(len(loop.full.a) > SMALL and len(loop.small.a) < len(loop.full.a) for loop in self.loops)
 
-    def reach_shares(self) -> Floats:
+    def shift_shares(self) -> Floats:
         """For every mode that misses the goal: how far it can move, over how far it must."""
         needed = np.concatenate([loop.needed for loop in self.loops])
-        shares: Floats = np.concatenate([loop.reach for loop in self.loops])[needed > 0] / needed[needed > 0]
+        shares: Floats = (
+            np.concatenate([loop.largest_shift for loop in self.loops])[needed > 0] / needed[needed > 0]
+        )
         return shares
 
     def stuck_margins(self) -> Floats:
-        return goals.mode_margins(self.goal, np.concatenate([loop.allowances.stuck for loop in self.loops]))
+        return goals.mode_margins(self.goal, np.concatenate([loop.exemptions.stuck for loop in self.loops]))
 
     def problem(self, full: bool = False, floor: float | None = None) -> Problem:
         """With a `floor`, no mode may fall below that margin, and the objective is `squares`."""
@@ -188,12 +192,12 @@ class Formulation:
         )
 
     def hardly_moved(self, loop: OpenLoop, modes: Complexes, level: float) -> tuple[Indices, Indices]:
-        """Which closed-loop modes miss the goal for want of a hold on them, and which open ones they were.
+        """Which closed-loop modes miss the goal as they can hardly be moved, and which open ones they were.
 
         Either they are out of reach, or they hold the margin at `level` and yet have barely moved.
         """
         before, terms = loop.modes.eigenvalues, goals.mode_margins(self.goal, modes)
-        old, new = goals.heirs(before, _BARELY * loop.needed, modes, terms < 1)
+        old, new = goals.track_modes(before, _BARELY * loop.needed, modes, terms < 1)
         stuck = loop.out_of_reach[old] | (terms[new] < level + 0.05)
         return new[stuck], old[stuck]
 

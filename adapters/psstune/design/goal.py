@@ -82,35 +82,35 @@ def needed_shift(goal: Goal, values: Complexes) -> Floats:
 
 
 @dataclass(frozen=True)
-class Allowances:
+class Exemptions:
     """What one scenario is not blamed for, because it is so without the tuned stabilizers."""
 
     already_worse: Complexes  # outside the band, and failing the guard
     stuck: Complexes = field(default_factory=lambda: np.empty(0, complex))  # in the band, and out of reach
-    reach: Floats = field(default_factory=lambda: np.empty(0))  # of each stuck mode, in 1/s
+    largest_shift: Floats = field(default_factory=lambda: np.empty(0))  # of each stuck mode, in 1/s
 
     @staticmethod
     def failing_guard(goal: Goal, open_spectrum: Complexes) -> Complexes:
-        plain = sort_eigenvalues(goal, [open_spectrum], [Allowances(np.empty(0, complex))])
+        plain = classify(goal, [open_spectrum], [Exemptions(np.empty(0, complex))])
         return plain.values[~plain.in_band & (plain.guard < 0)]
 
 
 @dataclass(frozen=True)
-class Sorted:
+class Classified:
     """The eigenvalues of all scenarios, one for each conjugate pair, and the rule that each falls under."""
 
     values: Complexes
     scenario: Indices
     position: Indices  # in its scenario's spectrum
     in_band: Mask
-    stuck_reach: Floats  # NaN unless the mode is stuck
-    excused: Mask  # was already worse
+    stuck_shift: Floats  # NaN unless the mode is stuck
+    exempt: Mask  # was already worse
     oscillates: Mask
     guard: Floats  # at least 0 where the guard holds; it applies outside the band only
 
     @property
     def counted(self) -> Mask:
-        return self.in_band & np.isnan(self.stuck_reach)
+        return self.in_band & np.isnan(self.stuck_shift)
 
     @property
     def guard_violation(self) -> float:
@@ -122,41 +122,47 @@ class Sorted:
 
     def stable(self, scenario: int) -> bool:
         """Apart from what the stabilizers are not blamed for."""
-        own = (self.scenario == scenario) & ~self.excused & np.isnan(self.stuck_reach)
+        own = (self.scenario == scenario) & ~self.exempt & np.isnan(self.stuck_shift)
         return bool(np.all(self.values.real[own] <= ROUNDING))
 
 
-def sort_eigenvalues(goal: Goal, spectra: Sequence[Complexes], allowances: Sequence[Allowances]) -> Sorted:
+def classify(goal: Goal, spectra: Sequence[Complexes], exemptions: Sequence[Exemptions]) -> Classified:
     positions = [np.flatnonzero(spectrum.imag >= 0) for spectrum in spectra]
     values = np.concatenate([spectrum[kept] for spectrum, kept in zip(spectra, positions, strict=True)])
     scenario = np.repeat(np.arange(len(spectra)), [len(kept) for kept in positions])
     inside = in_band(values, goal.band_hz)
     least_damping, most_real = np.full(len(values), goal.guard_damping_ratio), np.full(len(values), ROUNDING)
-    stuck_reach, excused = np.full(len(values), np.nan), np.zeros(len(values), bool)
-    for number, allowed in enumerate(allowances):
+    stuck_shift, exempt = np.full(len(values), np.nan), np.zeros(len(values), bool)
+    for number, allowed in enumerate(exemptions):
         if len(allowed.already_worse):
-            # Such an eigenvalue may stay as it was. Each has one heir, so it cannot excuse another.
+            # Such an eigenvalue may stay as it was. Each is tracked to one, so it exempts no other.
             before = allowed.already_worse
-            old, new = heirs(before, 0.25 * np.abs(before) + 0.1, values, ~inside & (scenario == number))
+            old, new = track_modes(
+                before, 0.25 * np.abs(before) + 0.1, values, ~inside & (scenario == number)
+            )
             ratios = damping_ratios(before[old])
             least_damping[new] = np.minimum(
                 ratios - _ALREADY_WORSE_SLACK * np.abs(ratios) - 1e-4, goal.guard_damping_ratio
             )
             most_real[new] = np.maximum(before[old].real, 0) * (1 + _ALREADY_WORSE_SLACK) + ROUNDING
-            excused[new] = True
+            exempt[new] = True
         if len(allowed.stuck):
-            old, new = heirs(allowed.stuck, 3 * allowed.reach + 1e-3, values, inside & (scenario == number))
-            stuck_reach[new] = allowed.reach[old]
+            old, new = track_modes(
+                allowed.stuck, 3 * allowed.largest_shift + 1e-3, values, inside & (scenario == number)
+            )
+            stuck_shift[new] = allowed.largest_shift[old]
     oscillates = values.imag > _OSCILLATES
     guard = np.where(
         oscillates, _GUARD_SCALE * (damping_ratios(values) - least_damping), most_real - values.real
     )
-    return Sorted(
-        values, scenario, np.concatenate(positions), inside, stuck_reach, excused, oscillates, guard
+    return Classified(
+        values, scenario, np.concatenate(positions), inside, stuck_shift, exempt, oscillates, guard
     )
 
 
-def heirs(before: Complexes, radii: Floats, values: Complexes, eligible: Mask) -> tuple[Indices, Indices]:
+def track_modes(
+    before: Complexes, radii: Floats, values: Complexes, eligible: Mask
+) -> tuple[Indices, Indices]:
     """Pairs of an open-loop eigenvalue and the closed-loop one that it became, if that is near."""
     candidates = np.flatnonzero(eligible)
     distances = np.abs(before[:, None] - values[candidates])

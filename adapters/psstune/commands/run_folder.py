@@ -12,6 +12,7 @@ from psstune.base.errors import InputError, PsstuneError, listing
 from psstune.base.files import write_atomically
 from psstune.base.stabilizer_models import LEAD_LAG
 from psstune.base.text import file_stems
+from psstune.design.setup import Setup
 from psstune.psse.dyr_writer import StabilizerRecord, rewritten
 from psstune.simulator.andes_format import andes_json
 from psstune.simulator.case import Case
@@ -19,7 +20,6 @@ from psstune.simulator.catalog import describe
 from psstune.simulator.stabilizers import as_ieeest, device_values, existing_device, with_settings
 from psstune.study.schema import Study
 from psstune.study.settings import Settings, settings_csv
-from psstune.tuning.setup import Setup
 
 CHECKPOINT = "checkpoint.jsonl"
 RUN_FILES = (

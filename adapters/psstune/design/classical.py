@@ -7,19 +7,19 @@ import numpy as np
 
 from psstune.base.arrays import Floats
 from psstune.base.stabilizer_models import MODELS
+from psstune.design.goal import needed_shift
+from psstune.design.mapping import ParameterMap
+from psstune.linear.controllability import OpenModes
 from psstune.linear.phase import torque_paths
 from psstune.linear.plant import Plant
-from psstune.linear.reach import OpenModes
 from psstune.optimizers.interface import Design
 from psstune.study.schema import Goal
-from psstune.tuning.goal import needed_shift
-from psstune.tuning.mapping import Mapping
 
 _MOST_PER_STAGE = math.radians(70)
 _LEAST_DAMPING_SHIFT = 0.03  # what a mode that needs nothing is still given, as a share of its frequency
 
 
-def phase_compensation(mapping: Mapping, goal: Goal, plant: Plant, modes: OpenModes) -> Design:
+def phase_compensation(mapping: ParameterMap, goal: Goal, plant: Plant, modes: OpenModes) -> Design:
     """Each stabilizer is set for the mode that it can help most, with the gain that would just fix it."""
     low, high = mapping.values(mapping.lower), mapping.values(mapping.upper)
     values = np.where(low > 0, np.sqrt(np.abs(low * high)), (low + high) / 2)

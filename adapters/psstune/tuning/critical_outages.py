@@ -1,4 +1,4 @@
-"""Which outages a search has yet to see, to hold its goal under all of them."""
+"""The critical outages: those that a search has yet to see, to meet its goal under all of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
+from psstune.analysis.screening import for_each_outage
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
+from psstune.design import goal as goals
+from psstune.design.formulation import Formulation, closed_band_modes, open_loop, problem_on
+from psstune.design.mapping import ParameterMap
 from psstune.optimizers.interface import Score
+from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.study.schema import Goal, Scenario
-from psstune.tuning import goal as goals
-from psstune.tuning.formulation import Formulation, closed_band_modes, open_loop, problem_on
-from psstune.tuning.mapping import Mapping
-from psstune.tuning.screening import for_each_outage
-from psstune.tuning.workers import Workers
 
 _MOST_AT_ONCE = 4
 _NO_WORSE = 0.003  # as a share of the objective
@@ -24,7 +24,7 @@ _SAME_MODE = 0.03  # as a share of the eigenvalue
 
 @dataclass(frozen=True)
 class Review:
-    offenders: list[Scenario]
+    critical_outages: list[Scenario]
     in_play: Score  # on the full model of the scenarios that the search saw
     overall: Score  # and with every outage
 
@@ -51,10 +51,10 @@ def review(
     bar = _NO_WORSE * abs(in_play.objective) + (0 if adds_up else in_play.objective)
     chosen: list[tuple[Scenario, complex]] = []
     for score, mode, outage in solved:
-        offends = score.falls_short_of(in_play) or score.objective > bar
+        is_critical = score.falls_short_of(in_play) or score.objective > bar
         # Lines in series give one weak mode twice, and each scenario more slows the search.
         is_new = not any(abs(mode - other) < _SAME_MODE * abs(mode) for _, other in chosen)
-        if offends and is_new and not (score.goal_met and stop_at_goal):
+        if is_critical and is_new and not (score.goal_met and stop_at_goal):
             chosen.append((outage, mode))
     scores = [in_play, *(score for score, _, _ in solved)]
     objective = (sum if adds_up else max)(score.objective for score in scores)
@@ -62,7 +62,9 @@ def review(
     return Review([outage for outage, _ in chosen[:_MOST_AT_ONCE]], in_play, overall)
 
 
-def _score_and_worst_mode(mapping: Mapping, goal: Goal, vector: Floats, case: Case) -> tuple[Score, complex]:
+def _score_and_worst_mode(
+    mapping: ParameterMap, goal: Goal, vector: Floats, case: Case
+) -> tuple[Score, complex]:
     loop = open_loop(mapping, goal, case)
     modes = closed_band_modes(mapping, goal, loop.full, vector)
     worst = modes[np.argmin(goals.mode_margins(goal, modes))] if len(modes) else 0

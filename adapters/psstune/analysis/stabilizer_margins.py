@@ -10,20 +10,19 @@ import numpy as np
 from psstune.base.arrays import Complexes, Floats
 from psstune.base.errors import InputError
 from psstune.base.output import Record
+from psstune.design.formulation import open_plant
+from psstune.design.goal import Exemptions, classify
+from psstune.design.mapping import ParameterMap, fixed_sites
+from psstune.design.setup import Setup
 from psstune.linear.margins import find_crossings
 from psstune.linear.modes import is_stable
 from psstune.linear.phase import torque_paths
 from psstune.linear.plant import Plant
+from psstune.running.workers import Workers
 from psstune.simulator.case import Case, in_service
 from psstune.simulator.stabilizers import present_setting
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
-from psstune.tuning.formulation import open_plant
-from psstune.tuning.goal import Allowances, sort_eigenvalues
-from psstune.tuning.mapping import Mapping, fixed_sites
-from psstune.tuning.result import Result
-from psstune.tuning.setup import Setup
-from psstune.tuning.workers import Workers
 
 PHASE_FREQUENCIES_HZ = np.geomspace(0.1, 2.0, 25)
 
@@ -44,36 +43,16 @@ class StabilizerMargins:
 
 
 @dataclass(frozen=True)
-class MarginsResult(Result):
-    stabilizers: Sequence[StabilizerMargins]
-    warnings: Sequence[str]
-
-    def to_dict(self) -> Record:
-        stabilizers = [
-            each.record() | {"phase_deg": each.phase_deg.round(2).tolist()} for each in self.stabilizers
-        ]
-        frequencies = PHASE_FREQUENCIES_HZ.round(4).tolist()
-        return {
-            "stabilizers": stabilizers,
-            "phase_frequencies_hz": frequencies,
-            "warnings": list(self.warnings),
-        }
-
-    def _rows(self) -> list[Record]:
-        return [each.record() for each in self.stabilizers]
-
-
-@dataclass(frozen=True)
 class OutsideLoop:
     """One scenario, with the loop closed outside ANDES on the full plant."""
 
     eigenvalues: Complexes
-    allowances: Allowances
+    exemptions: Exemptions
     margins_db: Floats  # NaN if it is unstable
     crossings_rad_s: Floats
 
 
-def close_outside(mapping: Mapping, goal: Goal, plant: Plant) -> OutsideLoop:
+def close_outside(mapping: ParameterMap, goal: Goal, plant: Plant) -> OutsideLoop:
     """`mapping` has nothing left to tune."""
     loop, controller, count = (
         plant.loop(mapping.generators, mapping.signals),
@@ -82,23 +61,23 @@ def close_outside(mapping: Mapping, goal: Goal, plant: Plant) -> OutsideLoop:
     )
     form = controller.closed_modal_form(loop, controller.state_space(mapping.values(np.empty(0))))
     spectrum = np.concatenate([form.poles, loop.fixed])
-    allowances = Allowances(Allowances.failing_guard(goal, spectrum))
-    if len(allowances.already_worse):  # only then does it matter how they stood without the stabilizers
-        allowances = Allowances(
-            Allowances.failing_guard(goal, np.concatenate([np.linalg.eigvals(loop.a), loop.fixed]))
+    exemptions = Exemptions(Exemptions.failing_guard(goal, spectrum))
+    if len(exemptions.already_worse):  # only then does it matter how they stood without the stabilizers
+        exemptions = Exemptions(
+            Exemptions.failing_guard(goal, np.concatenate([np.linalg.eigvals(loop.a), loop.fixed]))
         )
-    stable = is_stable(form.poles) or sort_eigenvalues(goal, [spectrum], [allowances]).stable(0)
+    stable = is_stable(form.poles) or classify(goal, [spectrum], [exemptions]).stable(0)
     unknown = np.full(count, np.nan)
     return OutsideLoop(
-        spectrum, allowances, *(find_crossings(form).smallest(count) if stable else (unknown, unknown))
+        spectrum, exemptions, *(find_crossings(form).smallest(count) if stable else (unknown, unknown))
     )
 
 
-def _outside(mapping: Mapping, goal: Goal, case: Case) -> OutsideLoop:
+def _outside(mapping: ParameterMap, goal: Goal, case: Case) -> OutsideLoop:
     return close_outside(mapping, goal, open_plant(mapping, case))
 
 
-def _phases(mapping: Mapping, case: Case) -> tuple[Floats, Floats]:
+def _phases(mapping: ParameterMap, case: Case) -> tuple[Floats, Floats]:
     """For each stabilizer: the phase with it, and that of its first signal's path alone."""
     omega = math.tau * PHASE_FREQUENCIES_HZ
     paths = torque_paths(open_plant(mapping, case), mapping.signals, omega)
@@ -114,7 +93,7 @@ def _phases(mapping: Mapping, case: Case) -> tuple[Floats, Floats]:
 
 def summarize_margins(
     setup: Setup,
-    mapping: Mapping,
+    mapping: ParameterMap,
     scenarios: Sequence[Scenario],
     loops: Sequence[OutsideLoop],
     workers: Workers,
@@ -143,9 +122,7 @@ def summarize_margins(
     ]
 
 
-def find_margins(
-    setup: Setup, settings: Settings, workers: Workers, warnings: Sequence[str]
-) -> MarginsResult:
+def find_margins(setup: Setup, settings: Settings, workers: Workers) -> list[StabilizerMargins]:
     """Of these settings; without any, of the case's own stabilizers."""
     case, scenarios = setup.case, setup.tuned_scenarios or setup.study.scenario
     own = [
@@ -158,11 +135,11 @@ def find_margins(
         raise InputError(
             "the case has no stabilizer in service; give some with --settings", file=setup.study.source
         )
-    mapping = Mapping(fixed_sites(case, settings))
+    mapping = ParameterMap(fixed_sites(case, settings))
     loops = setup.for_each(
         partial(_outside, mapping, setup.study.goal), case, scenarios, workers, "Finding margins"
     )
-    return MarginsResult(summarize_margins(setup, mapping, scenarios, loops, workers), warnings)
+    return summarize_margins(setup, mapping, scenarios, loops, workers)
 
 
 def _number(value: float) -> float | None:

@@ -8,23 +8,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from psstune.analysis.modal import scenario_modes
+from psstune.analysis.screening import Outage, outage_scenarios, screen_outages
+from psstune.analysis.siting import WEAK_DAMPING, WeakMode, rank_sites
+from psstune.analysis.stabilizer_margins import find_margins
 from psstune.base import bundled
 from psstune.base.errors import InputError, listing
 from psstune.base.output import Record
 from psstune.base.text import printable
+from psstune.commands.result import Result
+from psstune.design.mapping import practical_bounds
+from psstune.design.setup import Setup
+from psstune.running.workers import Workers
 from psstune.simulator.case import in_service
 from psstune.simulator.inspection import branch_flows, voltage_gap
 from psstune.simulator.stabilizers import present_setting
 from psstune.study.schema import FORMAT, Goal
 from psstune.study.settings import Setting
-from psstune.tuning.mapping import practical_bounds
-from psstune.tuning.modal import scenario_modes
-from psstune.tuning.result import Result
-from psstune.tuning.screening import Outage, outage_scenarios, screen
-from psstune.tuning.setup import Setup
-from psstune.tuning.siting import WEAK_DAMPING, WeakMode, rank_sites
-from psstune.tuning.stabilizer_margins import find_margins
-from psstune.tuning.workers import Workers
 
 _MOST_NEW, _MOST_RETUNED, _OUTAGES = 8, 12, 3
 _SCREENING_BUDGET = 2_500  # outages times generators
@@ -67,13 +67,13 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
         raise InputError("the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=case.name)
     least = scenarios[0].modes[0].damping_ratio
     target = min(max(WEAK_DAMPING, math.ceil(20 * least + 0.5) / 20), 0.9)
-    ranking = rank_sites(setup, scenarios, Goal(damping_ratio=target))
-    new, retuned = _choose_sites(setup, ranking.modes)
+    weak, site_warnings = rank_sites(setup, scenarios, Goal(damping_ratio=target))
+    new, retuned = _choose_sites(setup, weak)
     outages, screened = _worst_outages(setup, workers)
 
     gain_margin, highest_gain = _GAIN_MARGIN_DB, float(_HIGH_FREQUENCY_GAIN)
     # The limits must not rule out the present settings, or the result could be worse than those.
-    for present in find_margins(setup, retuned, workers, []).stabilizers if retuned else ():
+    for present in find_margins(setup, retuned, workers) if retuned else ():
         if present.gain_margin_db and present.gain_margin_db < gain_margin:
             gain_margin = max(math.floor(present.gain_margin_db), 3)
         highest_gain = max(highest_gain, math.ceil(present.high_frequency_gain))
@@ -106,8 +106,8 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
         '  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = "FROM-TO" },\n]\n',
     ]
     gap = voltage_gap(case)
-    warnings = [*(gap.warnings() if gap else ()), *ranking.warnings]
-    if orphans := [f"{each.mode.frequency_hz:.2f} Hz" for each in ranking.modes if each.site is None]:
+    warnings = [*(gap.warnings() if gap else ()), *site_warnings]
+    if orphans := [f"{each.mode.frequency_hz:.2f} Hz" for each in weak if each.site is None]:
         warnings.insert(
             0, f"No generator with an exciter takes part in the weak modes at {listing(orphans, 6)}."
         )
@@ -124,9 +124,9 @@ def _choose_sites(setup: Setup, weak: Sequence[WeakMode]) -> tuple[dict[str, Wea
     wanted: dict[str, WeakMode] = {}
     for choice in range(2):  # every mode's first choice comes before any second one
         for each in weak:
-            holds = [c.generator for c in each.by_participation if c.has_exciter and c.participation >= 0.3]
-            if holds[choice:]:
-                wanted.setdefault(holds[choice], each)
+            leaders = [c.generator for c in each.by_participation if c.has_exciter and c.participation >= 0.3]
+            if leaders[choice:]:
+                wanted.setdefault(leaders[choice], each)
     if not wanted and not equipped:
         wanted = {each.by_residue[0].generator: each for each in weak if each.by_residue}
     new = dict([(label, each) for label, each in wanted.items() if label not in equipped][:_MOST_NEW])
@@ -154,7 +154,7 @@ def _worst_outages(setup: Setup, workers: Workers) -> tuple[list[Outage], str]:
         outages = sorted(meshed, key=lambda outage: -flows[outage.outages[-1]])[:most]
         screened = f"the outages of the {len(outages)} most loaded branches"
     corridors: dict[str, Outage] = {}
-    for outage in screen(setup, setup.case, workers, [], outages).outages:
+    for outage in screen_outages(setup, setup.case, outages, workers).outages:
         if outage.damping_ratio is not None:
             corridors.setdefault(outage.branch.partition(":")[0], outage)
     return list(corridors.values())[:_OUTAGES], screened

@@ -1,24 +1,21 @@
 """Every single-branch outage of a study's first scenario."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
+from psstune.analysis.modal import worst_figures
 from psstune.base.arrays import Complexes
 from psstune.base.errors import InputError, IslandError, listing
-from psstune.base.output import Record
+from psstune.design.setup import Setup, in_scenario, is_large
 from psstune.linear.modes import Mode, in_band, is_stable
 from psstune.linear.plant import eigenvalues
+from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.simulator.linearize import linearize
 from psstune.simulator.scenario import apply_scenario
 from psstune.simulator.topology import live_part
 from psstune.study.schema import Scenario
-from psstune.tuning.modal import worst_figures
-from psstune.tuning.result import Result
-from psstune.tuning.setup import Setup, in_scenario, is_large
-from psstune.tuning.workers import Workers
 
 Outcome = TypeVar("Outcome")
 Status = Literal["solved", "islands", "diverged"]
@@ -35,21 +32,9 @@ class Outage:
 
 
 @dataclass(frozen=True)
-class ScreenResult(Result):
+class Screening:
     outages: Sequence[Outage]  # worst first, and those without figures last
     warnings: Sequence[str]
-
-    @property
-    def counts(self) -> dict[str, int]:
-        return dict.fromkeys(("solved", "islands", "diverged"), 0) | Counter(
-            outage.status for outage in self.outages
-        )
-
-    def to_dict(self) -> Record:
-        return {"outages": self._rows(), "warnings": list(self.warnings)}
-
-    def _rows(self) -> list[Record]:
-        return [dict(vars(outage)) for outage in self.outages]
 
 
 def outage_scenarios(setup: Setup) -> list[Scenario]:
@@ -81,7 +66,7 @@ def screening_of(
     spectra: Sequence[Complexes | InputError],
     band_hz: tuple[float, float],
     warnings: Sequence[str],
-) -> ScreenResult:
+) -> Screening:
     found = []
     for scenario, spectrum in zip(outages, spectra, strict=True):
         branch = scenario.outages[-1]
@@ -109,7 +94,7 @@ def screening_of(
             *warnings,
             f"There is no operating point at rest, so no modes, with line {listing(diverged)} out.",
         ]
-    return ScreenResult(found, warnings)
+    return Screening(found, warnings)
 
 
 def _eigenvalues(case: Case) -> tuple[Complexes, tuple[str, ...]]:
@@ -117,18 +102,11 @@ def _eigenvalues(case: Case) -> tuple[Complexes, tuple[str, ...]]:
     return eigenvalues(plant.a), plant.warnings
 
 
-def screen(
-    setup: Setup,
-    case: Case,
-    workers: Workers,
-    warnings: Sequence[str],
-    outages: Sequence[Scenario] | None = None,
-) -> ScreenResult:
+def screen_outages(setup: Setup, case: Case, outages: Sequence[Scenario], workers: Workers) -> Screening:
     # If the intact case is refused, that is bad input and not a finding about each outage.
     ((_, intact),) = setup.for_each(_eigenvalues, case, setup.study.scenario[:1], workers, "")
-    outages = outage_scenarios(setup) if outages is None else outages
     outcomes = for_each_outage(_eigenvalues, case, outages, workers)
-    warnings = [*warnings, *intact]
+    warnings = list(intact)
     noted = [
         (scenario.outages[-1], new)
         for scenario, outcome in zip(outages, outcomes, strict=True)

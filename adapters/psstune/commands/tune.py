@@ -10,30 +10,31 @@ from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from psstune.base.errors import Faults, InputError
+from psstune.analysis.modal import ScenarioModes, scenario_modes, scenario_warnings, worst_figures
+from psstune.base.errors import InputError
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text, json_text
 from psstune.base.version import __version__
-from psstune.optimizers.catalog import build_optimizer
+from psstune.commands import run_folder
+from psstune.commands.margins import MarginsResult
+from psstune.commands.result import Result
+from psstune.commands.screen import ScreenResult
+from psstune.commands.simulate import SimulationResult
+from psstune.design.formulation import check_tunable
+from psstune.design.goal import as_users_read_it
+from psstune.design.optimizer_choice import resolve_optimizer
+from psstune.design.setup import Setup
 from psstune.optimizers.interface import Options
 from psstune.optimizers.search import Optimizer
-from psstune.simulator.known_faults import stock_eig_warnings
+from psstune.running import checkpoint
+from psstune.running.checkpoint import Journal
+from psstune.running.workers import Workers
+from psstune.simulator.known_defects import stock_eig_warnings
 from psstune.study.schema import OptimizerChoice, Study
 from psstune.study.settings import Setting, Settings
-from psstune.tuning import checkpoint, run_folder
-from psstune.tuning.campaign import Campaign
-from psstune.tuning.checkpoint import Journal
-from psstune.tuning.disturbances import SimulationResult
 from psstune.tuning.findings import StuckMode, design_warnings, stuck_modes
-from psstune.tuning.formulation import check_tunable
-from psstune.tuning.goal import as_users_read_it
-from psstune.tuning.modal import ScenarioModes, scenario_modes, scenario_warnings, worst_figures
-from psstune.tuning.result import Result
-from psstune.tuning.screening import ScreenResult
-from psstune.tuning.setup import Setup
-from psstune.tuning.stabilizer_margins import MarginsResult
+from psstune.tuning.rounds import SearchRounds
 from psstune.tuning.verdict import Verdict, judge
-from psstune.tuning.workers import Workers
 
 RESULT_FORMAT = 1
 _HISTORY_COLUMNS = ("evaluations", "best_objective")
@@ -105,20 +106,6 @@ def _provenance(study: Study, inputs: Record) -> Record:
     }
 
 
-def resolve_optimizer(study: Study, given: str | Optimizer | None) -> tuple[str, Optimizer]:
-    """The one that is given, or else the study's. All of the study's options are checked either way."""
-    faults, choice, built = Faults(study.source), study.optimizer, {}
-    for name in choice.names():
-        if not callable(given) or name != choice.name:
-            with faults.at("optimizer"):
-                built[name] = build_optimizer(name, choice.options_for(name))
-    faults.raise_any()
-    if callable(given):
-        return getattr(given, "__name__", type(given).__name__), given
-    name = choice.name if given is None else given.strip().lower()
-    return name, built.get(name) or build_optimizer(name, {})
-
-
 def run_tuning(
     setup: Setup,
     optimizer: str | Optimizer | None,
@@ -148,17 +135,17 @@ def run_tuning(
 
     with _journal(setup, folder, resume, choice) as journal:
         before = scenario_modes(setup, setup.case, workers)
-        campaign = Campaign(setup, method, choice, workers, journal)
+        rounds = SearchRounds(setup, method, choice, workers, journal)
     try:
-        settings = campaign.formulation.mapping.settings(vector := campaign.find())
-        campaign.best = vector
-        _write_unfinished(folder, campaign, resolved, inputs)
+        settings = rounds.formulation.mapping.settings(vector := rounds.find())
+        rounds.best = vector
+        _write_unfinished(folder, rounds, resolved, inputs)
         verdict, remarks = _no_worse_than_present(setup, judge(setup, settings, workers), workers)
     except BaseException:
-        _write_unfinished(folder, campaign, resolved, inputs)
+        _write_unfinished(folder, rounds, resolved, inputs)
         raise
 
-    stuck = stuck_modes(campaign.formulation, verdict)
+    stuck = stuck_modes(rounds.formulation, verdict)
     warnings = [*design_warnings(setup, verdict, before, stuck), *remarks, *journal.warnings]
     warnings += verdict.screening.warnings if verdict.screening else []
     if folder and not setup.case.follows_psse:
@@ -174,10 +161,10 @@ def run_tuning(
         judged=verdict.judged,
         margins=MarginsResult(verdict.stabilizers, []),
         stuck_modes=stuck,
-        screening=verdict.screening,
-        evaluations=campaign.evaluations,
+        screening=ScreenResult(**vars(verdict.screening)) if verdict.screening else None,
+        evaluations=rounds.evaluations,
         seconds=round(time.perf_counter() - started, 2),
-        history=_history(campaign, study),
+        history=_history(rounds, study),
         mismatch=verdict.mismatch,
         study=resolved,
         inputs=inputs,
@@ -234,28 +221,28 @@ def _journal(setup: Setup, folder: Path | None, resume: bool, choice: OptimizerC
             raise
 
 
-def _history(campaign: Campaign, study: Study) -> list[tuple[int, float]]:
-    rows = list(campaign.history)
-    if rows and rows[-1][0] < campaign.evaluations:
-        rows.append((campaign.evaluations, rows[-1][1]))
+def _history(rounds: SearchRounds, study: Study) -> list[tuple[int, float]]:
+    rows = list(rounds.history)
+    if rows and rows[-1][0] < rounds.evaluations:
+        rows.append((rounds.evaluations, rows[-1][1]))
     return [(count, as_users_read_it(study.goal, objective)) for count, objective in rows]
 
 
-def _write_unfinished(folder: Path | None, campaign: Campaign, study: Study, inputs: Record) -> None:
-    if folder is None or campaign.best is None:
+def _write_unfinished(folder: Path | None, rounds: SearchRounds, study: Study, inputs: Record) -> None:
+    if folder is None or rounds.best is None:
         return
-    settings = campaign.formulation.mapping.settings(campaign.best)
+    settings = rounds.formulation.mapping.settings(rounds.best)
     run_folder.write_settings(folder, settings, finished=False)
     summary = {
         "format": RESULT_FORMAT,
         "finished": False,
         "goal_met": False,
-        "evaluations": campaign.evaluations,
+        "evaluations": rounds.evaluations,
         "warnings": ["The run is unfinished: ANDES has not confirmed these settings."],
         "settings": [_filled(setting) for setting in settings],
     }
     write_atomically(folder / "result.json", json_text(summary | _provenance(study, inputs)))
-    write_atomically(folder / "history.csv", csv_text(_HISTORY_COLUMNS, _history(campaign, study)))
+    write_atomically(folder / "history.csv", csv_text(_HISTORY_COLUMNS, _history(rounds, study)))
 
 
 def _no_worse_than_present(setup: Setup, verdict: Verdict, workers: Workers) -> tuple[Verdict, list[str]]:

@@ -1,4 +1,4 @@
-"""What ships with psstune. It is apart from `api` so that `psstune list` imports nothing heavy."""
+"""What ships with psstune. It imports nothing heavy, so that `psstune list` is quick."""
 
 from psstune.base import bundled
 from psstune.optimizers.catalog import OPTIMIZERS

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from psstune.base import limits
-from psstune.base.errors import Faults, InputError, listing
+from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.text import Text, read_text
 from psstune.psse.dyr import DyrFile, DyrRecord, parse_dyr
 from psstune.psse.raw import parse_raw
 from psstune.simulator.case import Case, Row
 from psstune.simulator.catalog import describe
-from psstune.simulator.psse_devices import device_parameters
-from psstune.simulator.psse_network import Network
+from psstune.simulator.from_psse.devices import device_parameters
+from psstune.simulator.from_psse.network import Network
 
 # For each kind of record, in the order of adding: the kind that it attaches to, and by which parameter.
 _PARENTS = {
@@ -37,14 +37,14 @@ class UnsupportedModelsError(InputError):
 
 
 def read_psse_case(raw_path: Path, dyr_path: Path | None, ignored: Sequence[str], name: str) -> Case:
-    faults = Faults()
+    refusals = Refusals()
     dyr = DyrFile("", Text(""), ())
-    with faults.at():
+    with refusals.at():
         network = Network(parse_raw(read_text(raw_path, limits.CASE_FILE_BYTES), str(raw_path)))
     if dyr_path:
-        with faults.at():
+        with refusals.at():
             dyr = parse_dyr(read_text(dyr_path, limits.CASE_FILE_BYTES), str(dyr_path))
-    faults.raise_any()
+    refusals.raise_any()
     dynamics = _Dynamics(network, dyr, [model.upper() for model in ignored])
     config = {"System": {"mva": network.raw.base_mva, "freq": network.raw.frequency_hz}}
     tables = {model: rows for model, rows in network.tables.items() if rows}
@@ -60,7 +60,7 @@ class _Dynamics:
         self._buses = {bus["idx"]: bus for bus in network.tables["Bus"]}
         self._devices: dict[tuple[str, str], tuple[str, Row]] = {}
         self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)  # (model, remark) to units
-        self._faults = Faults(dyr.name)
+        self._faults = Refusals(dyr.name)
         self._unused = [model for model in ignored if all(record.model != model for record in dyr.records)]
         records = self._supported(dyr, ignored)
         for kind in ("machine", *_PARENTS):

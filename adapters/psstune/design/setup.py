@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TypeVar
 
-from psstune.base.errors import Faults, InputError, listing, suggestion
+from psstune.base.errors import InputError, Refusals, listing, suggestion
+from psstune.design.mapping import Site, find_sites
+from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.simulator.events import schedule
 from psstune.simulator.loading import load_case
@@ -16,8 +18,6 @@ from psstune.study.reader import Source
 from psstune.study.schema import Disturbance, Scenario, Study
 from psstune.study.settings import Settings
 from psstune.study.settings_reader import read_settings
-from psstune.tuning.mapping import Site, find_sites
-from psstune.tuning.workers import Workers
 
 Outcome = TypeVar("Outcome")
 SettingsSource = Source | Settings | None
@@ -57,29 +57,29 @@ class Setup:
     ) -> list[Outcome]:
         """Run a task in each scenario. If any is refused, the error names them all."""
         outcomes = workers.map(in_scenario, (task, case), scenarios, label, slow=is_large(case))
-        faults = Faults(self.study.source)
+        refusals = Refusals(self.study.source)
         for scenario, outcome in zip(scenarios, outcomes, strict=True):
             if isinstance(outcome, InputError):
-                faults.keep(outcome, f"scenario '{scenario.name}'")
-        faults.raise_any()
+                refusals.keep(outcome, f"scenario '{scenario.name}'")
+        refusals.raise_any()
         return [outcome for outcome in outcomes if not isinstance(outcome, InputError)]
 
 
 def set_up(study: Study) -> Setup:
-    case, faults = load_case(study), Faults(study.source)
+    case, refusals = load_case(study), Refusals(study.source)
     for scenario in study.scenario:
-        with faults.at(f"scenario '{scenario.name}'"):
+        with refusals.at(f"scenario '{scenario.name}'"):
             apply_scenario(case, scenario)
-    setup = Setup(study, case, tuple(find_sites(case, study.stabilizer, faults)))
+    setup = Setup(study, case, tuple(find_sites(case, study.stabilizer, refusals)))
     for disturbance in study.disturbance:
-        with faults.at(f"disturbance '{disturbance.name}'"):
+        with refusals.at(f"disturbance '{disturbance.name}'"):
             scenario = setup.scenario_of(disturbance)
             try:
                 before = apply_scenario(case, scenario)
             except InputError:
                 continue  # said above
             schedule(before, disturbance)
-    faults.raise_any()
+    refusals.raise_any()
     return setup
 
 

@@ -3,27 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from psstune.base.arrays import Floats
-from psstune.base.errors import Faults, InputError
-from psstune.base.files import write_atomically
-from psstune.base.output import Record, csv_text
-from psstune.base.text import file_stems
+from psstune.base.errors import InputError, Refusals
+from psstune.base.output import Record
+from psstune.design.setup import Setup, by_scenario
 from psstune.linear.modes import Mode, find_modes
 from psstune.linear.ringdown import fit_poles
+from psstune.running.workers import Workers
 from psstune.simulator import time_domain
 from psstune.simulator.case import Case
 from psstune.simulator.events import schedule
 from psstune.simulator.linearize import linearize_cached
 from psstune.simulator.scenario import apply_scenario
 from psstune.study.schema import Disturbance, Scenario
-from psstune.tuning.result import Result
-from psstune.tuning.setup import Setup, by_scenario
-from psstune.tuning.workers import Workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,35 +98,15 @@ class Ringdown:
 
 
 @dataclass(frozen=True)
-class SimulationResult(Result):
+class Simulation:
     disturbances: Sequence[Response]
     ringdown: Ringdown | None
     warnings: Sequence[str]
 
-    def to_dict(self) -> Record:
-        ringdown = self.ringdown and self.ringdown.record()
-        return {"disturbances": self._rows(), "ringdown": ringdown, "warnings": list(self.warnings)}
 
-    def _rows(self) -> list[Record]:
-        return [response.record() for response in self.disturbances]
-
-
-def trace_files(setup: Setup) -> list[str]:
-    return [
-        f"{stem}.csv" for stem in file_stems([disturbance.name for disturbance in setup.study.disturbance])
-    ]
-
-
-def write_traces(folder: Path, setup: Setup, result: SimulationResult) -> None:
-    for name, response in zip(trace_files(setup), result.disturbances, strict=True):
-        rows = np.column_stack(list(response.columns.values()))
-        lines = (",".join(f"{value:.10g}" for value in row) + "\n" for row in rows.tolist())
-        write_atomically(folder / name, csv_text(list(response.columns), ()) + "".join(lines))
-
-
-def simulate(
+def run_disturbances(
     setup: Setup, cases: Sequence[Case], workers: Workers, warnings: Sequence[str] = ()
-) -> list[SimulationResult]:
+) -> list[Simulation]:
     """A result for each case. Only the last one has a ringdown."""
     study = setup.study
     jobs: list[tuple[int, Scenario, Disturbance | None]] = [
@@ -140,22 +116,22 @@ def simulate(
     ]
     jobs.append((len(cases) - 1, study.scenario[0], None))
     outcomes = workers.map(_run_job, (cases, study.goal.band_hz), jobs, "Simulating", slow=True)
-    faults = Faults(study.source)
+    refusals = Refusals(study.source)
     responses: list[list[Response]] = [[] for _ in cases]
     remarks: list[list[tuple[str, Sequence[str]]]] = [[] for _ in cases]
     ringdown = None
     for (number, scenario, _), (outcome, found) in zip(jobs, outcomes, strict=True):
         remarks[number].append((scenario.name, found))
         if isinstance(outcome, InputError):
-            faults.keep(outcome, f"scenario '{scenario.name}'")
+            refusals.keep(outcome, f"scenario '{scenario.name}'")
         elif isinstance(outcome, Response):
             responses[number].append(outcome)
         else:
             ringdown = outcome
-    faults.raise_any()
+    refusals.raise_any()
     ringdowns = [None] * (len(cases) - 1) + [ringdown]
     return [
-        SimulationResult(found, check, [*_doubts(found, check), *by_scenario(said), *warnings])
+        Simulation(found, check, [*_doubts(found, check), *by_scenario(said), *warnings])
         for found, check, said in zip(responses, ringdowns, remarks, strict=True)
     ]
 

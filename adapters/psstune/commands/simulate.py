@@ -1,0 +1,53 @@
+"""`simulate`: the study's disturbances in the time domain."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from psstune.analysis.disturbances import Simulation, run_disturbances
+from psstune.base.files import write_atomically
+from psstune.base.output import Record, csv_text
+from psstune.base.text import file_stems
+from psstune.commands.result import Result
+from psstune.commands.run_folder import check_writable
+from psstune.design.setup import SettingsSource, Setup
+from psstune.running.workers import Workers
+
+
+@dataclass(frozen=True)
+class SimulationResult(Simulation, Result):
+    def to_dict(self) -> Record:
+        ringdown = self.ringdown and self.ringdown.record()
+        return {"disturbances": self._rows(), "ringdown": ringdown, "warnings": list(self.warnings)}
+
+    def _rows(self) -> list[Record]:
+        return [response.record() for response in self.disturbances]
+
+
+def _trace_files(setup: Setup) -> list[str]:
+    return [
+        f"{stem}.csv" for stem in file_stems([disturbance.name for disturbance in setup.study.disturbance])
+    ]
+
+
+def _write_traces(folder: Path, setup: Setup, result: SimulationResult) -> None:
+    for name, response in zip(_trace_files(setup), result.disturbances, strict=True):
+        rows = np.column_stack(list(response.columns.values()))
+        lines = (",".join(f"{value:.10g}" for value in row) + "\n" for row in rows.tolist())
+        write_atomically(folder / name, csv_text(list(response.columns), ()) + "".join(lines))
+
+
+def simulate(
+    setup: Setup, settings: SettingsSource, folder: Path | None, overwrite: bool, workers: Workers
+) -> SimulationResult:
+    case, _, warnings = setup.with_settings(settings)
+    if not setup.study.disturbance:
+        warnings.insert(0, "The study has no [[disturbance]], so only the ringdown was run.")
+    if folder:
+        check_writable(folder, _trace_files(setup), setup, overwrite)
+    (found,) = run_disturbances(setup, [case], workers, warnings)
+    result = SimulationResult(**vars(found))
+    if folder:
+        _write_traces(folder, setup, result)
+    return result

@@ -1,0 +1,46 @@
+"""`sites`: the generators that could damp each weak mode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from psstune.analysis.modal import scenario_modes
+from psstune.analysis.siting import WeakMode, rank_sites
+from psstune.base.output import Record
+from psstune.commands.result import Result
+from psstune.design.setup import Setup
+from psstune.running.workers import Workers
+
+
+@dataclass(frozen=True)
+class SitesResult(Result):
+    modes: Sequence[WeakMode]
+    warnings: Sequence[str]
+
+    @property
+    def sites(self) -> list[str]:
+        """The first choice for each weak mode, the weakest mode's first."""
+        weakest_first = sorted(self.modes, key=lambda each: each.mode.damping_ratio)
+        return list(dict.fromkeys(each.site for each in weakest_first if each.site))
+
+    def to_dict(self) -> Record:
+        return {
+            "sites": self.sites,
+            "modes": [each.record() for each in self.modes],
+            "warnings": list(self.warnings),
+        }
+
+    def _rows(self) -> list[Record]:
+        return [
+            {
+                "scenario": each.scenario,
+                "frequency_hz": each.mode.frequency_hz,
+                "damping_ratio": each.mode.damping_ratio,
+            }
+            | vars(candidate)
+            for each in self.modes
+            for candidate in each.by_participation
+        ]
+
+
+def sites(setup: Setup, workers: Workers) -> SitesResult:
+    return SitesResult(*rank_sites(setup, scenario_modes(setup, setup.case, workers), setup.study.goal))

@@ -1,0 +1,1 @@
+"""Carries out long work. It knows no grids."""

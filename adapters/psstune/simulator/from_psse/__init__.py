@@ -1,0 +1,1 @@
+"""Turns a raw + dyr pair into a case."""
