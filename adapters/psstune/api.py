@@ -29,6 +29,7 @@ from psstune.design.problem import Problem
 from psstune.design.setup import SettingsSource, set_up
 from psstune.optimizers.search import Optimizer, Search
 from psstune.running.workers import Progress, Workers
+from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study import settings_reader
 from psstune.study.reader import Source, read_study
 from psstune.study.schema import Study
@@ -62,12 +63,12 @@ def load_study(
     source: Source | Study, *, dyr: Source | None = None, ignore_models: Sequence[str] = ()
 ) -> Study:
     """The study in a file or under a bundled name. A case alone gives a study with one scenario."""
-    return read_study(source, dyr, ignore_models, set_up)
+    return read_study(source, dyr, ignore_models, STABILIZER_MODELS, set_up)
 
 
 def read_settings(source: Source) -> tuple[Setting, ...]:
     """The settings in a CSV or xlsx file, in a run folder, or under a bundled name."""
-    return settings_reader.read_settings(source)[0]
+    return settings_reader.read_settings(source, STABILIZER_MODELS)[0]
 
 
 def check(

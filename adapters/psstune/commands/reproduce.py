@@ -14,6 +14,7 @@ from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.setup import set_up
 from psstune.running.workers import Workers
+from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.reader import study_from_data
 from psstune.study.schema import FORMAT
 
@@ -98,7 +99,12 @@ def _table(_: None, job: tuple[str, str, Record]) -> PrintedTable:
     if printed := table.get("modes"):
         scenarios = [{"name": key, **published["scenarios"][key]} for key in printed]
         setup = set_up(
-            study_from_data({"format": FORMAT, "case": {"file": case}, "scenario": scenarios}, name, Path())
+            study_from_data(
+                {"format": FORMAT, "case": {"file": case}, "scenario": scenarios},
+                name,
+                Path(),
+                STABILIZER_MODELS,
+            )
         )
         with_devices = setup.with_settings(bundled.printed_settings().get(name))[0]
         for found in scenario_modes(setup, with_devices, Workers(1)):

@@ -5,19 +5,20 @@ import itertools
 import re
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from psstune.base.errors import InputError, PsstuneError, listing
 from psstune.base.files import write_atomically
-from psstune.base.stabilizer_models import LEAD_LAG
 from psstune.base.text import file_stems
 from psstune.design.setup import Setup
-from psstune.psse.dyr_writer import StabilizerRecord, rewritten
+from psstune.psse.dyr_writer import rewritten
 from psstune.simulator.andes_format import andes_json
 from psstune.simulator.case import Case
-from psstune.simulator.catalog import describe
-from psstune.simulator.stabilizers import as_ieeest, device_values, existing_device, with_settings
+from psstune.simulator.stabilizers import (
+    dyr_records,
+    with_settings,
+)
 from psstune.study.schema import Study
 from psstune.study.settings import Settings, settings_csv
 
@@ -94,23 +95,9 @@ def write_settings(folder: Path, settings: Settings, finished: bool) -> None:
 
 
 def write_tuned_case(folder: Path, case: Case, settings: Settings) -> None:
-    records = _dyr_records(case, settings)
+    records = dyr_records(case, settings)
     if case.dyr is not None:
         write_atomically(folder / "tuned.dyr", rewritten(case.dyr, records))
     else:
         write_atomically(folder / "tuned.dyr", "".join(record.text() + "\n" for record in records))
         write_atomically(folder / "tuned.json", andes_json(with_settings(case, settings)))
-
-
-def _dyr_records(case: Case, settings: Settings) -> Sequence[StabilizerRecord]:
-    records = []
-    for setting in settings:
-        unit = case.generator(setting.generator)
-        if setting.model == LEAD_LAG:
-            model, values = "IEEEST", as_ieeest(setting)
-        else:
-            model, row = existing_device(case, unit)
-            whole = describe(model, case.follows_psse).defaults | row | device_values(setting)
-            values = {name: value for name, value in whole.items() if isinstance(value, int | float)}
-        records.append(StabilizerRecord(unit.bus, unit.id, model, values))
-    return records

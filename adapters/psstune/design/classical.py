@@ -6,13 +6,13 @@ from collections import defaultdict
 import numpy as np
 
 from psstune.base.arrays import Floats
-from psstune.base.stabilizer_models import MODELS
 from psstune.design.goal import needed_shift
 from psstune.design.mapping import ParameterMap
 from psstune.linear.controllability import OpenModes
 from psstune.linear.phase import torque_paths
 from psstune.linear.plant import Plant
 from psstune.optimizers.interface import Design
+from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Goal
 
 _MOST_PER_STAGE = math.radians(70)
@@ -61,7 +61,9 @@ def phase_compensation(mapping: ParameterMap, goal: Goal, plant: Plant, modes: O
     for (number, name), position in mapping.positions.items():
         members[mapping.sites[number].group, name].append(values[position])
     vector = np.clip([np.mean(members[key]) for key in mapping.entries], mapping.lower, mapping.upper)
-    gain_names = {(site.group, name) for site in mapping.sites for name in MODELS[site.template.model].gains}
+    gain_names = {
+        (site.group, name) for site in mapping.sites for name in STABILIZER_MODELS[site.template.model].gains
+    }
     return Design(
         vector, np.array([entry for key, entry in mapping.entries.items() if key in gain_names], np.intp)
     )

@@ -7,9 +7,10 @@ import numpy as np
 
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
-from psstune.base.stabilizer_models import LEAD_LAG, MODELS
+from psstune.base.tunable import LEAD_LAG
 from psstune.linear.controller import Chain, Controller
 from psstune.simulator.case import Case
+from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.stabilizers import device_values, present_setting, site
 from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, Stabilizer
 from psstune.study.settings import Setting, Settings
@@ -30,7 +31,7 @@ class Site:
     @property
     def gains(self) -> tuple[str, ...]:
         """The first gain, and any other that is in use."""
-        first, *others = MODELS[self.template.model].gains
+        first, *others = STABILIZER_MODELS[self.template.model].gains
         return (first, *(name for name in others if name in self.ranges or self.template.values.get(name)))
 
 
@@ -68,7 +69,7 @@ def _site(setting: Setting, bounds: Bounds, present: Setting | None = None) -> S
 
 
 def _existing_site(present: Setting, table: Stabilizer) -> Site:
-    model, bounds, refusals = MODELS[present.model], table.bounds, Refusals()
+    model, bounds, refusals = STABILIZER_MODELS[present.model], table.bounds, Refusals()
     device = f"generator {present.generator}'s {present.model}"
     for name, (low, high) in bounds.items():
         if name not in model.parameters:
@@ -87,7 +88,7 @@ def _existing_site(present: Setting, table: Stabilizer) -> Site:
     # A stage that the study leaves alone is not ours to find fault with.
     touched = [name for stage in model.stages if bounds.keys() & stage for name in stage]
     ends = {name: (present.values[name],) * 2 for name in touched} | bounds
-    for cause in model.refusals(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1))):
+    for cause in model.objections(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1))):
         refusals.add(f"in {device}, {cause}")
     refusals.raise_any()
     limited = device_values(replace(present, output_limit=table.output_limit))
@@ -96,7 +97,7 @@ def _existing_site(present: Setting, table: Stabilizer) -> Site:
 
 def practical_bounds(present: Setting) -> Bounds:
     """Around a device's present values: its gain within a factor of 5, and at least two stages."""
-    model, values = MODELS[present.model], present.values
+    model, values = STABILIZER_MODELS[present.model], present.values
     bounds: Bounds = {}
     for name in [name for name in model.gains if values.get(name)] or model.gains[:1]:
         low, high = sorted((values[name] / 5, values[name] * 5)) if values[name] else (0.0, 20.0)
@@ -134,7 +135,7 @@ class ParameterMap:
                 self.selection[position, self.entries[sites[number].group, name]] = 1
         self._tuned, self._sources = np.nonzero(self.selection)
         self.washout_gains: Floats = np.array(
-            [abs(MODELS[s.template.model].washout_gain(s.template.values)) for s in sites]
+            [abs(STABILIZER_MODELS[s.template.model].washout_gain(s.template.values)) for s in sites]
         )
 
     def _chain(self, number: int, each: Site) -> Chain:
@@ -143,7 +144,9 @@ class ParameterMap:
 
         model, values = each.template.model, each.template.values
         gains = tuple(map(place, each.gains))
-        stages = tuple((place(lead), place(lag)) for lead, lag in MODELS[model].stages if values[lag])
+        stages = tuple(
+            (place(lead), place(lag)) for lead, lag in STABILIZER_MODELS[model].stages if values[lag]
+        )
         return Chain(gains, stages, place("Tw") if model == LEAD_LAG else None)
 
     @property
@@ -209,7 +212,7 @@ class ParameterMap:
         vector = fallback.copy()
         for each in reversed(self.sites):
             values = dict(each.present.values) if each.present else {}
-            for lead, lag in MODELS[each.template.model].stages if values else ():
+            for lead, lag in STABILIZER_MODELS[each.template.model].stages if values else ():
                 if not values[lag]:  # a bypassed stage starts as one whose lead and lag cancel
                     values[lead] = values[lag] = max(each.template.values[lead], each.template.values[lag])
             for name in each.ranges.keys() & values.keys():

@@ -12,6 +12,7 @@ from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.simulator.events import schedule
 from psstune.simulator.loading import load_case
+from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.scenario import apply_scenario
 from psstune.simulator.stabilizers import with_settings
 from psstune.study.reader import Source
@@ -43,7 +44,7 @@ class Setup:
     def with_settings(self, source: SettingsSource) -> tuple[Case, Settings, list[str]]:
         """The case with these settings in it, the settings, and the warnings of both."""
         if isinstance(source, str | PathLike):
-            (settings, warnings), file = read_settings(source), str(source)
+            (settings, warnings), file = read_settings(source, STABILIZER_MODELS), str(source)
             return with_settings(self.case, settings, file), settings, [*self.case.warnings, *warnings]
         return with_settings(self.case, source or ()), source or (), list(self.case.warnings)
 

@@ -2,20 +2,14 @@
 
 import itertools
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from psstune.base.errors import InputError, Refusals
 from psstune.base.text import Text
-from psstune.psse.dyr_layouts import LAYOUTS, TEXT_FIELDS, kind_of
 from psstune.psse.tokens import Token, identifier, split, to_number
 
 _COMMENT = re.compile(r"\s*(/|!|#|@!|COM\s)")
-_USER_MODEL_KINDS = {
-    "3": "stabilizer",
-    "5": "governor",
-    "6": "protection or limiter",
-    "7": "protection or limiter",
-}
 
 
 @dataclass(frozen=True)
@@ -36,28 +30,20 @@ class DyrRecord:
         return identifier(self.tokens[2].text) if len(self.tokens) > 2 else ""
 
     @property
-    def _is_user_model(self) -> bool:
-        return self.tokens[1].text.upper() == "USRMDL" and len(self.tokens) > 4
+    def user_code(self) -> str:
+        """The IC of a USRMDL record, which says what kind of model it is; else empty."""
+        return self.tokens[4].text if self.tokens[1].text.upper() == "USRMDL" and len(self.tokens) > 4 else ""
 
     @property
     def model(self) -> str:
-        return self.tokens[3 if self._is_user_model else 1].text.upper()
-
-    @property
-    def supported(self) -> bool:
-        return self.model in LAYOUTS and not self._is_user_model
-
-    @property
-    def kind(self) -> str | None:
-        return _USER_MODEL_KINDS.get(self.tokens[4].text) if self._is_user_model else kind_of(self.model)
+        return self.tokens[3 if self.user_code else 1].text.upper()
 
     @property
     def fields(self) -> tuple[Token, ...]:
         return self.tokens[3:]
 
-    def values(self) -> dict[str, float | str]:
-        """A supported record's fields by name. STAB1's ratios become plain time constants and a gain."""
-        names = LAYOUTS[self.model].fields
+    def values(self, names: Sequence[str]) -> dict[str, float | str]:
+        """The fields under these names. One that starts with ID holds text, and the ratio A/B gives A."""
         if len(self.fields) != len(names):
             hint = "; is its closing / missing?" if len(self.fields) > len(names) else ""
             raise InputError(
@@ -65,7 +51,7 @@ class DyrRecord:
             )
         values: dict[str, float | str] = {}
         for name, token in zip(names, self.fields, strict=True):
-            value = identifier(token.text) if name in TEXT_FIELDS else to_number(token.text)
+            value = identifier(token.text) if name.startswith("ID") else to_number(token.text)
             if value is None:
                 raise InputError(f"{name} of {self.model} must be a number, not '{token.text}'")
             values[name] = value
@@ -82,7 +68,8 @@ class DyrFile:
     records: tuple[DyrRecord, ...]
 
 
-def parse_dyr(text: Text, name: str) -> DyrFile:
+def parse_dyr(text: Text, name: str, is_model: Callable[[str], object] = lambda _: False) -> DyrFile:
+    """`is_model` helps to see where a record starts, if its model's name has no quotes."""
     refusals = Refusals(name)
     records: list[DyrRecord] = []
     pending: list[Token] = []
@@ -105,7 +92,7 @@ def parse_dyr(text: Text, name: str) -> DyrFile:
             if pending:
                 records.append(DyrRecord(tuple(pending), first_line, offset + slash + 1))
             pending, position = [], slash + 1
-            if not _starts_record(line, position):
+            if not _starts_record(line, position, is_model):
                 break
         offset += len(line)
     if pending:
@@ -115,34 +102,32 @@ def parse_dyr(text: Text, name: str) -> DyrFile:
     ]
     for record in records:
         with refusals.at(f"line {record.line}"):
-            _check_shape(record)
+            _check_shape(record, is_model)
     refusals.raise_any()
     return DyrFile(name, text, tuple(records))
 
 
-def _starts_record(line: str, position: int) -> bool:
+def _starts_record(line: str, position: int, is_model: Callable[[str], object]) -> bool:
     """What follows a slash is a comment, unless it reads as another record."""
     try:
         tokens = split(line, position)[0]
     except ValueError:
         return False
-    return len(tokens) >= 3 and _is_head(tokens[0], tokens[1])
+    return len(tokens) >= 3 and _is_head(tokens[0], tokens[1], is_model)
 
 
-def _is_head(bus: Token, model: Token) -> bool:
+def _is_head(bus: Token, model: Token, is_model: Callable[[str], object]) -> bool:
     named = model.quoted and re.fullmatch(r"[A-Za-z]\w{3,15}", model.text)
-    return bus.text.isdecimal() and bool(named or kind_of(model.text.upper()))
+    return bus.text.isdecimal() and bool(named or is_model(model.text.upper()))
 
 
-def _check_shape(record: DyrRecord) -> None:
+def _check_shape(record: DyrRecord, is_model: Callable[[str], object]) -> None:
     tokens = record.tokens
     if len(tokens) < 2 or not re.fullmatch(r"[A-Za-z][\w-]*", tokens[1].text):
         start = " ".join(token.text for token in tokens[:4])
         raise InputError(f"'{start}' does not start a record, which reads BUS 'MODEL' ID values… /")
-    if record.supported and record.bus is None:
-        raise InputError(f"the bus of {record.model} must be a whole number, not '{tokens[0].text}'")
     for bus, model in itertools.pairwise(tokens[3:]):
-        if model.text.upper() in LAYOUTS and _is_head(bus, model):
+        if bus.text.isdecimal() and is_model(model.text.upper()):
             raise InputError(
                 f"the {record.model} record runs into the next one, {model.text}; is its closing / missing?"
             )

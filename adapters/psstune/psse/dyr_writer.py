@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from psstune.psse.dyr import DyrFile, DyrRecord
-from psstune.psse.dyr_layouts import LAYOUTS
 
 
 @dataclass(frozen=True)
@@ -13,10 +12,12 @@ class StabilizerRecord:
     bus: object
     id: str
     model: str
+    fields: Sequence[str]
     values: Mapping[str, float]  # for a record that is in the file already, those that change
+    replaces: Sequence[DyrRecord] = ()  # the generator's stabilizers in the file
 
     def text(self) -> str:
-        fields = " ".join(_field(name, self.values) for name in LAYOUTS[self.model].fields)
+        fields = " ".join(_field(name, self.values) for name in self.fields)
         unit = self.id if self.id.isdecimal() else f"'{self.id}'"
         return f"{self.bus} '{self.model}' {unit} {fields} /"
 
@@ -27,13 +28,8 @@ def rewritten(dyr: DyrFile, stabilizers: Sequence[StabilizerRecord]) -> bytes:
     edits: list[tuple[int, int, str]] = []
     new_lines = []
     for stabilizer in stabilizers:
-        unit = (stabilizer.bus, stabilizer.id)
-        old = [
-            record
-            for record in dyr.records
-            if record.kind == "stabilizer" and (record.bus, record.id) == unit
-        ]
-        same = next((record for record in old if record.supported and record.model == stabilizer.model), None)
+        old = stabilizer.replaces
+        same = next((each for each in old if each.model == stabilizer.model and not each.user_code), None)
         if same:
             edits += _changed_fields(same, stabilizer)
         elif old:
@@ -66,11 +62,11 @@ def rewritten(dyr: DyrFile, stabilizers: Sequence[StabilizerRecord]) -> bytes:
 
 
 def _changed_fields(record: DyrRecord, stabilizer: StabilizerRecord) -> list[tuple[int, int, str]]:
-    before = {name: float(value) for name, value in record.values().items()}
+    before = {name: float(value) for name, value in record.values(stabilizer.fields).items()}
     after = before | dict(stabilizer.values)
     return [
         (token.start, token.end, _field(name, after))
-        for name, token in zip(LAYOUTS[record.model].fields, record.fields, strict=True)
+        for name, token in zip(stabilizer.fields, record.fields, strict=True)
         if _field(name, after) != _field(name, before)
     ]
 

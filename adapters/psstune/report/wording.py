@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from psstune.base.stabilizer_models import LEAD_LAG
+from psstune.base.tunable import LEAD_LAG
 from psstune.commands.tune import TuneResult
 from psstune.study.schema import Goal
 from psstune.study.settings import Settings

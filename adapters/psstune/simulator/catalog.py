@@ -7,8 +7,10 @@ from typing import Any
 
 from andes.models import file_classes, model_aliases
 
-from psstune.simulator.models import PSSE_MODELS
+from psstune.simulator.models import DYR_MODELS
+from psstune.simulator.models.network import NETWORK_MODELS
 
+_PSSE_MODELS: dict[str, type] = {**NETWORK_MODELS, **DYR_MODELS}
 ALIASES: dict[str, str] = dict(model_aliases)
 _MODULES = {name: module for module, names in file_classes for name in names}
 
@@ -27,20 +29,18 @@ class Description:
 def model_names(follows_psse: bool) -> tuple[str, ...]:
     """In the order in which ANDES must initialize them."""
     names = list(_MODULES)
-    for name, kind in PSSE_MODELS.items() if follows_psse else ():
-        if name not in names:  # goes beside one of its family that ANDES has
+    for name, model in DYR_MODELS.items() if follows_psse else ():
+        if name not in names:  # goes after the first of its kind that ANDES has
             sibling = next(
-                other
-                for other in names
-                if getattr(PSSE_MODELS.get(other), "__module__", "") == kind.__module__
+                other for other in names if other in DYR_MODELS and DYR_MODELS[other].KIND == model.KIND
             )
             names.insert(names.index(sibling) + 1, name)
     return tuple(names)
 
 
 def model_class(name: str, follows_psse: bool) -> Any:
-    if follows_psse and name in PSSE_MODELS:
-        return PSSE_MODELS[name]
+    if follows_psse and name in _PSSE_MODELS:
+        return _PSSE_MODELS[name]
     return getattr(importlib.import_module(f"andes.models.{_MODULES[name]}"), name)
 
 

@@ -3,9 +3,12 @@
 from collections.abc import Iterable, Sequence
 
 from psstune.base.errors import InputError, Refusals
-from psstune.base.stabilizer_models import LEAD_LAG, MODELS
+from psstune.base.tunable import LEAD_LAG
+from psstune.psse.dyr_writer import StabilizerRecord
 from psstune.simulator.case import Case, Generator, Row, in_service
 from psstune.simulator.catalog import describe
+from psstune.simulator.models import DYR_MODELS, STABILIZER_MODELS
+from psstune.simulator.models.families import kind_of_record
 from psstune.study.schema import DEFAULT_OUTPUT_LIMIT
 from psstune.study.settings import Setting, Settings
 
@@ -37,7 +40,7 @@ def present_setting(case: Case, generator: Generator) -> Setting:
     model, row = existing_device(case, generator)
     values = describe(model, case.follows_psse).defaults | row
     idle = "" if values.get("MODE2") else "K2"  # the gain of an input that is not connected
-    names = [name for name in MODELS[model].parameters if name != idle]
+    names = [name for name in STABILIZER_MODELS[model].parameters if name != idle]
     return Setting(generator.label, {name: float(values[name]) for name in names}, model)
 
 
@@ -87,11 +90,32 @@ def with_probes(case: Case, settings: Settings, gains: Sequence[Sequence[str]]) 
     for setting, names in zip(settings, gains, strict=True):
         if setting in existing:
             model, row = existing_device(case, case.generator(setting.generator))
-            bypassed = row | dict.fromkeys(MODELS[model].tunable, 0.0)
+            bypassed = row | dict.fromkeys(STABILIZER_MODELS[model].tunable, 0.0)
             for name in names:
                 probe = {name: 1.0, "idx": f"{row['idx']} {name}", "_probe": (name, setting.generator)}
                 probes.append((model, bypassed | probe))
     return without_stabilizers(case, (setting.generator for setting in settings)).edited(added=probes)
+
+
+def dyr_records(case: Case, settings: Settings) -> Sequence[StabilizerRecord]:
+    """The settings as they go into a dyr file."""
+    records = []
+    in_file = [
+        each for each in (case.dyr.records if case.dyr else ()) if kind_of_record(each) == "stabilizer"
+    ]
+    for setting in settings:
+        unit = case.generator(setting.generator)
+        if setting.model == LEAD_LAG:
+            model, values = "IEEEST", as_ieeest(setting)
+        else:
+            model, row = existing_device(case, unit)
+            whole = describe(model, case.follows_psse).defaults | row | device_values(setting)
+            values = {name: value for name, value in whole.items() if isinstance(value, int | float)}
+        old = [each for each in in_file if (each.bus, each.id) == (unit.bus, unit.id)]
+        records.append(
+            StabilizerRecord(unit.bus, unit.id, model, DYR_MODELS[model].FIELDS.split(), values, old)
+        )
+    return records
 
 
 def device_values(setting: Setting) -> Row:
@@ -99,7 +123,7 @@ def device_values(setting: Setting) -> Row:
     values = dict(setting.values)
     if setting.output_limit is not None:
         both_ways = (setting.output_limit, -setting.output_limit)
-        values |= zip(MODELS[setting.model].output_limits, both_ways, strict=False)
+        values |= zip(STABILIZER_MODELS[setting.model].output_limits, both_ways, strict=False)
     return values
 
 

@@ -3,7 +3,15 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 
 class Table(BaseModel):
@@ -12,17 +20,17 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @classmethod
-    def spell(cls, key: str) -> str:
+    def spell(cls, key: str, context: Any = None) -> str:
         return key.strip().lower()
 
     @model_validator(mode="before")
     @classmethod
-    def _spell_keys(cls, data: Any) -> Any:
+    def _spell_keys(cls, data: Any, info: ValidationInfo) -> Any:
         if not isinstance(data, dict):
             return data
-        spelled = {cls.spell(key): value for key, value in data.items()}
+        spelled = {cls.spell(key, info.context): value for key, value in data.items()}
         if len(spelled) < len(data):
-            keys = [cls.spell(key) for key in data]
+            keys = [cls.spell(key, info.context) for key in data]
             raise ValueError(f"the key '{max(keys, key=keys.count)}' is given twice")
         return spelled
 

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from psstune.base import bundled, limits
 from psstune.base.errors import InputError, Refusals, suggestion
-from psstune.base.stabilizer_models import MODELS, parameter_name
 from psstune.base.text import read_text
+from psstune.base.tunable import StabilizerModels, parameter_name
 from psstune.study import schema
 from psstune.study.fields import Table
 from psstune.study.schema import Study
@@ -48,7 +48,11 @@ _WORDING = {
 
 
 def read_study(
-    source: Source | Study, dyr: Source | None, ignore_models: Sequence[str], check_names: NameCheck
+    source: Source | Study,
+    dyr: Source | None,
+    ignore_models: Sequence[str],
+    models: StabilizerModels,
+    check_names: NameCheck,
 ) -> Study:
     """If a file is refused, `check_names` gets the part that passed, so that all errors come at once."""
     if not isinstance(source, Study):
@@ -69,7 +73,7 @@ def read_study(
             raise InputError(
                 "a dyr file is not a case; give the raw file, and this one with --dyr", file=str(path)
             )
-        source = study_from_data(_parse(path), str(source), path.parent, check_names)
+        source = study_from_data(_parse(path), str(source), path.parent, models, check_names)
     if dyr or ignore_models:
         raise InputError(
             "a study names its own dyr file and ignored models, under [case]", file=source.source
@@ -78,22 +82,28 @@ def read_study(
 
 
 def study_from_data(
-    data: Mapping[str, Any], source: str, folder: Path, check_names: NameCheck | None = None
+    data: Mapping[str, Any],
+    source: str,
+    folder: Path,
+    models: StabilizerModels,
+    check_names: NameCheck | None = None,
 ) -> Study:
     try:
-        return Study.model_validate(data).located(source, folder)
+        return Study.model_validate(data, context=models).located(source, folder)
     except ValidationError as error:
         refusals = Refusals(source)
         for details in error.errors():
-            for cause, where in _describe(details, data):
+            for cause, where in _describe(details, data, models):
                 refusals.add(cause, where)
-        if check_names and (rest := _without_refused(data, error)):
+        if check_names and (rest := _without_refused(data, error, models)):
             with refusals.at():
                 check_names(rest.located(source, folder))
         raise refusals.joined() from None
 
 
-def _without_refused(data: Mapping[str, Any], error: ValidationError) -> Study | None:
+def _without_refused(
+    data: Mapping[str, Any], error: ValidationError, models: StabilizerModels
+) -> Study | None:
     """Refused tables give way to harmless ones, so that the others keep their numbers and their scenarios."""
     rest: dict[str | int, Any] = {Study.spell(key): value for key, value in data.items()}
     for name in rest.keys() & _STAND_INS.keys():
@@ -105,7 +115,7 @@ def _without_refused(data: Mapping[str, Any], error: ValidationError) -> Study |
         elif name not in _STAND_INS:
             rest.pop(name, None)
     try:
-        return Study.model_validate(rest)
+        return Study.model_validate(rest, context=models)
     except ValidationError:
         return None
 
@@ -134,16 +144,21 @@ def _syntax_hint(text: str, error: Exception) -> str:
     return next((f"; {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
 
 
-def _describe(details: Any, data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _describe(details: Any, data: Mapping[str, Any], models: StabilizerModels) -> Iterator[tuple[str, str]]:
     """The causes and places of one of pydantic's errors."""
     location, kind = details["loc"], details["type"]
     key = location[-1] if location else ""
     table = next((_TABLES[part] for part in reversed(location[:-1]) if part in _TABLES), Study)
     known = list(table.model_fields)
-    if table is schema.Stabilizer and len(location) == 3 and key not in known and not parameter_name(key):
+    if (
+        table is schema.Stabilizer
+        and len(location) == 3
+        and key not in known
+        and not parameter_name(key, models)
+    ):
         kind, known = (
             "extra_forbidden",
-            [*known, *(name for model in MODELS.values() for name in model.parameters)],
+            [*known, *(name for model in models.values() for name in model.parameters)],
         )
     if kind == "extra_forbidden":
         yield f"unknown key '{key}'{suggestion(key, known)}", _place(location[:-1], data)

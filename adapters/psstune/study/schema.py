@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from psstune.base import limits
 from psstune.base.errors import suggestion
-from psstune.base.stabilizer_models import LEAD_LAG, MODELS, parameter_name
+from psstune.base.tunable import LEAD_LAG, LEAD_LAG_PARTS, parameter_name
 from psstune.study.fields import (
     AnyCase,
     Flag,
@@ -78,8 +78,9 @@ class Stabilizer(Table):
     output_limit: Positive | None = None
 
     @classmethod
-    def spell(cls, key: str) -> str:
-        return parameter_name(key) or super().spell(key)
+    def spell(cls, key: str, context: Any = None) -> str:
+        """The context holds the stabilizer models."""
+        return parameter_name(key, context or {LEAD_LAG: LEAD_LAG_PARTS}) or super().spell(key)
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -94,13 +95,13 @@ class Stabilizer(Table):
         given = self.model_extra or {}
         refusals = [f"generator {name} is listed twice" for name in _repeated(self.generators)]
         if self.model == LEAD_LAG:
-            model = MODELS[LEAD_LAG]
+            model = LEAD_LAG_PARTS
             known = [*model.parameters, *type(self).model_fields]
             unknown = [f"unknown key '{key}'{suggestion(key, known)}" for key in given if key not in known]
             needed = ["K", "T1", "T2", *(("T3", "T4") if given.keys() & {"T3", "T4"} else ())]
             missing = [f"the key '{key}' is missing" for key in needed if key not in given]
             lowest, highest = ({name: pair[end] for name, pair in self.bounds.items()} for end in (0, 1))
-            refusals += unknown or missing or model.refusals(lowest, highest)
+            refusals += unknown or missing or model.objections(lowest, highest)
         elif self.input is not None:
             refusals.append("an existing device keeps its own input; remove the key 'input'")
         _refuse(refusals)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from psstune.base.output import Record, records_csv
-from psstune.base.stabilizer_models import LEAD_LAG
+from psstune.base.tunable import LEAD_LAG
 from psstune.study.schema import Input
 
 LEAD_LAG_COLUMNS = ("K", "Tw", "T1", "T2", "T3", "T4")

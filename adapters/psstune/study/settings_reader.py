@@ -9,8 +9,8 @@ from pathlib import Path
 from psstune.base import bundled, limits
 from psstune.base.errors import InputError, Refusals, suggestion
 from psstune.base.files import read_bytes
-from psstune.base.stabilizer_models import LEAD_LAG, MODELS, parameter_name
 from psstune.base.text import from_spreadsheet, read_text
+from psstune.base.tunable import LEAD_LAG, StabilizerModels, parameter_name
 from psstune.study.reader import Source
 from psstune.study.settings import LEAD_LAG_COLUMNS, UNFINISHED, Setting
 
@@ -23,7 +23,7 @@ _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NO_HEADER = "there is no header row with a 'generator' column, such as generator,input,K,Tw,T1,T2,T3,T4"
 
 
-def read_settings(source: Source) -> tuple[tuple[Setting, ...], list[str]]:
+def read_settings(source: Source, models: StabilizerModels) -> tuple[tuple[Setting, ...], list[str]]:
     """The settings in a CSV or xlsx file, in a run folder, or under a bundled name; and any warnings."""
     path = Path(source)
     if path.is_dir():
@@ -33,16 +33,17 @@ def read_settings(source: Source) -> tuple[tuple[Setting, ...], list[str]]:
     rows, delimiter = (_workbook_rows(path), "") if path.suffix.lower() == ".xlsx" else _text_rows(path)
     refusals, warnings = Refusals(str(path)), []
     (header_line, header), *body = rows
-    columns = [_column(cell) for cell in header]
+    columns = [parameter_name(name, models) or name for name in map(_column, header)]
+    numeric = {name for name in columns if parameter_name(name, models)}
     for name in dict.fromkeys(filter(None, columns)):
         if columns.count(name) > 1:
             refusals.add(f"the column '{name}' appears twice", f"line {header_line}")
-        elif name not in (*_TEXT_COLUMNS, "output_limit") and not parameter_name(name):
+        elif name not in (*_TEXT_COLUMNS, "output_limit", *numeric):
             warnings.append(f"{path}: the column '{name}' is not a setting and was left out.")
     body = [(line, cells) for line, cells in body if any(cell != "" for cell in cells)]
     if not body:
         refusals.add("there are no settings under the header")
-    decimal_mark = _decimal_mark(body, columns, delimiter)
+    decimal_mark = _decimal_mark(body, [name in numeric for name in columns], delimiter)
     settings: dict[str, Setting] = {}
     for line, cells in body:
         with refusals.at(f"line {line}"):
@@ -50,7 +51,7 @@ def read_settings(source: Source) -> tuple[tuple[Setting, ...], list[str]]:
                 hint = "; with decimal commas, separate the columns by semicolons" if delimiter == "," else ""
                 raise InputError(f"the row has more cells than the header{hint}")
             row = {name: cell for name, cell in zip(columns, cells, strict=False) if cell != ""}
-            setting = _setting(row, decimal_mark)
+            setting = _setting(row, decimal_mark, models)
             if settings.setdefault(setting.generator.lower(), setting) is not setting:
                 raise InputError(f"generator {setting.generator} is listed twice")
             if str(row.get("status")).lower() == UNFINISHED:
@@ -60,8 +61,7 @@ def read_settings(source: Source) -> tuple[tuple[Setting, ...], list[str]]:
 
 
 def _column(cell: Cell) -> str:
-    name = re.sub(r"[\s-]+", "_", str(cell).strip().lower())
-    return parameter_name(name) or name
+    return re.sub(r"[\s-]+", "_", str(cell).strip().lower())
 
 
 def _from_header(rows: Rows) -> Rows:
@@ -115,13 +115,13 @@ def _cell(value: object) -> Cell:
     return "" if value is None else str(value).strip()
 
 
-def _decimal_mark(body: Rows, columns: list[str], delimiter: str) -> str | None:
+def _decimal_mark(body: Rows, is_numeric: list[bool], delimiter: str) -> str | None:
     """The mark that the file's plain numbers show; None if only numbers such as 1,234 have one."""
     numbers = [
         cell
         for _, cells in body
-        for name, cell in zip(columns, cells, strict=False)
-        if isinstance(cell, str) and parameter_name(name) and _NUMBER.fullmatch(cell)
+        for counts, cell in zip(is_numeric, cells, strict=False)
+        if counts and isinstance(cell, str) and _NUMBER.fullmatch(cell)
     ]
     plain = "".join(cell for cell in numbers if not _MAY_BE_THOUSANDS.fullmatch(cell))
     marks = [mark for mark in ".," if mark in plain]
@@ -150,19 +150,19 @@ def _generator(cell: Cell) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", from_spreadsheet(str(cell)))
 
 
-def _setting(row: dict[str, Cell], decimal_mark: str | None) -> Setting:
+def _setting(row: dict[str, Cell], decimal_mark: str | None, models: StabilizerModels) -> Setting:
     refusals = Refusals()
     numbers = {}
     for name, cell in row.items():
-        if parameter_name(name) or name == "output_limit":
+        if parameter_name(name, models) or name == "output_limit":
             with refusals.at():
                 numbers[name] = _number(name, cell, decimal_mark)
     if "generator" not in row:
         refusals.add("the generator is missing")
     word = str(row.get("model", LEAD_LAG))
-    model = next((name for name in MODELS if name.lower() == word.lower()), None)
+    model = next((name for name in models if name.lower() == word.lower()), None)
     if model is None:
-        refusals.add(f"unknown model '{word}'{suggestion(word, MODELS)}")
+        refusals.add(f"unknown model '{word}'{suggestion(word, models)}")
     signal = str(row.get("input", "")).lower()
     if model == LEAD_LAG and not signal:
         refusals.add("there is no value for input, which is 'speed' or 'power'")
@@ -175,15 +175,15 @@ def _setting(row: dict[str, Cell], decimal_mark: str | None) -> Setting:
     if limit is not None and limit <= 0:
         refusals.add("output_limit must be above zero")
     for name in numbers:
-        if name not in MODELS[model].parameters:
+        if name not in models[model].parameters:
             refusals.add(f"the {model} stabilizer has no parameter {name}")
-        elif limit and name in MODELS[model].output_limits and abs(numbers[name]) != limit:
+        elif limit and name in models[model].output_limits and abs(numbers[name]) != limit:
             refusals.add(f"{name} and output_limit disagree; keep one")
     if model == LEAD_LAG and not numbers.keys() & {"T3", "T4"}:
         numbers |= {"T3": 0.0, "T4": 0.0}  # no second stage, as in a study
     if model == LEAD_LAG and (missing := [name for name in LEAD_LAG_COLUMNS if name not in numbers]):
         refusals.add(f"there is no value for {', '.join(missing)}")
-    for cause in MODELS[model].refusals(numbers, numbers):
+    for cause in models[model].objections(numbers, numbers):
         refusals.add(cause)
     refusals.raise_any()
     ordered = {name: numbers[name] for name in LEAD_LAG_COLUMNS if name in numbers} | numbers

@@ -11,11 +11,13 @@ from psstune.psse.dyr import DyrFile, DyrRecord, parse_dyr
 from psstune.psse.raw import parse_raw
 from psstune.simulator.case import Case, Row
 from psstune.simulator.catalog import describe
-from psstune.simulator.from_psse.devices import device_parameters
 from psstune.simulator.from_psse.network import Network
+from psstune.simulator.models import DYR_MODELS
+from psstune.simulator.models.declaration import Kind, Reading
+from psstune.simulator.models.families import declaration_of, kind_of, kind_of_record
 
 # For each kind of record, in the order of adding: the kind that it attaches to, and by which parameter.
-_PARENTS = {
+_PARENTS: dict[Kind, tuple[Kind, str]] = {
     "exciter": ("machine", "syn"),
     "governor": ("machine", "syn"),
     "compensator": ("exciter", "avr"),
@@ -43,7 +45,7 @@ def read_psse_case(raw_path: Path, dyr_path: Path | None, ignored: Sequence[str]
         network = Network(parse_raw(read_text(raw_path, limits.CASE_FILE_BYTES), str(raw_path)))
     if dyr_path:
         with refusals.at():
-            dyr = parse_dyr(read_text(dyr_path, limits.CASE_FILE_BYTES), str(dyr_path))
+            dyr = parse_dyr(read_text(dyr_path, limits.CASE_FILE_BYTES), str(dyr_path), kind_of)
     refusals.raise_any()
     dynamics = _Dynamics(network, dyr, [model.upper() for model in ignored])
     config = {"System": {"mva": network.raw.base_mva, "freq": network.raw.frequency_hz}}
@@ -60,15 +62,15 @@ class _Dynamics:
         self._buses = {bus["idx"]: bus for bus in network.tables["Bus"]}
         self._devices: dict[tuple[str, str], tuple[str, Row]] = {}
         self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)  # (model, remark) to units
-        self._faults = Refusals(dyr.name)
+        self._refusals = Refusals(dyr.name)
         self._unused = [model for model in ignored if all(record.model != model for record in dyr.records)]
         records = self._supported(dyr, ignored)
         for kind in ("machine", *_PARENTS):
             for record in records:
-                if record.kind == kind:
-                    with self._faults.at(f"line {record.line}"):
-                        self._add(record, kind)
-        self._faults.raise_any()
+                if kind_of_record(record) == kind:
+                    with self._refusals.at(f"line {record.line}"):
+                        self._add(record)
+        self._refusals.raise_any()
         self._choose_slacks()
 
     def warnings(self) -> list[str]:
@@ -83,22 +85,22 @@ class _Dynamics:
         chosen: dict[tuple[str, str | None], DyrRecord] = {}
         lacking = defaultdict(list)
         for record in dyr.records:
-            unit = _unit(record)
+            unit, kind, supported = _unit(record), kind_of_record(record), declaration_of(record)
             source = self._sources.get(unit)
             if record.model in ignored:
                 self._remark(record, "was left out, as ignore_models asks")
-            elif not record.supported and record.kind in _LEFT_OUT:
-                self._remark(record, _LEFT_OUT[str(record.kind)])
+            elif not supported and kind in _LEFT_OUT:
+                self._remark(record, _LEFT_OUT[str(kind)])
+            elif supported and record.bus is None:
+                cause = f"the bus of {record.model} must be a whole number, not '{record.tokens[0].text}'"
+                self._refusals.add(cause, f"line {record.line}")
             elif source is None:
                 self._remark(record, "belongs to no generator in the raw file and was left out")
-            elif record.supported:
-                first = chosen.setdefault((unit, record.kind), record)
+            elif supported:
+                first = chosen.setdefault((unit, kind), record)
                 if first is not record:
-                    cause = (
-                        f"generator {unit} already has its {record.kind}, the "
-                        f"{first.model} on line {first.line}"
-                    )
-                    self._faults.add(cause, f"line {record.line}")
+                    cause = f"generator {unit} already has its {kind}, the {first.model} on line {first.line}"
+                    self._refusals.add(cause, f"line {record.line}")
             elif source["u"]:
                 lacking[record.model].append(record)
         if lacking:
@@ -113,18 +115,20 @@ class _Dynamics:
                 f"put ignore_models = [{names}] under [case] in a study"
             )
             error.models = tuple(lacking)
-            self._faults.keep(error)
+            self._refusals.keep(error)
         return list(chosen.values())
 
     def _remark(self, record: DyrRecord, remark: str) -> None:
         self._remarks[record.model, remark].append(_unit(record) if record.bus else f"line {record.line}")
 
-    def _add(self, record: DyrRecord, kind: str) -> None:
-        unit, values, raw = _unit(record), record.values(), self._network.raw
-        source = self._sources[unit]
+    def _add(self, record: DyrRecord) -> None:
+        unit, model, raw = _unit(record), DYR_MODELS[record.model], self._network.raw
+        source, kind = self._sources[unit], model.KIND
+        reading = Reading(record.values(model.FIELDS.split()), source, raw.base_mva, self)
+        row, remarks = reading.values, reading.remarks
         try:
-            row, remarks = device_parameters(record.model, values, source, raw.base_mva)
-            self._link(record.model, row)
+            model.read(reading)
+            self._find_remote_buses(record.model, row)
         except InputError:
             if source["u"]:
                 raise
@@ -138,7 +142,7 @@ class _Dynamics:
         else:
             parent_kind, link = _PARENTS[kind]
             parent_model, parent = self._devices.get((unit, parent_kind), ("", {}))
-            if not parent or not _fits(kind, parent_model, parent):
+            if not parent or not DYR_MODELS[parent_model].carries(kind, parent):
                 self._remark(record, f"has no {parent_kind} that it can act on and was left out")
                 return
             row[link] = parent["idx"]
@@ -149,30 +153,24 @@ class _Dynamics:
         for remark in remarks if source["u"] else ():
             self._remark(record, remark)
 
-    def _link(self, model: str, row: Row) -> None:
-        """Resolve the fields that point at another bus, machine or branch."""
+    def _find_remote_buses(self, model: str, row: Row) -> None:
         for key in ("busr", "busr2"):
             if bus := row.pop(key, 0):
                 if not self._buses.get(bus, {}).get("u"):
                     raise InputError(f"the remote bus {bus:g} of {model} is not in service in the raw file")
                 row[key] = int(bus)
-        if model == "IEEEG1" and row["BUS2"]:
-            unit = f"{row['BUS2']:.0f}:{row['ID2']}"
-            if (unit, "machine") not in self._devices or not self._sources[unit]["u"]:
-                raise InputError(f"the second machine of IEEEG1, {unit}, is not in service")
-            row["syn2"] = self._devices[unit, "machine"][1]["idx"]
-        if model == "REPCA1" and row["BUS1"] and row["BUS2"]:
-            wanted = ({row["BUS1"], row["BUS2"]}, row["ID2"])
-            lines = [
-                line
-                for line in self._tables["Line"]
-                if ({line["bus1"], line["bus2"]}, line.get("_circuit")) == wanted
-            ]
-            if not lines:
-                raise InputError(
-                    f"the branch {row['BUS1']:.0f}-{row['BUS2']:.0f} of REPCA1 is not in the raw file"
-                )
-            row["line"] = lines[0]["idx"]
+
+    def machine(self, bus: float, unit_id: str) -> str:
+        unit = f"{bus:.0f}:{unit_id}"
+        if (unit, "machine") not in self._devices or not self._sources[unit]["u"]:
+            raise InputError(f"the record's second machine, {unit}, is not in service")
+        return str(self._devices[unit, "machine"][1]["idx"])
+
+    def branch(self, first: float, second: float, circuit: str) -> str:
+        for line in self._tables["Line"]:
+            if ({line["bus1"], line["bus2"]}, line.get("_circuit")) == ({first, second}, circuit):
+                return str(line["idx"])
+        raise InputError(f"the record's branch {first:.0f}-{second:.0f} is not in the raw file")
 
     def _choose_slacks(self) -> None:
         """One unit at each swing bus, with a dynamic model if it can. Other units without are netted."""
@@ -194,11 +192,3 @@ class _Dynamics:
 
 def _unit(record: DyrRecord) -> str:
     return f"{record.bus}:{record.id}"
-
-
-def _fits(kind: str, parent_model: str, parent: Row) -> bool:
-    if kind == "exciter":
-        return parent_model not in ("GENCLS", "REGCA1")
-    if kind == "governor":
-        return bool(parent.get("M"))
-    return parent_model == "REGCA1" or kind != "electrical control"

@@ -1,9 +1,16 @@
-"""Models that follow PSS/E, where ANDES lacks them or differs. Only a raw + dyr case uses them."""
+"""One declaration for each dyr model. Only a raw + dyr case runs on them."""
 
-from psstune.simulator.models import exciters, governors, machines, network, repaired, stabilizers
+import importlib
+import pkgutil
 
-PSSE_MODELS: dict[str, type] = {
-    model.__name__: model
-    for module in (network, machines, governors, exciters, repaired, stabilizers)
-    for model in module.MODELS
+from psstune.base.tunable import LEAD_LAG, LEAD_LAG_PARTS, StabilizerModels
+from psstune.simulator.models.declaration import DYR_MODELS
+
+for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
+    importlib.import_module(_module.name)
+
+STABILIZER_MODELS: StabilizerModels = {LEAD_LAG: LEAD_LAG_PARTS} | {
+    name: model.TUNABLE for name, model in DYR_MODELS.items() if model.TUNABLE
 }
+
+__all__ = ["DYR_MODELS", "STABILIZER_MODELS"]

@@ -88,3 +88,8 @@ def redefine(model: Any, name: str, part: Any) -> None:
         table.pop(name, None)
     delattr(model, name)
     setattr(model, name, part)
+
+
+def redefine_as_magnitude(model: Any, name: str, real: str, imaginary: str) -> None:
+    value = f"sqrt(({real})**2 + ({imaginary})**2)"
+    redefine(model, name, Algeb(v_str=value, e_str=f"{value} - {name}"))

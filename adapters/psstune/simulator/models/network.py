@@ -56,4 +56,4 @@ class Line(line.Line):
         self.v2.e_str += " - ue * v2**2 * b2"
 
 
-MODELS = (PQ, PV, Slack, Line)
+NETWORK_MODELS = {model.__name__: model for model in (PQ, PV, Slack, Line)}

@@ -1,19 +1,26 @@
-"""Governors that ANDES gets wrong."""
+"""Hydro turbines."""
 
 from typing import Any
 
 from andes.core import ExtService
 from andes.models.governor.tgbase import TGBase, TGBaseData
 
-from psstune.simulator.models.diagram import UNLIMITED, Diagram
+from psstune.simulator.models.declaration import DyrModel, Reference, dyr_model
+from psstune.simulator.models.diagram import UNLIMITED
 
 
-class HYGOV(TGBaseData, TGBase, Diagram):
+@dyr_model
+class HYGOV(TGBaseData, TGBase, DyrModel):
     """ANDES's lacks the 1 / (r·Tr) of the integrator, and runs the water column on the system's base."""
+
+    KIND = "governor"
+    FIELDS = "R r Tr Tf Tg VELM GMAX GMIN Tw At Dt qNL"
+    ABOVE_ZERO = "r Tr Tf At VELM"
+    CHECKED_AGAINST = Reference.PSSE
 
     def __init__(self, system: Any, config: Any) -> None:
         TGBaseData.__init__(self)
-        self.parameters("R r Tr Tf Tg VELM GMAX GMIN Tw At Dt qNL")
+        self.add_fields()
         TGBase.__init__(self, system, config)
         self.rating = ExtService(model="SynGen", src="M", indexer=self.syn, attr="pu_coeff")
         opening = self.constant("gate0", "tm0 / rating / At + qNL")
@@ -31,6 +38,3 @@ class HYGOV(TGBaseData, TGBase, Diagram):
         head = self.signal("head", f"(flow / {gate})**2", initial="1")
         flow = self.state("flow", f"1 - {head}", "Tw", opening)
         self.pout.e_str = f"rating * (At * {head} * ({flow} - qNL) - Dt * {gate} * (omega - 1)) - pout"
-
-
-MODELS = (HYGOV,)

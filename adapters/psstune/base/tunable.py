@@ -1,4 +1,4 @@
-"""Which parameters of each stabilizer model are its gain and its lead-lag stages."""
+"""Which parameters of a stabilizer are its gain and its lead-lag stages."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ LEAD_LAG = "lead-lag"
 
 
 @dataclass(frozen=True)
-class StabilizerModel:
+class TunableParts:
     gains: tuple[str, ...]
     stages: tuple[tuple[str, str], ...]  # (lead, lag)
     others: tuple[str, ...]  # what a study or a settings file may set besides
@@ -35,7 +35,7 @@ class StabilizerModel:
             return 1 / values[lag]
         return values[numerator] / values[lag] if values[numerator] else 1.0
 
-    def refusals(self, lowest: Mapping[str, float], highest: Mapping[str, float]) -> list[str]:
+    def objections(self, lowest: Mapping[str, float], highest: Mapping[str, float]) -> list[str]:
         """What makes these values, or these bounds, unfit for a real device."""
         times = [name for name in lowest if name.upper().startswith("T")]
         found = [f"{name} is a time constant and cannot be negative" for name in times if lowest[name] < 0]
@@ -50,33 +50,13 @@ class StabilizerModel:
         return found
 
 
-_TWO_STAGES = (("T1", "T2"), ("T3", "T4"))
-_DUAL_INPUT = StabilizerModel(
-    ("K1", "K2"),
-    (("T5", "T6"), ("T7", "T8"), ("T9", "T10")),
-    ("T1", "T2", "T3", "T4", "LSMAX", "LSMIN"),
-    ("T3", "T4"),
-)
-_PSS2_OTHERS = ("TW1", "TW2", "T6", "TW3", "TW4", "T7", "KS2", "KS3", "T8", "T9", "VSTMAX", "VSTMIN")
+TWO_STAGES = (("T1", "T2"), ("T3", "T4"))
+LEAD_LAG_PARTS = TunableParts(("K",), TWO_STAGES, ("Tw",))
 
-MODELS = {
-    LEAD_LAG: StabilizerModel(("K",), _TWO_STAGES, ("Tw",)),
-    "IEEEST": StabilizerModel(
-        ("KS",),
-        _TWO_STAGES,
-        ("T5", "T6", "A1", "A2", "A3", "A4", "A5", "A6", "LSMAX", "LSMIN"),
-        ("T5", "T6"),
-    ),
-    "STAB1": StabilizerModel(("K",), (("T1", "T3"), ("T2", "T4")), ("T", "HLIM"), (None, "T")),
-    "ST2CUT": _DUAL_INPUT,
-    "IEE2ST": _DUAL_INPUT,
-    "PSS2A": StabilizerModel(("KS1",), _TWO_STAGES, _PSS2_OTHERS),
-    "PSS2B": StabilizerModel(("KS1",), (*_TWO_STAGES, ("T10", "T11")), _PSS2_OTHERS),
-}
-
-_SPELLINGS = {name.lower(): name for model in MODELS.values() for name in model.parameters}
+StabilizerModels = Mapping[str, TunableParts]  # by name, with LEAD_LAG among them
 
 
-def parameter_name(word: str) -> str | None:
+def parameter_name(word: str, models: StabilizerModels) -> str | None:
     """A stabilizer parameter's own spelling, from any letter case."""
-    return _SPELLINGS.get(word.strip().lower())
+    names = (name for parts in models.values() for name in parts.parameters)
+    return next((name for name in names if name.lower() == word.strip().lower()), None)

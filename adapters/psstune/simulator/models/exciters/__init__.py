@@ -1,0 +1,1 @@
+"""Exciters, from the block diagrams of IEEE 421.5 and PSS/E."""

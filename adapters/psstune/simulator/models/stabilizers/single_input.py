@@ -1,0 +1,69 @@
+"""Stabilizers with one input."""
+
+from psstune.base.tunable import TWO_STAGES, TunableParts
+from psstune.simulator.models.declaration import Reading, Reference, dyr_model
+from psstune.simulator.models.stabilizers.base import Stabilizer
+
+
+@dyr_model
+class IEEEST(Stabilizer):
+    FIELDS = "MODE busr A1 A2 A3 A4 A5 A6 T1 T2 T3 T4 T5 T6 KS LSMAX LSMIN VCU VCL"
+    TUNABLE = TunableParts(
+        ("KS",),
+        TWO_STAGES,
+        ("T5", "T6", "A1", "A2", "A3", "A4", "A5", "A6", "LSMAX", "LSMIN"),
+        washout=("T5", "T6"),
+    )
+    CHECKED_AGAINST = Reference.PSSE
+    INPUTS = ("",)
+
+    def output(self) -> str:
+        # The numerator needs a second-order denominator under it: the second pair, or the first, or the
+        # product of two first-order ones. ANDES always takes the second, and drops A5 and A6 if A4 = 0.
+        second = self.constant("over_second", "Indicator(A4 > 0)")
+        first = self.constant("over_first", f"(1 - {second}) * Indicator(A2 > 0)")
+        both = self.constant("over_both", f"1 - {first} - {second}")
+        plain = self._second_order(
+            "F1", self.sense(), f"{second} * A1 + {first} * A3", f"{second} * A2", "0", "0"
+        )
+        linear, square = (
+            f"{second} * A3 + {first} * A1 + {both} * (A1 + A3)",
+            f"A4 + {first} * A2 + {both} * A1 * A3",
+        )
+        filtered = self._second_order("F2", plain, linear, square, "A5", "A6")
+        shaped = self.lead_lags(filtered, ("T1", "T2"), ("T3", "T4"))
+        return self.cut_out(self.washout("WO", f"KS * {shaped}", "T5", "T6"))
+
+    def _second_order(
+        self, name: str, u: str, linear: str, square: str, top_linear: str, top_square: str
+    ) -> str:
+        a, b = self.constant(f"{name}_a", linear), self.constant(f"{name}_b", square)
+        value = self.state(f"{name}_x", f"{name}_rate", f"Indicator({a} + {b} > 0)", u)
+        curvature = f"{u} - {value} - {a} * {name}_rate"
+        rate = self.state(f"{name}_rate", curvature, b, "0")
+        direct = self.quotient(f"{name}_direct", top_square, b)
+        return self.signal(name, f"{value} + {top_linear} * {rate} + {direct} * ({curvature})", value)
+
+    @classmethod
+    def read(cls, record: Reading) -> None:
+        super().read(record)
+        values = record.values
+        poles = sum(
+            2 if values[square] else bool(values[linear]) for linear, square in (("A1", "A2"), ("A3", "A4"))
+        )
+        if poles < (2 if values["A6"] else bool(values["A5"])):
+            record.remarks.append("has a filter with more zeros than poles, so the extra zeros are left out")
+
+
+@dyr_model
+class STAB1(Stabilizer):
+    """With K and the leads as plain values; its dyr record holds ratios."""
+
+    FIELDS = "K/T T T1/T3 T3 T2/T4 T4 HLIM"
+    ABOVE_ZERO = "T"
+    TUNABLE = TunableParts(("K",), (("T1", "T3"), ("T2", "T4")), ("T", "HLIM"), washout=(None, "T"))
+    CHECKED_AGAINST = Reference.PSSE
+
+    def output(self) -> str:
+        washed = self.stage("WO", "omega - 1", "K", "T", steady="0")
+        return self.limited(self.lead_lags(washed, ("T1", "T3"), ("T2", "T4")), "-HLIM", "HLIM")
