@@ -14,6 +14,7 @@ SEXS = "1 1 100 0.05 -9 9"
 IEEEST = "1 0 0 0 0 0 0 0 0.2 0.05 0.2 0.05 10 10 5 0.1 -0.1 0 0"
 MACHINES = f"1 'GENROU' 1 {GENROU} /\n1 'SEXS' 1 {SEXS} /\n2 'GENROU' 1 {GENROU} /\n"
 DYR = MACHINES + f"2 'SEXS' 1 {SEXS} /\n"
+WITH_PSS = DYR + f"2 'IEEEST' 1 {IEEEST} /\n"
 
 
 def generator(

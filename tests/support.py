@@ -103,3 +103,10 @@ def finish(process):
 def messages(errors):
     """The lines of standard error, without those of progress, which only a slow run has time to show."""
     return [line for line in errors.splitlines() if not re.match(r"(?!Error|Warning)[A-Z][\w ]*: \d+", line)]
+
+
+ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+
+
+def least_damping(scenarios):
+    return min(mode.damping_ratio for scenario in scenarios for mode in scenario.modes)

@@ -1,5 +1,6 @@
 """The manual's examples run, and its tables and links agree with the product."""
 
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -8,7 +9,7 @@ import pytest
 
 import psstune
 from psstune.optimizers.catalog import OPTIMIZERS, build_optimizer
-from psstune.psse.dyr_layouts import LAYOUTS
+from psstune.simulator.models import DYR_MODELS
 from support import ROOT, cli, eigenvalues, finish, start
 
 DOCS = ROOT / "docs"
@@ -76,8 +77,22 @@ def test_every_option_is_documented_with_its_default(name):
         assert f"`{option}` {shown}" in rows.replace("` | ", "` ")
 
 
-def test_every_dyr_model_is_documented():
-    assert set(LAYOUTS) <= set(re.findall(r"\w+", text("models.md")))
+def test_the_table_of_models_is_the_declarations():
+    rows = re.findall(
+        r"^\| (.*) \| (.*) \| (.*) \|$",
+        text("models.md").split("| Checked against |")[1].split("\n\n")[0],
+        re.M,
+    )
+    listed = [
+        (name, kind.lower(), reference) for kind, names, reference in rows for name in names.split(", ")
+    ]
+    assert sorted(listed) == sorted(
+        (name, each.KIND, each.CHECKED_AGAINST) for name, each in DYR_MODELS.items()
+    )
+
+
+def test_the_example_declaration_is_the_real_one():
+    assert blocks("architecture.md", "python")[0] in inspect.getsource(DYR_MODELS["EXST1"])
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -1,7 +1,6 @@
-"""Fault responses, ringdowns, gain margins and screening."""
+"""`simulate`: events, verdicts and the ringdown."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +9,9 @@ import pytest
 
 import psstune
 from psstune.analysis.disturbances import judge_run
-from psstune.linear.controller import Chain, Controller
-from psstune.linear.margins import find_crossings
-from psstune.linear.plant import Loop
-from psstune.linear.ringdown import fit_poles
 from psstune.simulator import stepping
 from psstune.simulator.time_domain import Run
-from support import ANDES_CASES, cli, edited_case, study
+from support import ANDES_CASES, cli, study
 
 
 def disturbance(*events, duration=3, more=""):
@@ -120,12 +115,6 @@ def test_verdicts_and_figures_of_a_known_swing(decay, verdict, unstable):
         assert (response.peak_deviation_pu, response.itae) == pytest.approx((0.01, 0.02 / np.pi), rel=0.01)
 
 
-def test_the_fit_finds_the_poles_of_a_known_signal():
-    time_s = np.arange(0, 10, 0.05)
-    signal = np.exp(-0.1 * time_s) * np.cos(4 * time_s) + np.exp(-0.8 * time_s) * np.sin(7 * time_s) + 0.3
-    assert np.sort_complex(fit_poles(signal[None], 0.05)) == pytest.approx([-0.8 + 7j, -0.1 + 4j])
-
-
 @pytest.mark.parametrize("gain", [None, 10])
 def test_the_ringdown_agrees_with_the_inter_area_eigenvalue(gain):
     values = {"K": gain, "Tw": 10, "T1": 0.08, "T2": 0.02, "T3": 0.08, "T4": 0.02}
@@ -136,61 +125,3 @@ def test_the_ringdown_agrees_with_the_inter_area_eigenvalue(gain):
     assert check.fitted.frequency_hz == pytest.approx(check.eigenvalue.frequency_hz, rel=0.02)
     assert check.fitted.damping_ratio == pytest.approx(check.eigenvalue.damping_ratio, abs=0.01)
     assert check.agrees
-
-
-@pytest.mark.parametrize(
-    ("order", "gain", "margin_db"),
-    [(3, -2, 20 * np.log10(4)), (4, -1, 20 * np.log10(4)), (1, 0.5, 20 * np.log10(2)), (2, -2, np.inf)],
-    ids=["three lags", "four lags", "a real eigenvalue crosses", "no crossing"],
-)
-def test_gain_margins_of_textbook_loops(order, gain, margin_db):
-    loop = Loop(
-        np.eye(order, k=-1) - np.eye(order), np.eye(order)[:, :1], np.eye(order)[-1:]
-    )  # 1 / (s + 1)^order
-    controller = Controller([Chain((0,), ())])
-    closed = controller.closed_modal_form(loop, controller.state_space(np.array([float(gain)])))
-    assert find_crossings(closed).smallest(1)[0] == pytest.approx([margin_db], abs=1e-3)
-
-
-def test_gain_margins_agree_with_a_brute_force_sweep_in_andes():
-    settings = psstune.read_settings("ga-j")
-    found = psstune.margins("new-england", settings).stabilizers
-    lowest = min(found, key=lambda each: each.gain_margin_db)
-    assert (lowest.generator, round(lowest.gain_margin_db, 1)) == ("34", 11.5)
-    assert max(each.high_frequency_gain for each in found) == pytest.approx(
-        26.9913 * 0.8148 * 0.7331 / 0.0164 / 0.0177
-    )
-
-    def stable(own, db):
-        raised = [
-            replace(s, values=s.values | {"K": s.values["K"] * 10 ** (db / 20)}) if s is own else s
-            for s in settings
-        ]
-        return all(scenario.stable for scenario in psstune.modes("new-england", raised, workers=1).scenarios)
-
-    for own, each in zip(settings, found, strict=True):
-        sweep = [each.gain_margin_db / 2, each.gain_margin_db - 0.1, each.gain_margin_db + 0.1]
-        assert [stable(own, db) for db in sweep] == [True, True, False]
-
-
-def test_an_unstable_loop_has_no_gain_margin():
-    weak = [psstune.Setting("3", {"K": 0.01, "Tw": 5, "T1": 0, "T2": 0, "T3": 0, "T4": 0})]
-    assert psstune.margins("wscc-9", weak).stabilizers[0].gain_margin_db is None
-
-
-def test_screening_new_england_with_the_ga_papers_settings():
-    outages = json.loads(cli("screen", "new-england", "--settings", "ga-j", "--json").stdout)["outages"]
-    assert [each["status"] for each in outages] == ["solved"] * 35 + ["islands"] * 11
-    assert (outages[0]["branch"], round(outages[0]["damping_ratio"], 3)) == ("28-29", 0.152)
-    ratios = [each["damping_ratio"] for each in outages[:35]]
-    assert ratios == sorted(ratios)
-
-
-def test_screening_lists_an_outage_that_diverges():
-    stiff = edited_case("wscc-9", lambda tables: [load.update(vmin=0.01) for load in tables["PQ"]])
-    result = psstune.screen(
-        study('[[scenario]]\nname = "heavy"\nload_mw = { 5 = 200 }\nload_mvar = { 5 = 100 }', stiff),
-        workers=1,
-    )
-    assert [each.branch for each in result.outages if each.status == "diverged"] == ["4-5"]
-    assert any("no modes, with line 4-5 out" in warning for warning in result.warnings)

@@ -8,14 +8,18 @@ from xml.etree import ElementTree
 import pytest
 
 import psstune
-from support import HUNG_S, SMALL, cli, finish, start, study
+from support import HUNG_S, SMALL, cli, study
 
 NAME = "<img src=x onerror=alert(1)> [/bold] $\\frac{$ \x1b[31m"
+
+
 TEXT = (
     f"[[scenario]]\nname = {json.dumps(NAME)}\n{SMALL}gain_margin_db = 6\n"
     '[[disturbance]]\nname = "../../up $^$"\nduration_s = 6\nstep_s = 0.01\n'
     "events = [{ at = 0.2, fault = 7, cycles = 3 }]\n"
 )
+
+
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
 
@@ -118,13 +122,3 @@ def test_results_give_tables_and_plots():
         figure = psstune.plot(result)
         figure.savefig("figure.png")
         assert figure.axes[0].has_data()
-
-
-@pytest.mark.parametrize("arguments", [["--help"], ["list"], ["list", "--json"]])
-def test_help_and_list_import_nothing_heavy(arguments):
-    status, output, imports = finish(start("-X", "importtime", "-m", "psstune", *arguments, module=None))
-    assert status == 0
-    assert ("gradient" if "list" in arguments else "tune") in output
-    assert not {"andes", "matplotlib", "numpy", "pandas"} & {
-        line.split("|")[-1].strip() for line in imports.splitlines()
-    }

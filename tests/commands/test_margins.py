@@ -1,0 +1,33 @@
+"""`margins`, against ANDES."""
+
+from dataclasses import replace
+
+import pytest
+
+import psstune
+
+
+def test_gain_margins_agree_with_a_brute_force_sweep_in_andes():
+    settings = psstune.read_settings("ga-j")
+    found = psstune.margins("new-england", settings).stabilizers
+    lowest = min(found, key=lambda each: each.gain_margin_db)
+    assert (lowest.generator, round(lowest.gain_margin_db, 1)) == ("34", 11.5)
+    assert max(each.high_frequency_gain for each in found) == pytest.approx(
+        26.9913 * 0.8148 * 0.7331 / 0.0164 / 0.0177
+    )
+
+    def stable(own, db):
+        raised = [
+            replace(s, values=s.values | {"K": s.values["K"] * 10 ** (db / 20)}) if s is own else s
+            for s in settings
+        ]
+        return all(scenario.stable for scenario in psstune.modes("new-england", raised, workers=1).scenarios)
+
+    for own, each in zip(settings, found, strict=True):
+        sweep = [each.gain_margin_db / 2, each.gain_margin_db - 0.1, each.gain_margin_db + 0.1]
+        assert [stable(own, db) for db in sweep] == [True, True, False]
+
+
+def test_an_unstable_loop_has_no_gain_margin():
+    weak = [psstune.Setting("3", {"K": 0.01, "Tw": 5, "T1": 0, "T2": 0, "T3": 0, "T4": 0})]
+    assert psstune.margins("wscc-9", weak).stabilizers[0].gain_margin_db is None

@@ -1,0 +1,178 @@
+"""Workers that come and go, and Ctrl-C."""
+
+import json
+import os
+import signal
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import psstune
+from psstune.running import workers as worker_pools
+from support import (
+    HUNG_S,
+    SMALL,
+    cli,
+    finish,
+    start,
+    study,
+)
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + HUNG_S
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def journal_lines():
+    path = Path("run/checkpoint.jsonl")
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def workers_of(process):
+    """Once the run has a checkpoint and both of its workers."""
+
+    def workers():
+        assert process.poll() is None, finish(process)
+        children = psutil.Process(process.pid).children(recursive=True)
+        return [each for each in children if "LokyProcess" in " ".join(each.cmdline())]
+
+    wait_for(lambda: len(workers()) == 2 and journal_lines() > 4)
+    return psutil.Process(process.pid).children(recursive=True)
+
+
+def all_gone(processes):
+    return not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in processes)
+
+
+@posix_only
+def test_ctrl_c_stops_the_workers_and_writes_the_best_so_far():
+    endless = ("--optimizer", "cmaes", "--max-evaluations", 10**9)
+    process = start("tune", "new-england", "--out", "run", "--workers", 2, *endless, start_new_session=True)
+    children = workers_of(process)
+    os.killpg(process.pid, signal.SIGINT)
+    status, _, errors = finish(process)
+    assert status == 1
+    assert "Traceback" not in errors
+    assert "--resume" in errors
+    wait_for(lambda: all_gone(children))
+    assert json.loads(Path("run/result.json").read_text())["finished"] is False
+    assert any(
+        "unfinished run" in warning for warning in psstune.modes("new-england", "run/settings.csv").warnings
+    )
+
+
+HELD_MIDWAY = """
+import threading
+import psstune
+from psstune.running import workers
+
+def hold(label, done, *_):
+    if label == "Tuning" and done >= 500:
+        threading.Event().wait()
+
+if __name__ == "__main__":
+    workers._POOL_PAYS_AFTER_S = -1
+    psstune.tune("new-england", optimizer="pso", max_evaluations=1000, out="run", workers=2, progress=hold)
+"""
+
+
+@posix_only
+def test_after_a_kill_no_worker_is_left_and_resume_ends_as_an_unbroken_run():
+    Path("held.py").write_text(HELD_MIDWAY)
+    process = start("held.py", module=None)
+    children = workers_of(process)
+    process.kill()
+    wait_for(lambda: all_gone(children))
+    finish(process)
+    assert cli("tune", "new-england", "--out", "run").exit_code == 2
+    assert cli(
+        "tune", "new-england", "--out", "run", "--no-report", "--resume", "--workers", 1
+    ).exit_code in (0, 3)
+    assert (
+        psstune.read_settings("run")
+        == psstune.tune("new-england", optimizer="pso", max_evaluations=1000, workers=1).settings
+    )
+
+
+@pytest.mark.parametrize("optimizer", ["gradient", "de"])
+def test_the_result_does_not_depend_on_the_number_of_workers(optimizer, monkeypatch):
+    monkeypatch.setattr(worker_pools, "_POOL_PAYS_AFTER_S", -1)
+    path = study('[[scenario]]\nname = "a"\n[[scenario]]\nname = "b"\nload_scale = 1.1\n' + SMALL)
+    one, three = (
+        psstune.tune(path, optimizer=optimizer, max_evaluations=1000, workers=count) for count in (1, 3)
+    )
+    assert (one.settings, one.history) == (three.settings, three.history)
+
+
+def test_shared_data_goes_to_each_local_worker_once():
+    class Plants:
+        sent = 0
+
+        def __reduce__(self):
+            Plants.sent += 1
+            return int, ()
+
+    with worker_pools.Workers(2) as workers:
+        plants = Plants()
+        processes = {
+            pid for _ in range(3) for pid in workers.map(lambda *_: os.getpid(), plants, range(8), slow=True)
+        }
+    assert len(processes - {os.getpid()}) == Plants.sent == 2
+
+
+def test_a_dask_cluster_gives_the_local_result_also_when_a_worker_is_ended():
+    distributed = pytest.importorskip("distributed")
+    quiet = {"stdout": None, "stderr": None}
+    options = ("--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", "scheduler.json")
+    processes = [
+        start(
+            *options,
+            "--port",
+            0,
+            "--dashboard-address",
+            "127.0.0.1:0",
+            module="distributed.cli.dask_scheduler",
+            **quiet,
+        )
+    ]
+    processes += [
+        start(*options, "--nthreads", 1, "--no-nanny", module="distributed.cli.dask_worker", **quiet)
+        for _ in range(2)
+    ]
+    try:
+        with distributed.Client(
+            scheduler_file="scheduler.json", timeout=HUNG_S, set_as_default=False
+        ) as client:
+            client.wait_for_workers(2, timeout=HUNG_S)
+            address = client.scheduler.address
+            path = study('[[scenario]]\nname = "a"\n[[scenario]]\nname = "b"\nload_scale = 1.1\n' + SMALL)
+
+            def end_a_worker(label, done, _total, _remark):
+                if label == "Tuning" and done > 300:
+                    processes[1].kill()
+
+            for optimizer, progress in (("pso", None), ("gradient", end_a_worker)):
+                run = {"optimizer": optimizer, "max_evaluations": 1000}
+                assert (
+                    psstune.tune(path, scheduler=address, progress=progress, **run).settings
+                    == psstune.tune(path, workers=1, **run).settings
+                )
+            wait_for(lambda: len(client.nthreads()) == 1)
+            assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 20
+            comparison = {"optimizers": ["de", "gradient"], "runs": 2, "max_evaluations": 60}
+            there, here = (
+                psstune.compare(path, scheduler=address, **comparison),
+                psstune.compare(path, workers=1, **comparison),
+            )
+            assert [trial.settings for trial in there.trials] == [trial.settings for trial in here.trials]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

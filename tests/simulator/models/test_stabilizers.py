@@ -1,0 +1,126 @@
+"""Stabilizers against their block diagrams, and retuned."""
+
+from pathlib import Path
+
+import pytest
+
+import psstune
+import small_grid as grid
+from psstune.simulator.models import DYR_MODELS
+from support import eigenvalues, refusal, stabilizer, study
+from transfer import S, lead_lag, responses
+
+
+def washout(time):
+    return S * time / (1 + S * time)
+
+
+def pss2(speed, power):
+    first, second = speed * washout(2) * washout(3) / (1 + 0.02 * S), power * washout(4) * 0.3 / (1 + 2.5 * S)
+    return (
+        8
+        * (((1 + 0.5 * S) / (1 + 0.1 * S) ** 2) ** 2 * (first + 0.9 * second) - second)
+        * lead_lag(0.2, 0.03)
+        * lead_lag(0.3, 0.04)
+    )
+
+
+def ieeest(*filters):
+    a1, a2, a3, a4, a5, a6 = filters
+    gain = (1 + a5 * S + a6 * S**2) / (1 + a1 * S + a2 * S**2) / (1 + a3 * S + a4 * S**2)
+    record = f"'IEEEST' 1 1 0 {' '.join(map(str, filters))} 0.2 0.05 0 0.1 3 4 5 0.1 -0.1 0 0"
+    return (
+        record,
+        lambda speed, _: speed * gain * lead_lag(0.2, 0.05) * lead_lag(0, 0.1) * 5 * 3 * S / (1 + 4 * S),
+    )
+
+
+def dual_input(speed, power):
+    total = 6 * speed / (1 + 0.02 * S) - 0.2 * power / (1 + 0.5 * S)
+    return total * 5 * S / (1 + 4 * S) * lead_lag(0.2, 0.05) * lead_lag(0.3, 0.1) * lead_lag(0.1, 0.15)
+
+
+PSS2 = "1 0 3 0 2 2 2 3 0.02 4 0 2.5 0.3 0.9 0.5 0.1 8 0.2 0.03 0.3 0.04"
+
+
+DUAL = "1 0 3 0 6 -0.2 0.02 0.5 5 4 0.2 0.05 0.3 0.1 0.1 0.15 0.1 -0.1 0 0"
+
+
+STABILIZERS = {
+    "IEEEST": ieeest(0, 0, 0, 0, 0, 0),
+    "IEEEST, zeros over the first pair": ieeest(0.1, 0.004, 0, 0, 0.2, 0.003),
+    "IEEEST, zeros over two lags": ieeest(0.1, 0, 0.05, 0, 0.2, 0.003),
+    "IEEEST, a lag beside the first pair": ieeest(0.1, 0.004, 0.05, 0, 0.2, 0.003),
+    "IEEEST, fourth order": ieeest(0.1, 0.004, 0.05, 0.002, 0.2, 0.003),
+    "IEEEST, accelerating power": (
+        "'IEEEST' 1 4 0 0 0 0 0 0 0 0 0 0 0 0 0.5 0.3 1 -1 0 0",
+        lambda _, p: -0.3 * p / (1 + 0.5 * S),
+    ),
+    "STAB1": (
+        "'STAB1' 1 6 1.5 4 0.05 3 0.04 0.1",
+        lambda w, _: w * 9 * S / (1 + 1.5 * S) * lead_lag(0.2, 0.05) * lead_lag(0.12, 0.04),
+    ),
+    "ST2CUT": (f"'ST2CUT' 1 {DUAL}", dual_input),
+    "IEE2ST": (f"'IEE2ST' 1 {DUAL}", dual_input),
+    "PSS2A": (f"'PSS2A' 1 {PSS2} 0.1 -0.1", pss2),
+    "PSS2B": (
+        f"'PSS2B' 1 {PSS2} 0.1 0.2 1 -1 2 -2 0.1 -0.1",
+        lambda *inputs: pss2(*inputs) * lead_lag(0.1, 0.2),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STABILIZERS)
+def test_a_stabilizer_has_its_block_diagrams_transfer_function(name):
+    record, output = STABILIZERS[name]
+    speed, power = responses(grid.DYR)
+    assert responses(f"{grid.DYR}2 {record} /")[0] == pytest.approx(
+        speed / (1 - output(speed, power)), rel=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "cut_outs", "acts"),
+    [("ST2CUT", "0.1 -0.1", True), ("IEE2ST", "0.1 -0.1", False), ("IEE2ST", "1.1 0.9", True)],
+)
+def test_cut_outs_are_offsets_in_st2cut_and_absolute_in_iee2st(model, cut_outs, acts):
+    found = responses(f"{grid.DYR}2 '{model}' 1 {DUAL.removesuffix('0 0')}{cut_outs} /")[0]
+    assert (found != pytest.approx(responses(grid.DYR)[0], rel=1e-7)) == acts
+
+
+@pytest.mark.parametrize("name", [name for name in STABILIZERS if name in DYR_MODELS])
+def test_an_existing_device_is_retuned_confirmed_and_written_back(name):
+    raw, dyr = grid.write(None, f"{grid.DYR}2 {STABILIZERS[name][0]} /\n")
+    path = study(stabilizer(2, keys='model = "existing"') + "[goal]\ndamping_ratio = 0.3", raw, dyr)
+    result = psstune.tune(path, max_evaluations=60, out="run", report=False, workers=1)
+    assert result.mismatch < 1e-6
+    assert result.scenarios[0].modes[0].damping_ratio > result.before[0].modes[0].damping_ratio + 0.01
+    for again in (
+        psstune.modes(psstune.load_study(raw, dyr="run/tuned.dyr")),
+        psstune.modes(path, "run/settings.csv"),
+    ):
+        assert eigenvalues(again) == pytest.approx(eigenvalues(result), abs=1e-5)
+    old, new = (grid.case_of(raw, dyr=each).tables[name][0] for each in (dyr, "run/tuned.dyr"))
+    assert {key for key in old if old[key] != new[key]} <= {
+        each.split(":")[0] for each in psstune.problem(path).names
+    }
+
+
+def test_the_result_is_never_worse_than_the_present_settings():
+    raw, dyr = grid.write(None, f"{grid.DYR}2 'IEEEST' 1 {grid.IEEEST} /\n")
+    path = study(
+        stabilizer(2, keys='model = "existing"\nKS = [0.01, 0.1]') + "[goal]\ndamping_ratio = 0.3", raw, dyr
+    )
+    result = psstune.tune(path, optimizer="de", max_evaluations=20, out="run", report=False, workers=1)
+    assert result.settings[0].values["KS"] == 5
+    assert any("present settings" in warning for warning in result.warnings)
+    assert Path("run/tuned.dyr").read_bytes() == dyr.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [("KS1 = [1, 9]", "has no parameter 'KS1'"), ("T5 = [1, 9]", "only KS, T1, T2, T3, T4 can be tuned")],
+)
+def test_an_existing_devices_keys_are_its_own(keys, words):
+    raw, dyr = grid.write(None, f"{grid.DYR}2 'IEEEST' 1 {grid.IEEEST} /\n")
+    assert words in refusal(psstune.modes, study(stabilizer(2, keys=f'model = "existing"\n{keys}'), raw, dyr))

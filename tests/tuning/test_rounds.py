@@ -1,0 +1,98 @@
+"""Limits, outages and modes that hardly move."""
+
+from dataclasses import replace
+
+import pytest
+
+import psstune
+from psstune.design import formulation
+from psstune.linear import reduction
+from support import (
+    SMALL,
+    least_damping,
+    stabilizer,
+    study,
+)
+
+
+@pytest.mark.parametrize("optimizer", ["gradient", "rcga", "cmaes", "conventional"])
+def test_both_limits_hold_with_any_optimizer(optimizer):
+    free = psstune.tune(study(), optimizer=optimizer, max_evaluations=150, workers=1).margins.stabilizers
+    assert max(each.high_frequency_gain for each in free) > 10
+    path = study(SMALL + "gain_margin_db = 30\nmax_high_frequency_gain = 10")
+    settings = psstune.tune(path, optimizer=optimizer, max_evaluations=150, workers=1).settings
+    for number, each in enumerate(settings):
+        values = each.values
+        assert values["K"] * values["T1"] * values["T3"] / (values["T2"] * values["T4"]) <= 10
+        raised = [
+            *settings[:number],
+            replace(each, values=values | {"K": values["K"] * 10 ** (30 / 20)}),
+            *settings[number + 1 :],
+        ]
+        assert psstune.modes(path, raised).scenarios[0].stable
+
+
+@pytest.mark.parametrize(("optimizer", "budget"), [("gradient", 1500), ("cmaes", None)])
+def test_a_mode_out_of_reach_is_named_and_the_others_still_reach_the_goal(optimizer, budget):
+    result = psstune.tune(
+        study(stabilizer(1, 2) + "[goal]\ndamping_ratio = 0.2", "two-area"),
+        optimizer=optimizer,
+        max_evaluations=budget,
+        workers=1,
+    )
+    stuck, *others = result.scenarios[0].modes
+    assert not result.goal_met
+    assert result.worst["damping_ratio"] == stuck.damping_ratio < 0.13
+    assert min(mode.damping_ratio for mode in others) > 0.19
+    assert [set(each.better_sites) for each in result.stuck_modes] == [{"11", "12"}]
+    assert "cannot move the 1.1" in result.warnings[0]
+
+
+def test_a_short_search_neither_blames_the_sites_nor_ends_unstable():
+    def highest_gains(search, _):
+        search.evaluate(search.upper)
+
+    path = study(stabilizer(2, 3, keys="K = [0.1, 50]\nT1 = 1\nT2 = 0.05") + "[goal]\ndamping_ratio = 0.2")
+    highest = psstune.problem(path).settings([50, 50])
+    assert not psstune.modes(path, highest).scenarios[0].stable
+    result = psstune.tune(path, optimizer=highest_gains, workers=1)
+    assert result.scenarios[0].stable
+
+    idle = psstune.tune(study(), optimizer=lambda search, _: search.evaluate(search.lower), workers=1)
+    assert "The search did not move" in idle.warnings[0]
+    assert not any("cannot move" in warning for warning in idle.warnings)
+
+
+def test_a_mode_pushed_out_of_the_band_is_a_warning():
+    keys = "K = 20\nT1 = 0.4\nT2 = 0.02\nT3 = 0.15\nT4 = 0.02"
+    result = psstune.tune(
+        study(stabilizer(1, 2, 11, 12, keys=keys) + "[goal]\ndamping_ratio = 0.25", "two-area"), workers=1
+    )
+    assert any("leaves out a weaker mode outside the band" in warning for warning in result.warnings)
+
+
+def test_n_minus_1_covers_every_outage_that_solves():
+    text = SMALL.replace("0.15", "0.3") + "[optimizer]\nstop_at_goal = true\n"
+    assert (
+        psstune.screen(study(text), psstune.tune(study(text), workers=1).settings).outages[0].damping_ratio
+        < 0.3
+    )
+    result = psstune.tune(study(text + "[contingencies]\nn_minus_1 = true"), workers=1)
+    screening = psstune.screen("study.toml", result.settings)
+    assert result.goal_met
+    assert screening.counts == result.screening.counts == {"solved": 6, "islands": 3, "diverged": 0}
+    assert result.worst["damping_ratio"] == pytest.approx(
+        min(screening.outages[0].damping_ratio, least_damping(result.scenarios))
+    )
+
+
+def test_a_reduced_model_that_misleads_is_refined(monkeypatch):
+    levels = []
+
+    def misleading(loop, gains, level):
+        levels.append(level)
+        return reduction.reduced(loop, gains, level) if level else replace(loop, b=5 * loop.b)
+
+    monkeypatch.setattr(formulation, "reduced", misleading)
+    assert psstune.tune(study(SMALL + "[optimizer]\nstop_at_goal = true"), workers=1).goal_met
+    assert levels == [0, 1]
