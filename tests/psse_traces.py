@@ -14,6 +14,7 @@ TRACES = Path(__file__).resolve().parents[2] / "shared" / "psse" / "traces"
 LIMITS = {
     **dict.fromkeys(["genrou", "genroe", "gensal", "gensae", "sexs", "esac1a", "tgov1", "hygov"], 0.015),
     **dict.fromkeys(["ieeest-no-filter", "ieeest-with-filter", "stab1", "pss2a", "pss2b"], 0.015),
+    "load-constant-current": 0.015,
     "sexs-no-te": 0.03,
     **dict.fromkeys(["exst1", "exac1", "esst1a"], 0.05),
 }
@@ -32,7 +33,8 @@ def errors(name, scratch):
     study = Path(scratch) / "study.toml"
     study.write_text(
         f"format = 1\n[case]\nfile = '{folder / 'case.raw'}'\ndyr = '{folder / 'case.dyr'}'\n"
-        f'[[disturbance]]\nname = "event"\nduration_s = {theirs.time_s.max()}\n'
+        + ('[loads]\np = "current"\nq = "current"\n' if name == "load-constant-current" else "")
+        + f'[[disturbance]]\nname = "event"\nduration_s = {theirs.time_s.max()}\n'
         f"events = [{{ at = {event['time']}, {action} }}]\n"
     )
     psstune.simulate(study, out=scratch, workers=1)

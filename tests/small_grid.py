@@ -29,9 +29,12 @@ def generator(
     status=1,
     limits="999,-999",
     step_up="0,0,1",
+    rmpct=100,
+    most=999,
 ):
     node = "0," if version >= 35 else ""
-    return f"{bus},'{unit}',{p},{q},{limits},{vs},{remote},{node}{mbase},0,0.25,{step_up},{status},100,999,0"
+    head = f"{bus},'{unit}',{p},{q},{limits},{vs},{remote},{node}"
+    return f"{head}{mbase},0,0.25,{step_up},{status},{rmpct},{most},0"
 
 
 def branch(first, second, version=33, circuit="1", x=0.2, shunts="0,0,0,0", status=1):
@@ -41,8 +44,8 @@ def branch(first, second, version=33, circuit="1", x=0.2, shunts="0,0,0,0", stat
 
 def raw(version=33, base=100, frequency=60, **more):
     """Each keyword is a section's extra lines. With a trailing underscore they replace the usual ones."""
-    columns = "0,0," if version == 30 else ""
-    ending = "1,1,1.02,0,1" if version == 30 else "1,1,1,1.02,0"
+    columns = "0,0," if version <= 30 else ""
+    ending = "1,1,1.02,0,1" if version <= 30 else "1,1,1,1.02,0"
     sections = {
         "bus": [
             f"{n},'BUS {n}',{kv},{kind},{columns}{ending}"
@@ -57,17 +60,20 @@ def raw(version=33, base=100, frequency=60, **more):
     for name, lines in more.items():
         sections[name.rstrip("_")] = lines if name.endswith("_") else sections.get(name, []) + lines
     tail = ["correction", "multi_terminal", "multi_section", "zone", "transfer", "owner", "facts"]
-    order = ["bus", "load", *["shunt"] * (version > 30), "generator", "branch", *["switch"] * (version >= 34)]
+    order = ["bus", "load", *["shunt"] * (version > 30), *["droop"] * (version > 35), "generator"]
     order += [
+        *["ratings"] * (version > 35),
+        "branch",
+        *["switch"] * (version >= 34),
         "transformer",
         "area",
         "dc",
-        "vsc",
-        *(["switched", *tail] if version == 30 else [*tail, "switched"]),
     ]
+    order += [*["vsc"] * (version > 28), *(["switched", *tail] if version <= 30 else [*tail, "switched"])]
+    order += ["gne", "motor", "substation"] * ("substation" in sections)
     head = (
-        f"0, {base} / PSS/E-30\n"
-        if version == 30
+        f"0, {base} / PSS/E-{version}\n"
+        if version <= 30
         else f"0, {base}, {version}, 0, 1, {frequency} / made for tests\n"
     )
     head += "A small grid\n\n"

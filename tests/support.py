@@ -21,6 +21,7 @@ from psstune.design.setup import set_up
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
+FAULTS = DATA / "faults"
 SHARED = ROOT.parent / "shared"
 ANDES_CASES = Path(andes.__file__).parent / "cases"
 needs_shared = pytest.mark.skipif(
@@ -110,3 +111,16 @@ ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 
 def least_damping(scenarios):
     return min(mode.damping_ratio for scenario in scenarios for mode in scenario.modes)
+
+
+def faulty(folder, raw="case.raw", dyr="case.dyr", **options):
+    """A pair from tests/data/faults, on which an earlier release was wrong."""
+    return psstune.load_study(FAULTS / folder / raw, dyr=FAULTS / folder / dyr, **options)
+
+
+def ratios(result, scenario=0):
+    return [mode.damping_ratio for mode in result.scenarios[scenario].modes]
+
+
+def warns(result, words):
+    return any(words in warning for warning in result.warnings)

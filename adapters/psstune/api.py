@@ -4,11 +4,12 @@ A `study` is a study file, a bundled name, or what `load_study` returns; a case 
 tuning. `settings` is a settings file, a run folder, a bundled name, or a sequence of `Setting`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from psstune.base.errors import InputError
+from psstune.base.errors import InputError, with_warnings
 from psstune.base.files import write_atomically
 from psstune.base.output import Record
 from psstune.commands import check as checking
@@ -26,12 +27,12 @@ from psstune.commands.result import Result
 from psstune.design.formulation import Formulation
 from psstune.design.optimizer_choice import resolve_optimizer
 from psstune.design.problem import Problem
-from psstune.design.setup import SettingsSource, set_up
+from psstune.design.setup import SettingsSource, Setup, set_up
 from psstune.optimizers.search import Optimizer, Search
 from psstune.running.workers import Progress, Workers
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study import settings_reader
-from psstune.study.reader import Source, read_study
+from psstune.study.reader import LoadsSource, Source, read_study, with_loads
 from psstune.study.schema import Study
 from psstune.study.settings import Setting
 
@@ -60,10 +61,24 @@ __all__ = [
 
 
 def load_study(
-    source: Source | Study, *, dyr: Source | None = None, ignore_models: Sequence[str] = ()
+    source: Source | Study,
+    *,
+    dyr: Source | None = None,
+    ignore_models: Sequence[str] = (),
+    loads: LoadsSource | None = None,
 ) -> Study:
     """The study in a file or under a bundled name. A case alone gives a study with one scenario."""
-    return read_study(source, dyr, ignore_models, STABILIZER_MODELS, set_up)
+    study = read_study(source, dyr, ignore_models, STABILIZER_MODELS, set_up)
+    return with_loads(study, loads) if loads else study
+
+
+@contextmanager
+def _working_on(
+    study: Source | Study, workers: int | None, progress: Progress | None, scheduler: str | None = None
+) -> Iterator[tuple[Setup, Workers]]:
+    setup = set_up(load_study(study))
+    with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
+        yield setup, pool
 
 
 def read_settings(source: Source) -> tuple[Setting, ...]:
@@ -89,9 +104,9 @@ def init(
 ) -> InitResult:
     """Write a commented study for a case, ready to tune."""
     study, path = load_study(case), Path(out)
-    setup = set_up(Study(format=study.format, case=study.case).located(study.source, study.folder))
-    run_folder.check_writable(path.parent, [path.name], setup, overwrite)
-    with Workers(workers, progress=progress) as pool:
+    bare = Study(format=study.format, case=study.case, loads=study.loads).located(study.source, study.folder)
+    with _working_on(bare, workers, progress) as (setup, pool):
+        run_folder.check_writable(path.parent, [path.name], setup, overwrite)
         result = propose_study(setup, path.parent, pool)
     write_atomically(path, result.text)
     return result
@@ -106,8 +121,7 @@ def modes(
     progress: Progress | None = None,
 ) -> modes_command.ModesResult:
     """The modes in the band, for each scenario."""
-    setup = set_up(load_study(study))
-    with Workers(workers, progress=progress) as pool:
+    with _working_on(study, workers, progress) as (setup, pool):
         return modes_command.modes(setup, settings, all_eigenvalues, pool)
 
 
@@ -115,8 +129,7 @@ def sites(
     study: Source | Study, *, workers: int | None = None, progress: Progress | None = None
 ) -> siting.SitesResult:
     """Rank generators as stabilizer sites for each weak mode."""
-    setup = set_up(load_study(study))
-    with Workers(workers, progress=progress) as pool:
+    with _working_on(study, workers, progress) as (setup, pool):
         return siting.sites(setup, pool)
 
 
@@ -128,8 +141,7 @@ def margins(
     progress: Progress | None = None,
 ) -> margins_command.MarginsResult:
     """Each stabilizer's gain margin, high-frequency gain and compensated phase, at its worst scenario."""
-    setup = set_up(load_study(study))
-    with Workers(workers, progress=progress) as pool:
+    with _working_on(study, workers, progress) as (setup, pool):
         return margins_command.margins(setup, settings, pool)
 
 
@@ -137,14 +149,14 @@ def screen(
     study: Source | Study,
     settings: SettingsSource = None,
     *,
+    contingencies: Source | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> screening.ScreenResult:
-    """Every single-branch outage of the first scenario, worst first."""
-    setup = set_up(load_study(study))
-    with Workers(workers, scheduler, progress) as pool:
-        return screening.screen(setup, settings, pool)
+    """The outages of the first scenario, worst first: those of a .con file, or else of every branch."""
+    with _working_on(study, workers, progress, scheduler) as (setup, pool):
+        return screening.screen(setup, settings, Path(contingencies) if contingencies else None, pool)
 
 
 def simulate(
@@ -157,8 +169,7 @@ def simulate(
     progress: Progress | None = None,
 ) -> simulation.SimulationResult:
     """Run the study's disturbances in the time domain, and a ringdown. With `out`, write the traces there."""
-    setup = set_up(load_study(study))
-    with Workers(workers, progress=progress) as pool:
+    with _working_on(study, workers, progress) as (setup, pool):
         return simulation.simulate(setup, settings, None if out is None else Path(out), overwrite, pool)
 
 
@@ -190,8 +201,13 @@ def tune(
             "there is no checkpoint to resume from; a finished run keeps none", file=str(out or "--out")
         )
     if folder:
-        run_folder.check_writable(folder, run_folder.RUN_FILES, setup, overwrite or resume)
-    with Workers(workers, scheduler, progress) as pool:
+        run_folder.check_writable(
+            folder,
+            (*run_folder.RUN_FILES, *list(run_folder.tuned_files(setup.cases))[1:]),
+            setup,
+            overwrite or resume,
+        )
+    with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
         result = tuning.run_tuning(setup, optimizer, overrides, folder, resume, pool)
         if folder and report:
             from psstune.report.page import with_report
@@ -224,7 +240,7 @@ def compare(
         raise InputError("give one or more optimizers to compare, each once")
     if out is not None:
         run_folder.check_writable(Path(out), comparison.COMPARISON_FILES, setup, overwrite)
-    with Workers(workers, scheduler, progress) as pool:
+    with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
         result = comparison.compare(setup, dict(resolved), runs, overrides, pool)
     if out is not None:
         from psstune.report.style import save

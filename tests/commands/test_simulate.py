@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 import psstune
+import small_grid as grid
 from psstune.analysis.disturbances import judge_run
 from psstune.simulator import stepping
-from psstune.simulator.time_domain import Run
-from support import ANDES_CASES, cli, study
+from psstune.simulator.recording import Run
+from support import ANDES_CASES, cli, refusal, study
 
 
 def disturbance(*events, duration=3, more=""):
@@ -125,3 +126,51 @@ def test_the_ringdown_agrees_with_the_inter_area_eigenvalue(gain):
     assert check.fitted.frequency_hz == pytest.approx(check.eigenvalue.frequency_hz, rel=0.02)
     assert check.fitted.damping_ratio == pytest.approx(check.eigenvalue.damping_ratio, abs=0.01)
     assert check.agrees
+
+
+def classical_run(*events):
+    """Two classical machines, with 2H = 10 s each, that feed constant power through a lossless grid."""
+    files = grid.write(None, "1 'GENCLS' 1 5 0 /\n2 'GENCLS' 1 5 0 /")
+    listed = ", ".join(f"{{ at = 0.1, {event} }}" for event in events)
+    text = f'[loads]\np = "power"\n[[disturbance]]\nname = "a"\nduration_s = 0.3\nevents = [{listed}]'
+    return psstune.simulate(study(text, *files), workers=1).disturbances[0]
+
+
+@pytest.mark.parametrize(
+    ("event", "energy"),
+    [
+        ("load_step = 3, size_mw = -20", 0.2 * 0.2),
+        ('power_ramp = "2", size_mw = 30, seconds = 0.1', 0.3 * 0.05 + 0.3 * 0.1),
+        ('power_ramp = "2", size_mw = 30, seconds = 5', 0.06 * 0.2**2 / 2),
+    ],
+)
+def test_a_load_step_and_a_ramp_put_their_energy_into_the_rotors(event, energy):
+    columns = classical_run(event).columns
+    assert 10 * (columns["speed_pu:1"][-1] + columns["speed_pu:2"][-1] - 2) == pytest.approx(energy, rel=0.02)
+
+
+def test_a_tripped_generator_gives_nothing_and_is_not_out_of_step():
+    run = classical_run('trip_generator = "2"', "load_step = 3, size_mw = -50")
+    assert (run.end_s, run.columns["p_pu:2"][-1], run.columns["q_pu:2"][-1]) == pytest.approx((0.3, 0, 0))
+    assert run.columns["p_pu:1"][-1] == pytest.approx(1, abs=1e-3)
+    assert 10 * (run.columns["speed_pu:1"][-1] - 1) == pytest.approx(-0.3 * 0.2, rel=0.02)
+    assert run.peak_deviation_pu < 1e-9
+
+
+def test_a_generator_of_a_case_in_andes_format_can_trip():
+    text = '[[disturbance]]\nname = "a"\nduration_s = 1\nevents = [{ at = 0.1, trip_generator = "3" }]'
+    (run,) = psstune.simulate(study(text), "pso-wscc-j1", workers=1).disturbances
+    assert (run.end_s, run.columns["p_pu:3"][-1]) == pytest.approx((1, 0))
+    assert run.columns["speed_pu:1"][-1] < 0.995
+
+
+@pytest.mark.parametrize(
+    ("events", "words"),
+    [
+        (['trip_generator = "2"', 'trip_generator = "1"'], "no machine is left"),
+        (['power_ramp = "2", size_mw = 5'], "a power_ramp needs the key 'seconds'"),
+        (['trip = "1-2", size_mw = 5'], "belongs to a load_step or a power_ramp"),
+    ],
+)
+def test_an_event_that_cannot_happen_is_refused(events, words):
+    assert words in refusal(classical_run, *events)

@@ -10,7 +10,7 @@ import numpy as np
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals
 from psstune.base.output import Record
-from psstune.design.setup import Setup, by_scenario
+from psstune.design.setup import Setup, by_scenario, scenario_case
 from psstune.linear.modes import Mode, find_modes
 from psstune.linear.ringdown import fit_poles
 from psstune.running.workers import Workers
@@ -18,7 +18,8 @@ from psstune.simulator import time_domain
 from psstune.simulator.case import Case
 from psstune.simulator.events import schedule
 from psstune.simulator.linearize import linearize_cached
-from psstune.simulator.scenario import apply_scenario
+from psstune.simulator.loading import Cases
+from psstune.simulator.recording import Run
 from psstune.study.schema import Disturbance, Scenario
 
 if TYPE_CHECKING:
@@ -104,13 +105,11 @@ class Simulation:
     warnings: Sequence[str]
 
 
-def run_disturbances(
-    setup: Setup, cases: Sequence[Case], workers: Workers, warnings: Sequence[str] = ()
-) -> list[Simulation]:
-    """A result for each case. Only the last one has a ringdown."""
-    study = setup.study
+def run_disturbances(setups: Sequence[Setup], workers: Workers) -> list[Simulation]:
+    """A result for each of one study's setups. Only the last one has a ringdown."""
+    study, cases = setups[0].study, [setup.cases for setup in setups]
     jobs: list[tuple[int, Scenario, Disturbance | None]] = [
-        (number, setup.scenario_of(disturbance), disturbance)
+        (number, setups[0].scenario_named(disturbance.scenario), disturbance)
         for number in range(len(cases))
         for disturbance in study.disturbance
     ]
@@ -131,7 +130,7 @@ def run_disturbances(
     refusals.raise_any()
     ringdowns = [None] * (len(cases) - 1) + [ringdown]
     return [
-        Simulation(found, check, [*_doubts(found, check), *by_scenario(said), *warnings])
+        Simulation(found, check, [*_doubts(found, check), *by_scenario(said)])
         for found, check, said in zip(responses, ringdowns, remarks, strict=True)
     ]
 
@@ -150,18 +149,18 @@ def _doubts(responses: Sequence[Response], ringdown: Ringdown | None) -> list[st
 
 
 def _run_job(
-    shared: tuple[Sequence[Case], tuple[float, float]], job: tuple[int, Scenario, Disturbance | None]
+    shared: tuple[Sequence[Cases], tuple[float, float]], job: tuple[int, Scenario, Disturbance | None]
 ) -> tuple[Response | Ringdown | InputError | None, Sequence[str]]:
     (cases, band_hz), (number, scenario, disturbance) = shared, job
     try:
-        case = apply_scenario(cases[number], scenario)
+        case = scenario_case(cases[number], scenario)
         if disturbance is None:
             return _ringdown(case, scenario.name, band_hz), linearize_cached(case).warnings
         switchings = schedule(case, disturbance)
         run = time_domain.run(case, switchings, disturbance.duration_s, disturbance.step_s)
     except InputError as error:
         return error, ()
-    times = [switching.time_s for switching in switchings] or [0.0]
+    times = [min(switching.time_s, disturbance.duration_s) for switching in switchings] or [0.0]
     splits = [
         f"Disturbance '{disturbance.name}' splits the grid at {each.time_s:g} s, and no stabilizer can "
         "keep separate parts in step."
@@ -171,9 +170,7 @@ def _run_job(
     return judge_run(disturbance.name, scenario.name, run, times[0], times[-1]), [*splits, *run.warnings]
 
 
-def judge_run(
-    name: str, scenario: str, run: time_domain.Run, first_event_s: float, last_event_s: float
-) -> Response:
+def judge_run(name: str, scenario: str, run: Run, first_event_s: float, last_event_s: float) -> Response:
     time_s = run.columns["time_s"]
     sizes, end_s = np.abs([np.zeros(len(time_s)), *run.swings.values()]), float(time_s[-1])
     envelope = sizes.max(axis=0)

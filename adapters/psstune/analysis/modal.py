@@ -61,14 +61,10 @@ def _spectrum(band_hz: tuple[float, float] | None, case: Case) -> Spectrum:
     return spectrum_of(linearize_cached(case), band_hz)
 
 
-def scenario_modes(
-    setup: Setup, case: Case, workers: Workers, everything: bool = False
-) -> list[ScenarioModes]:
+def scenario_modes(setup: Setup, workers: Workers, everything: bool = False) -> list[ScenarioModes]:
     scenarios = setup.study.scenario
     task = partial(_spectrum, None if everything else setup.study.goal.band_hz)
-    return list(
-        map(ScenarioModes.of, scenarios, setup.for_each(task, case, scenarios, workers, "Finding modes"))
-    )
+    return list(map(ScenarioModes.of, scenarios, setup.for_each(task, scenarios, workers, "Finding modes")))
 
 
 def scenario_warnings(scenarios: Sequence[ScenarioModes]) -> list[str]:

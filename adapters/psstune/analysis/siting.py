@@ -53,7 +53,7 @@ def rank_sites(
     if goal.damping_ratio is None and goal.real_part is None:
         goal = Goal(damping_ratio=WEAK_DAMPING)
     weak = [(s.name, mode) for s in scenarios for mode in s.modes if margin_of(goal, mode) < 1]
-    warnings = [*scenario_warnings(scenarios), *setup.case.warnings]
+    warnings = [*scenario_warnings(scenarios), *setup.warnings]
     if not weak:
         weak = [(scenario.name, mode) for scenario in scenarios for mode in scenario.modes[:_SHOWN_ANYWAY]]
         warnings.insert(0, "No mode is weak, so these are the least damped ones.")
@@ -64,7 +64,7 @@ def rank_sites(
                 unit,
                 mode.participation.get(unit, 0.0),
                 mode.residues.get(unit, 0.0),
-                bool(setup.case.generator(unit).exciter),
+                bool(setup.cases.find(unit)[1].exciter),
             )
             for unit in {**mode.participation, **mode.residues}
         ]

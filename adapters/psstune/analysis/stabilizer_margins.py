@@ -20,6 +20,7 @@ from psstune.linear.phase import torque_paths
 from psstune.linear.plant import Plant
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case, in_service
+from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.stabilizers import present_setting
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
@@ -102,7 +103,7 @@ def summarize_margins(
     worst = np.nan_to_num(table, nan=-np.inf).argmin(axis=0).tolist()
     needed = list(dict.fromkeys(worst))
     found = setup.for_each(
-        partial(_phases, mapping), setup.case, [scenarios[i] for i in needed], workers, "Finding phases"
+        partial(_phases, mapping), [scenarios[i] for i in needed], workers, "Finding phases"
     )
     phases, gains = (
         dict(zip(needed, found, strict=True)),
@@ -124,20 +125,22 @@ def summarize_margins(
 
 def find_margins(setup: Setup, settings: Settings, workers: Workers) -> list[StabilizerMargins]:
     """Of these settings; without any, of the case's own stabilizers."""
-    case, scenarios = setup.case, setup.tuned_scenarios or setup.study.scenario
-    own = [
-        unit
+    scenarios = setup.tuned_scenarios or setup.study.scenario
+    own = {
+        unit.label: None
+        for case in setup.cases
         for unit in case.generators
-        if unit.in_service and any(in_service(row) for _, row in case.stabilizers(unit))
-    ]
-    settings = settings or [present_setting(case, unit) for unit in own]
+        if unit.in_service
+        and any(in_service(row) and STABILIZER_MODELS.get(model) for model, row in case.stabilizers(unit))
+    }
+    settings = settings or [present_setting(*setup.cases.find(label)) for label in own]
     if not settings:
         raise InputError(
             "the case has no stabilizer in service; give some with --settings", file=setup.study.source
         )
-    mapping = ParameterMap(fixed_sites(case, settings))
+    mapping = ParameterMap(fixed_sites(setup.cases, settings))
     loops = setup.for_each(
-        partial(_outside, mapping, setup.study.goal), case, scenarios, workers, "Finding margins"
+        partial(_outside, mapping, setup.study.goal), scenarios, workers, "Finding margins"
     )
     return summarize_margins(setup, mapping, scenarios, loops, workers)
 

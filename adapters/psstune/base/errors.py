@@ -18,6 +18,7 @@ class InputError(PsstuneError):
         self.where = where
         self.file = file
         self.further: list[InputError] = []
+        self.warnings: list[str] = []  # gathered before it, and perhaps its cause
 
     def sentences(self) -> list[str]:
         place = ", ".join(part for part in (self.file, self.where) if part)
@@ -28,6 +29,10 @@ class InputError(PsstuneError):
 
     def __str__(self) -> str:
         return "\n".join(self.sentences())
+
+
+class AmbiguousNameError(InputError):
+    """A name fits more than one thing."""
 
 
 class IslandError(InputError):
@@ -55,6 +60,9 @@ class Refusals:
         self._file = file
         self._errors: list[InputError] = []
 
+    def __bool__(self) -> bool:
+        return bool(self._errors)
+
     def add(self, cause: str, where: str = "") -> None:
         self.keep(InputError(cause, where))
 
@@ -78,6 +86,7 @@ class Refusals:
         """The first refusal, carrying the others."""
         distinct = list({str(error): error for error in self._errors}.values())
         first, *first.further = distinct[: self.MOST_SHOWN]
+        first.warnings = list(dict.fromkeys(each for error in self._errors for each in error.warnings))
         if hidden := len(distinct[self.MOST_SHOWN :]):
             first.further.append(InputError(f"{hidden} more errors are not shown", file=self._file))
         return first
@@ -85,6 +94,16 @@ class Refusals:
     def raise_any(self) -> None:
         if self._errors:
             raise self.joined()
+
+
+@contextmanager
+def with_warnings(warnings: Iterable[str]) -> Iterator[None]:
+    """A refusal raised in the block takes these warnings along."""
+    try:
+        yield
+    except InputError as error:
+        error.warnings = list(dict.fromkeys([*warnings, *error.warnings]))
+        raise
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

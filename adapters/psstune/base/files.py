@@ -1,4 +1,4 @@
-"""Reading with a size limit, and writing that never leaves half a file."""
+"""Finding files, reading with a size limit, and writing that never leaves half a file."""
 
 import os
 import secrets
@@ -42,3 +42,18 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def find_file(folder: Path, name: str) -> Path:
+    """The path as given; failing that, as Windows would read it, with backslashes and in any letter case."""
+    if "\x00" in name:
+        raise InputError(f"{name!r} is not a file name")
+    path = folder / Path(name).expanduser()
+    try:
+        if not path.exists():
+            path = folder / name.replace("\\", "/")
+            matches = [each for each in path.parent.iterdir() if each.name.casefold() == path.name.casefold()]
+            return matches[0] if len(matches) == 1 else path
+    except OSError:
+        pass  # reading the file will say what is wrong
+    return path

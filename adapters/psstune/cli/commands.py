@@ -32,6 +32,10 @@ Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="The dyr file of 
 Ignored = Annotated[
     str, typer.Option("--ignore-models", metavar="A,B", help="Leave out these dyr models of a raw case.")
 ]
+LoadModel = Annotated[
+    str | None,
+    typer.Option("--loads", metavar="P,Q", help="Each is power, current or admittance, in the dynamics."),
+]
 Settings = Annotated[
     str | None, typer.Option(metavar="FILE", help="A settings file, a run folder, or a bundled name.")
 ]
@@ -71,17 +75,19 @@ def _root(
     """
 
 
-def _load(name: str, dyr: Path | None, ignored: str) -> "Study":
-    return psstune.load_study(name, dyr=dyr, ignore_models=ignored.replace(",", " ").split())
+def _load(name: str, dyr: Path | None, ignored: str, loads: str | None) -> "Study":
+    return psstune.load_study(name, dyr=dyr, ignore_models=ignored.replace(",", " ").split(), loads=loads)
 
 
 def _show(result: "Result", as_json: bool) -> None:
     if as_json:
         print(json_text(result.to_dict()), end="", flush=True)
     else:
+        from psstune.cli.tables import line
         from psstune.cli.views import show
 
         show(result)
+        line(f"Loads: {result.loads}.")
     say("Warning: ", result.warnings)
 
 
@@ -105,12 +111,13 @@ def check(
     name: EitherName,
     dyr: Dyr = None,
     ignored: Ignored = "",
+    loads: LoadModel = None,
     workers: WorkerCount = None,
     as_json: Json = False,
 ) -> None:
     """Say what was read, and whether each scenario solves."""
     with working() as progress:
-        result = psstune.check(_load(name, dyr, ignored), workers=workers, progress=progress)
+        result = psstune.check(_load(name, dyr, ignored, loads), workers=workers, progress=progress)
     _show(result, as_json)
     if result.errors:
         say("Error: ", result.errors)
@@ -123,6 +130,7 @@ def init(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")],
     dyr: Dyr = None,
     ignored: Ignored = "",
+    loads: LoadModel = None,
     overwrite: Overwrite = False,
     workers: WorkerCount = None,
     as_json: Json = False,
@@ -130,7 +138,7 @@ def init(
     """Write a commented study for a case, ready to tune."""
     with working() as progress:
         result = psstune.init(
-            _load(name, dyr, ignored), out, overwrite=overwrite, workers=workers, progress=progress
+            _load(name, dyr, ignored, loads), out, overwrite=overwrite, workers=workers, progress=progress
         )
     _show(result, as_json)
     say("", [f'Read it through, and then run: psstune tune "{out}"'])
@@ -143,13 +151,14 @@ def modes(
     everything: Annotated[bool, typer.Option("--all", help="Every eigenvalue, not just the band's.")] = False,
     dyr: Dyr = None,
     ignored: Ignored = "",
+    loads: LoadModel = None,
     workers: WorkerCount = None,
     as_json: Json = False,
 ) -> None:
     """Show the modes in the band for each scenario."""
     with working() as progress:
         result = psstune.modes(
-            _load(name, dyr, ignored),
+            _load(name, dyr, ignored, loads),
             settings,
             all_eigenvalues=everything,
             workers=workers,
@@ -163,12 +172,13 @@ def sites(
     name: EitherName,
     dyr: Dyr = None,
     ignored: Ignored = "",
+    loads: LoadModel = None,
     workers: WorkerCount = None,
     as_json: Json = False,
 ) -> None:
     """Rank generators as stabilizer sites for each weak mode."""
     with working() as progress:
-        result = psstune.sites(_load(name, dyr, ignored), workers=workers, progress=progress)
+        result = psstune.sites(_load(name, dyr, ignored, loads), workers=workers, progress=progress)
     _show(result, as_json)
 
 
@@ -252,29 +262,41 @@ def margins(
     settings: Settings = None,
     dyr: Dyr = None,
     ignored: Ignored = "",
+    loads: LoadModel = None,
     workers: WorkerCount = None,
     as_json: Json = False,
 ) -> None:
     """Show each stabilizer's gain margin and high-frequency gain."""
     with working() as progress:
-        result = psstune.margins(_load(name, dyr, ignored), settings, workers=workers, progress=progress)
+        result = psstune.margins(
+            _load(name, dyr, ignored, loads), settings, workers=workers, progress=progress
+        )
     _show(result, as_json)
 
 
 @app.command()
 def screen(
     name: EitherName,
+    contingencies: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .con file, in the place of every branch.")
+    ] = None,
     settings: Settings = None,
     dyr: Dyr = None,
     ignored: Ignored = "",
+    loads: LoadModel = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Try every single-branch outage, and show the worst first."""
+    """Try every single-branch outage, or a list of contingencies, and show the worst first."""
     with working() as progress:
         result = psstune.screen(
-            _load(name, dyr, ignored), settings, workers=workers, scheduler=scheduler, progress=progress
+            _load(name, dyr, ignored, loads),
+            settings,
+            contingencies=contingencies,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
         )
     _show(result, as_json)
 

@@ -28,6 +28,7 @@ def working(interrupted: Callable[[], str] = lambda: "Interrupted.") -> Iterator
         with _bar() if sys.stderr.isatty() else contextlib.nullcontext(_log_lines()) as progress:
             yield progress
     except InputError as error:
+        say("Warning: ", error.warnings)
         say("Error: ", error.sentences())
         raise typer.Exit(REFUSED) from None
     except PsstuneError as error:

@@ -79,8 +79,7 @@ def _tune(result: TuneResult) -> None:
     show(result.margins)
     if result.screening:
         line(
-            "Single-branch outages: "
-            + ", ".join(f"{count} {status}" for status, count in result.screening.counts.items())
+            "Outages: " + ", ".join(f"{count} {status}" for status, count in result.screening.counts.items())
         )
     line(" ".join(verdict(result)), "bold")
     line(f"{result.evaluations:,} evaluations in {result.seconds:.1f} s. The results are in {result.folder}")
@@ -109,7 +108,7 @@ def _margins(result: MarginsResult) -> None:
 def _screen(result: ScreenResult) -> None:
     rows = (
         (
-            each.branch,
+            each.name,
             each.status,
             number(each.damping_ratio, ".4f"),
             number(each.real_part),
@@ -117,7 +116,7 @@ def _screen(result: ScreenResult) -> None:
         )
         for each in result.outages
     )
-    table("Outages, worst first", ("Branch", "Status", ">Damping ratio", ">Real (1/s)", "Stable"), rows)
+    table("Outages, worst first", ("Outage", "Status", ">Damping ratio", ">Real (1/s)", "Stable"), rows)
     line(", ".join(f"{count} {status}" for status, count in result.counts.items()))
 
 

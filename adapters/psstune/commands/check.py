@@ -11,8 +11,9 @@ from psstune.design.optimizer_choice import resolve_optimizer
 from psstune.design.setup import Setup, by_scenario, set_up
 from psstune.running.workers import Workers
 from psstune.simulator.from_psse.dynamics import UnsupportedModelsError
-from psstune.simulator.inspection import Inspection, VoltageGap, contents, inspect, voltage_gap
-from psstune.simulator.loading import load_case
+from psstune.simulator.from_psse.stored_solution import VoltageGap, voltage_gap
+from psstune.simulator.inspection import Inspection, contents, inspect
+from psstune.simulator.loading import load_cases
 from psstune.study.schema import Study
 
 _RESIDUALS_KEPT = 20
@@ -25,9 +26,8 @@ class CheckResult(Result):
     voltage_gap: VoltageGap | None
     scenarios: dict[str, Inspection]
     errors: Sequence[str]  # what stands between this input and a tuning run
-    warnings: Sequence[str]
 
-    def to_dict(self) -> Record:
+    def _record(self) -> Record:
         return {
             "ok": not self.errors,
             "case": self.case,
@@ -35,7 +35,6 @@ class CheckResult(Result):
             "voltage_gap": self.voltage_gap and asdict(self.voltage_gap),
             "scenarios": self._rows(),
             "errors": list(self.errors),
-            "warnings": list(self.warnings),
         }
 
     def _rows(self) -> list[Record]:
@@ -58,9 +57,9 @@ def check(study: Study, workers: Workers) -> CheckResult:
         # The power flow needs none of them, and is worth knowing about.
         errors, lacking = error.sentences(), error.models
         files = study.case.model_copy(update={"ignore_models": (*study.case.ignore_models, *lacking)})
-        setup = Setup(study, load_case(study.model_copy(update={"case": files})), ())
+        setup = Setup(study, load_cases(study.model_copy(update={"case": files})))
     case = setup.case
-    found = setup.for_each(partial(inspect, dynamics=not lacking), case, study.scenario, workers, "Checking")
+    found = setup.for_each(partial(inspect, dynamics=not lacking), study.scenario, workers, "Checking")
     scenarios = {scenario.name: each for scenario, each in zip(study.scenario, found, strict=True)}
     errors += [
         str(InputError(each.reason, f"scenario '{name}'", study.source))
@@ -79,11 +78,8 @@ def check(study: Study, workers: Workers) -> CheckResult:
     }
     warnings = [
         warning
-        for warning in case.warnings
+        for warning in setup.warnings
         if not warning.startswith(tuple(f"{model} (" for model in lacking))
     ]
-    warnings += [
-        *(gap.warnings() if gap else ()),
-        *by_scenario((name, each.warnings) for name, each in scenarios.items()),
-    ]
-    return CheckResult(summary, lacking, gap, scenarios, errors, warnings)
+    warnings += by_scenario((name, each.warnings) for name, each in scenarios.items())
+    return CheckResult(summary, lacking, gap, scenarios, errors, loads=setup.loads, warnings=warnings)

@@ -48,7 +48,6 @@ class CompareResult(Result):
     trials: Sequence[Trial]
     goal: Goal
     budget: int
-    warnings: Sequence[str]
 
     def by_optimizer(self) -> dict[str, list[Trial]]:
         return {
@@ -94,7 +93,7 @@ class CompareResult(Result):
             test["p_value_holm"] = highest = min(1.0, max(highest, (len(tests) - done) * test["p_value"]))
         return tests
 
-    def to_dict(self) -> Record:
+    def _record(self) -> Record:
         summary = {
             "objective": self.goal.objective,
             "max_evaluations": self.budget,
@@ -103,7 +102,6 @@ class CompareResult(Result):
         return summary | {
             "rank_tests": self.rank_tests(),
             "runs": self.runs(),
-            "warnings": list(self.warnings),
         }
 
     def _rows(self) -> list[Record]:
@@ -183,9 +181,9 @@ def compare(
             "The objective leaves out modes that miss the goal but that no "
             "settings can move; `tune` names them."
         )
-    if study.contingencies.n_minus_1:
-        warnings.append("The comparison covers the study's scenarios only, without n_minus_1.")
-    return CompareResult(trials, study.goal, budget, [*warnings, *setup.case.warnings])
+    if study.contingencies.n_minus_1 or setup.listed:
+        warnings.append("The comparison covers the study's scenarios only, without its contingencies.")
+    return CompareResult(trials, study.goal, budget, loads=setup.loads, warnings=[*warnings, *setup.warnings])
 
 
 def _trial(comparison: _Comparison, job: tuple[str, int]) -> Trial:

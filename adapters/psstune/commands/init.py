@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from psstune.analysis.modal import scenario_modes
-from psstune.analysis.screening import Outage, outage_scenarios, screen_outages
+from psstune.analysis.screening import Outage, screen_outages
 from psstune.analysis.siting import WEAK_DAMPING, WeakMode, rank_sites
 from psstune.analysis.stabilizer_margins import find_margins
 from psstune.base import bundled
@@ -21,9 +21,9 @@ from psstune.design.mapping import practical_bounds
 from psstune.design.setup import Setup
 from psstune.running.workers import Workers
 from psstune.simulator.case import in_service
-from psstune.simulator.inspection import branch_flows, voltage_gap
+from psstune.simulator.inspection import branch_flows
 from psstune.simulator.stabilizers import present_setting
-from psstune.study.schema import FORMAT, Goal
+from psstune.study.schema import FORMAT, Goal, Loads
 from psstune.study.settings import Setting
 
 _MOST_NEW, _MOST_RETUNED, _OUTAGES = 8, 12, 3
@@ -47,12 +47,9 @@ class InitResult(Result):
     new_sites: Sequence[str]
     retuned_sites: Sequence[str]
     outages: Sequence[str]
-    warnings: Sequence[str]
 
-    def to_dict(self) -> Record:
-        return {
-            name: list(getattr(self, name)) for name in ("new_sites", "retuned_sites", "outages", "warnings")
-        }
+    def _record(self) -> Record:
+        return {name: list(getattr(self, name)) for name in ("new_sites", "retuned_sites", "outages")}
 
     def _rows(self) -> list[Record]:
         kinds = (("lead-lag", self.new_sites), ("existing", self.retuned_sites))
@@ -62,12 +59,12 @@ class InitResult(Result):
 def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
     """`folder` is where the study file will be."""
     case = setup.case
-    scenarios = scenario_modes(setup, case, workers)
+    scenarios = scenario_modes(setup, workers)
     if not scenarios[0].modes:
         raise InputError("the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=case.name)
     least = scenarios[0].modes[0].damping_ratio
     target = min(max(WEAK_DAMPING, math.ceil(20 * least + 0.5) / 20), 0.9)
-    weak, site_warnings = rank_sites(setup, scenarios, Goal(damping_ratio=target))
+    weak, warnings = rank_sites(setup, scenarios, Goal(damping_ratio=target))
     new, retuned = _choose_sites(setup, weak)
     outages, screened = _worst_outages(setup, workers)
 
@@ -87,10 +84,11 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
         f"# The worst of {screened}. Add the loadings that you plan for, "
         "with load_scale and generation_scale.",
         *(
-            f"[[scenario]]\nname = {_quoted(each.branch + ' out')}\n"
-            f"outages = [{_quoted(each.branch)}]  # least damping ratio {each.damping_ratio:.3f}\n"
+            f"[[scenario]]\nname = {_quoted(each.name + ' out')}\n"
+            f"outages = [{_quoted(each.name)}]  # least damping ratio {each.damping_ratio:.3f}\n"
             for each in outages
         ),
+        *_with_current_loads(setup, least, outages),
         "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
         *_stabilizer_tables(new, retuned),
         f'[goal]\nobjective = "margin"\ndamping_ratio = {target:g}\nband_hz = [0.2, 3.0]\n'
@@ -105,15 +103,33 @@ def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
         f"{_quoted([*new, *(each.generator for each in retuned)][0])}, size = 0.02 }},\n"
         '  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = "FROM-TO" },\n]\n',
     ]
-    gap = voltage_gap(case)
-    warnings = [*(gap.warnings() if gap else ()), *site_warnings]
     if orphans := [f"{each.mode.frequency_hz:.2f} Hz" for each in weak if each.site is None]:
         warnings.insert(
             0, f"No generator with an exciter takes part in the weak modes at {listing(orphans, 6)}."
         )
     return InitResult(
-        "\n".join(parts), list(new), [s.generator for s in retuned], [o.branch for o in outages], warnings
+        "\n".join(parts),
+        list(new),
+        [s.generator for s in retuned],
+        [o.name for o in outages],
+        loads=setup.loads,
+        warnings=warnings,
     )
+
+
+def _with_current_loads(setup: Setup, least: float, outages: Sequence[Outage]) -> list[str]:
+    """The worst scenario again, since the load model is seldom known and can halve the damping."""
+    changed = Loads(p={"current": 1.0})
+    base = setup.study.scenario[0]
+    if setup.loads_in(base.model_copy(update={"loads": changed})) == setup.loads:
+        return []
+    worst = next((each.name for each in outages[:1] if (each.damping_ratio or 0) < least), None)
+    return [
+        "# The worst scenario again with the usual constant-current loads, which often damp less.\n"
+        f"[[scenario]]\nname = {_quoted((f'{worst} out' if worst else 'base') + ', P as current')}\n"
+        + (f"outages = [{_quoted(worst)}]\n" if worst else "")
+        + 'loads = { p = "current" }\n'
+    ]
 
 
 def _choose_sites(setup: Setup, weak: Sequence[WeakMode]) -> tuple[dict[str, WeakMode], list[Setting]]:
@@ -137,7 +153,7 @@ def _choose_sites(setup: Setup, weak: Sequence[WeakMode]) -> tuple[dict[str, Wea
 
 
 def _worst_outages(setup: Setup, workers: Workers) -> tuple[list[Outage], str]:
-    outages, most = outage_scenarios(setup), max(_SCREENING_BUDGET // len(setup.case.generators), 10)
+    outages, most = setup.outages(every_branch=True), max(_SCREENING_BUDGET // len(setup.case.generators), 10)
     screened = "all single-branch outages"
     if len(outages) > most:
         flows = branch_flows(setup.case)
@@ -149,14 +165,14 @@ def _worst_outages(setup: Setup, workers: Workers) -> tuple[list[Outage], str]:
         meshed = [
             each
             for each in outages
-            if min(ends[bus] for bus in setup.case.branch(each.outages[-1]).buses) > 1
+            if min(ends[bus] for bus in setup.case.branch(each.contingency.name).buses) > 1
         ]
-        outages = sorted(meshed, key=lambda outage: -flows[outage.outages[-1]])[:most]
+        outages = sorted(meshed, key=lambda outage: -flows[outage.contingency.name])[:most]
         screened = f"the outages of the {len(outages)} most loaded branches"
     corridors: dict[str, Outage] = {}
-    for outage in screen_outages(setup, setup.case, outages, workers).outages:
+    for outage in screen_outages(setup, outages, workers).outages:
         if outage.damping_ratio is not None:
-            corridors.setdefault(outage.branch.partition(":")[0], outage)
+            corridors.setdefault(outage.name.partition(":")[0], outage)
     return list(corridors.values())[:_OUTAGES], screened
 
 
@@ -174,6 +190,14 @@ def _case_table(setup: Setup, folder: Path) -> str:
     ]
     lines += [f"dyr = {relative(paths['dyr'])}"] if "dyr" in paths else []
     lines += [f"ignore_models = {_quoted(list(files.ignore_models))}"] if files.ignore_models else []
+    lines += (
+        [] if files.reactive_limits is None else [f"reactive_limits = {json.dumps(files.reactive_limits)}"]
+    )
+    if given := setup.study.loads.model_dump(exclude_none=True):
+        lines += ["", "[loads]  # in the dynamics"]
+        for side, shares in given.items():
+            table = ", ".join(f"{kind} = {share:g}" for kind, share in shares.items())
+            lines.append(f"{side} = {{ {table} }}" if len(shares) > 1 else f"{side} = {_quoted(*shares)}")
     return "\n".join(lines) + "\n"
 
 

@@ -13,9 +13,8 @@ from psstune.running.workers import Workers
 @dataclass(frozen=True)
 class MarginsResult(Result):
     stabilizers: Sequence[StabilizerMargins]
-    warnings: Sequence[str]
 
-    def to_dict(self) -> Record:
+    def _record(self) -> Record:
         stabilizers = [
             each.record() | {"phase_deg": each.phase_deg.round(2).tolist()} for each in self.stabilizers
         ]
@@ -23,7 +22,6 @@ class MarginsResult(Result):
         return {
             "stabilizers": stabilizers,
             "phase_frequencies_hz": frequencies,
-            "warnings": list(self.warnings),
         }
 
     def _rows(self) -> list[Record]:
@@ -31,5 +29,7 @@ class MarginsResult(Result):
 
 
 def margins(setup: Setup, settings: SettingsSource, workers: Workers) -> MarginsResult:
-    _, chosen, warnings = setup.with_settings(settings)
-    return MarginsResult(find_margins(setup, chosen, workers), warnings)
+    chosen = setup.with_settings(settings)
+    return MarginsResult(
+        find_margins(setup, chosen.settings, workers), loads=setup.loads, warnings=chosen.warnings
+    )

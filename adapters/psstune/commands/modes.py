@@ -15,12 +15,10 @@ from psstune.study.schema import Goal
 class ModesResult(Result):
     scenarios: Sequence[ScenarioModes]
     goal: Goal
-    warnings: Sequence[str]
 
-    def to_dict(self) -> Record:
+    def _record(self) -> Record:
         return {
             "scenarios": [scenario.record() for scenario in self.scenarios],
-            "warnings": list(self.warnings),
         }
 
     def _rows(self) -> list[Record]:
@@ -32,6 +30,7 @@ class ModesResult(Result):
 
 
 def modes(setup: Setup, settings: SettingsSource, all_eigenvalues: bool, workers: Workers) -> ModesResult:
-    case, _, warnings = setup.with_settings(settings)
-    scenarios = scenario_modes(setup, case, workers, all_eigenvalues)
-    return ModesResult(scenarios, setup.study.goal, [*scenario_warnings(scenarios), *warnings])
+    setup = setup.with_settings(settings)
+    scenarios = scenario_modes(setup, workers, all_eigenvalues)
+    warnings = [*scenario_warnings(scenarios), *setup.warnings]
+    return ModesResult(scenarios, setup.study.goal, loads=setup.loads, warnings=warnings)

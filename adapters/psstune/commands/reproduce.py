@@ -64,13 +64,12 @@ class PrintedTable:
 @dataclass(frozen=True)
 class ReproduceResult(Result):
     tables: Sequence[PrintedTable]
-    warnings: Sequence[str] = ()
 
-    def to_dict(self) -> Record:
+    def _record(self) -> Record:
         tables = [
             table.record() | {"modes": [cell.record() for cell in table.cells]} for table in self.tables
         ]
-        return {"tables": tables, "warnings": list(self.warnings)}
+        return {"tables": tables}
 
     def _rows(self) -> list[Record]:
         return [{"table": table.name} | cell.record() for table in self.tables for cell in table.cells]
@@ -90,7 +89,11 @@ def reproduce(name: str | None, workers: Workers) -> ReproduceResult:
         raise InputError(
             f"there is no printed table '{name}'{suggestion(wanted, [key for _, key, _ in jobs])}"
         )
-    return ReproduceResult(workers.map(_table, None, chosen, "Reproducing"))
+    return ReproduceResult(
+        workers.map(_table, None, chosen, "Reproducing"),
+        loads="P as admittance, Q as admittance",
+        warnings=(),
+    )
 
 
 def _table(_: None, job: tuple[str, str, Record]) -> PrintedTable:
@@ -106,8 +109,8 @@ def _table(_: None, job: tuple[str, str, Record]) -> PrintedTable:
                 STABILIZER_MODELS,
             )
         )
-        with_devices = setup.with_settings(bundled.printed_settings().get(name))[0]
-        for found in scenario_modes(setup, with_devices, Workers(1)):
+        with_devices = setup.with_settings(bundled.printed_settings().get(name))
+        for found in scenario_modes(with_devices, Workers(1)):
             for real, imag in printed[found.name]:
                 nearest = found.eigenvalues[np.abs(found.eigenvalues - complex(real, imag)).argmin()]
                 misprint = [found.name, real, imag] in table.get("misprints", [])

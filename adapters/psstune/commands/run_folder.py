@@ -5,6 +5,7 @@ import itertools
 import re
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -12,9 +13,10 @@ from psstune.base.errors import InputError, PsstuneError, listing
 from psstune.base.files import write_atomically
 from psstune.base.text import file_stems
 from psstune.design.setup import Setup
-from psstune.psse.dyr_writer import rewritten
+from psstune.psse.dyr_writer import StabilizerRecord, rewritten
 from psstune.simulator.andes_format import andes_json
 from psstune.simulator.case import Case
+from psstune.simulator.loading import Cases
 from psstune.simulator.stabilizers import (
     dyr_records,
     with_settings,
@@ -56,7 +58,11 @@ def check_writable(folder: Path, names: Iterable[str], setup: Setup, overwrite: 
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, not a folder for results", file=str(folder))
     present = [folder / name for name in names if (folder / name).exists()]
-    inputs = [path for path in (*setup.case.paths.values(), Path(setup.study.source)) if path.is_file()]
+    inputs = [
+        path
+        for path in (*(path for path, _ in setup.inputs.values()), Path(setup.study.source))
+        if path.is_file()
+    ]
     for path in present:
         if any(path.samefile(each) for each in inputs):
             raise InputError(
@@ -76,10 +82,13 @@ def check_writable(folder: Path, names: Iterable[str], setup: Setup, overwrite: 
         raise InputError(f"cannot be written to ({error.strerror})", file=str(folder)) from None
 
 
-def clear(folder: Path) -> None:
+def clear(folder: Path, cases: Cases) -> None:
     """Remove an earlier run, so that none of its files can pass for the new one's."""
     figures = [path for suffix in ("svg", "png") for path in folder.glob(f"figures/[0-9][0-9]*-*.{suffix}")]
-    for path in (*(folder / name for name in RUN_FILES if name != CHECKPOINT), *figures):
+    for path in (
+        *(folder / name for name in (*RUN_FILES, *tuned_files(cases)) if name != CHECKPOINT),
+        *figures,
+    ):
         path.unlink(missing_ok=True)
 
 
@@ -94,10 +103,27 @@ def write_settings(folder: Path, settings: Settings, finished: bool) -> None:
         ) from error
 
 
-def write_tuned_case(folder: Path, case: Case, settings: Settings) -> None:
-    records = dyr_records(case, settings)
-    if case.dyr is not None:
-        write_atomically(folder / "tuned.dyr", rewritten(case.dyr, records))
-    else:
-        write_atomically(folder / "tuned.dyr", "".join(record.text() + "\n" for record in records))
-        write_atomically(folder / "tuned.json", andes_json(with_settings(case, settings)))
+def tuned_files(cases: Cases) -> dict[str, list[Case]]:
+    """The name that each distinct dyr file, or case in ANDES's format, is written under; and its cases."""
+    role, suffix = ("dyr", "dyr") if cases.main.follows_psse else ("case", "json")
+    by_file = defaultdict(list)
+    for case in cases:
+        by_file[case.paths[role].resolve()].append(case)
+    stems = ["tuned", *file_stems([f"tuned-{path.stem}" for path in list(by_file)[1:]])]
+    return {f"{stem}.{suffix}": users for stem, users in zip(stems, by_file.values(), strict=True)}
+
+
+def write_tuned_case(folder: Path, cases: Cases, settings: Settings) -> None:
+    def records(users: Iterable[Case]) -> list[StabilizerRecord]:
+        return list(
+            {(each.bus, each.id): each for case in users for each in dyr_records(case, settings)}.values()
+        )
+
+    for name, users in tuned_files(cases).items():
+        dyr = users[0].dyr
+        write_atomically(
+            folder / name,
+            rewritten(dyr, records(users)) if dyr else andes_json(with_settings(users[0], settings)),
+        )
+    if not cases.main.follows_psse:
+        write_atomically(folder / "tuned.dyr", "".join(record.text() + "\n" for record in records(cases)))

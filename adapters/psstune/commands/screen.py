@@ -1,9 +1,11 @@
 """`screen`: the outages of the first scenario, worst first."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
-from psstune.analysis.screening import Screening, outage_scenarios, screen_outages
+from psstune.analysis.screening import Outage, screen_outages
 from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.setup import SettingsSource, Setup
@@ -11,20 +13,32 @@ from psstune.running.workers import Workers
 
 
 @dataclass(frozen=True)
-class ScreenResult(Screening, Result):
+class ScreenResult(Result):
+    outages: Sequence[Outage]  # worst first, and those without figures last
+
     @property
     def counts(self) -> dict[str, int]:
         found = Counter(outage.status for outage in self.outages)
         return dict.fromkeys(("solved", "islands", "diverged"), 0) | found
 
-    def to_dict(self) -> Record:
-        return {"outages": self._rows(), "warnings": list(self.warnings)}
+    def _record(self) -> Record:
+        return {"outages": self._rows()}
 
     def _rows(self) -> list[Record]:
         return [dict(vars(outage)) for outage in self.outages]
 
 
-def screen(setup: Setup, settings: SettingsSource, workers: Workers) -> ScreenResult:
-    case, _, warnings = setup.with_settings(settings)
-    found = screen_outages(setup, case, outage_scenarios(setup), workers)
-    return ScreenResult(found.outages, [*warnings, *found.warnings])
+def screen(
+    setup: Setup, settings: SettingsSource, contingencies: Path | None, workers: Workers
+) -> ScreenResult:
+    """Without a .con file of its own, it takes the study's contingencies, or else every branch."""
+    setup = setup.with_settings(settings)
+    if contingencies:
+        setup = setup.with_contingencies(contingencies)
+    every_branch = not contingencies and (setup.study.contingencies.n_minus_1 or not setup.listed)
+    found = screen_outages(setup, setup.outages(every_branch), workers)
+    return ScreenResult(
+        found.outages,
+        loads=setup.loads_in(setup.study.scenario[0]),
+        warnings=[*setup.warnings, *found.warnings],
+    )

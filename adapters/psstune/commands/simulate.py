@@ -1,11 +1,12 @@
 """`simulate`: the study's disturbances in the time domain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from psstune.analysis.disturbances import Simulation, run_disturbances
+from psstune.analysis.disturbances import Response, Ringdown, run_disturbances
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text
 from psstune.base.text import file_stems
@@ -16,10 +17,13 @@ from psstune.running.workers import Workers
 
 
 @dataclass(frozen=True)
-class SimulationResult(Simulation, Result):
-    def to_dict(self) -> Record:
+class SimulationResult(Result):
+    disturbances: Sequence[Response]
+    ringdown: Ringdown | None
+
+    def _record(self) -> Record:
         ringdown = self.ringdown and self.ringdown.record()
-        return {"disturbances": self._rows(), "ringdown": ringdown, "warnings": list(self.warnings)}
+        return {"disturbances": self._rows(), "ringdown": ringdown}
 
     def _rows(self) -> list[Record]:
         return [response.record() for response in self.disturbances]
@@ -41,13 +45,19 @@ def _write_traces(folder: Path, setup: Setup, result: SimulationResult) -> None:
 def simulate(
     setup: Setup, settings: SettingsSource, folder: Path | None, overwrite: bool, workers: Workers
 ) -> SimulationResult:
-    case, _, warnings = setup.with_settings(settings)
-    if not setup.study.disturbance:
-        warnings.insert(0, "The study has no [[disturbance]], so only the ringdown was run.")
+    setup = setup.with_settings(settings)
+    remarks = (
+        [] if setup.study.disturbance else ["The study has no [[disturbance]], so only the ringdown was run."]
+    )
     if folder:
         check_writable(folder, _trace_files(setup), setup, overwrite)
-    (found,) = run_disturbances(setup, [case], workers, warnings)
-    result = SimulationResult(**vars(found))
+    (found,) = run_disturbances([setup], workers)
+    result = SimulationResult(
+        found.disturbances,
+        found.ringdown,
+        loads=setup.loads,
+        warnings=[*found.warnings, *remarks, *setup.warnings],
+    )
     if folder:
         _write_traces(folder, setup, result)
     return result

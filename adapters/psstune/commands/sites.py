@@ -14,7 +14,6 @@ from psstune.running.workers import Workers
 @dataclass(frozen=True)
 class SitesResult(Result):
     modes: Sequence[WeakMode]
-    warnings: Sequence[str]
 
     @property
     def sites(self) -> list[str]:
@@ -22,11 +21,10 @@ class SitesResult(Result):
         weakest_first = sorted(self.modes, key=lambda each: each.mode.damping_ratio)
         return list(dict.fromkeys(each.site for each in weakest_first if each.site))
 
-    def to_dict(self) -> Record:
+    def _record(self) -> Record:
         return {
             "sites": self.sites,
             "modes": [each.record() for each in self.modes],
-            "warnings": list(self.warnings),
         }
 
     def _rows(self) -> list[Record]:
@@ -43,4 +41,5 @@ class SitesResult(Result):
 
 
 def sites(setup: Setup, workers: Workers) -> SitesResult:
-    return SitesResult(*rank_sites(setup, scenario_modes(setup, setup.case, workers), setup.study.goal))
+    weak, warnings = rank_sites(setup, scenario_modes(setup, workers), setup.study.goal)
+    return SitesResult(weak, loads=setup.loads, warnings=warnings)

@@ -54,18 +54,17 @@ class TuneResult(Result):
     judged: Sequence[ScenarioModes] = field(repr=False)  # those that the goal covers, with any outages
     margins: MarginsResult
     stuck_modes: Sequence[StuckMode]
-    screening: ScreenResult | None  # with n_minus_1
+    screening: ScreenResult | None  # if the study has contingencies
     evaluations: int
     seconds: float
     history: Sequence[tuple[int, float]]
     mismatch: float  # between the search's eigenvalues and ANDES's
     study: Study = field(repr=False)  # with the optimizer that ran
     inputs: Record = field(repr=False)
-    warnings: Sequence[str]
     folder: Path | None = None
     simulation: SimulationResult | None = None  # with these settings; it is run for the report
 
-    def to_dict(self) -> Record:
+    def _record(self) -> Record:
         margins = self.margins.to_dict()
         return {
             "format": RESULT_FORMAT,
@@ -74,7 +73,6 @@ class TuneResult(Result):
                 name: getattr(self, name)
                 for name in ("goal_met", "margin", "objective", "evaluations", "seconds", "worst")
             },
-            "warnings": list(self.warnings),
             "settings": [_filled(setting) for setting in self.settings],
             "stuck_modes": [each.record() for each in self.stuck_modes],
             "scenarios": [scenario.record() for scenario in self.scenarios],
@@ -117,10 +115,7 @@ def run_tuning(
     """`overrides` are the seed and the budget, where given. The checkpoint stays until `finish` is called."""
     started, study = time.perf_counter(), setup.study
     check_tunable(setup)
-    inputs = {
-        role: {"file": path.name, "sha256": setup.case.hashes[role]}
-        for role, path in setup.case.paths.items()
-    }
+    inputs = {role: {"file": path.name, "sha256": digest} for role, (path, digest) in setup.inputs.items()}
     if folder and resume:
         recorded = checkpoint.read_header(folder / run_folder.CHECKPOINT)["optimizer"]
         optimizer = optimizer or recorded["name"]
@@ -134,7 +129,7 @@ def run_tuning(
     resolved = study.model_copy(update={"optimizer": choice})
 
     with _journal(setup, folder, resume, choice) as journal:
-        before = scenario_modes(setup, setup.case, workers)
+        before = scenario_modes(setup, workers)
         rounds = SearchRounds(setup, method, choice, workers, journal)
     try:
         settings = rounds.formulation.mapping.settings(vector := rounds.find())
@@ -149,7 +144,7 @@ def run_tuning(
     warnings = [*design_warnings(setup, verdict, before, stuck), *remarks, *journal.warnings]
     warnings += verdict.screening.warnings if verdict.screening else []
     if folder and not setup.case.follows_psse:
-        warnings += stock_eig_warnings(setup.with_settings(verdict.settings)[0])
+        warnings += stock_eig_warnings(setup.with_settings(verdict.settings).case)
     result = TuneResult(
         goal_met=verdict.goal_met,
         margin=verdict.margin,
@@ -159,21 +154,22 @@ def run_tuning(
         before=before,
         scenarios=verdict.scenarios,
         judged=verdict.judged,
-        margins=MarginsResult(verdict.stabilizers, []),
+        margins=MarginsResult(verdict.stabilizers, loads=setup.loads, warnings=()),
         stuck_modes=stuck,
-        screening=ScreenResult(**vars(verdict.screening)) if verdict.screening else None,
+        screening=ScreenResult(**vars(verdict.screening), loads=setup.loads) if verdict.screening else None,
         evaluations=rounds.evaluations,
         seconds=round(time.perf_counter() - started, 2),
         history=_history(rounds, study),
         mismatch=verdict.mismatch,
         study=resolved,
         inputs=inputs,
-        warnings=[*warnings, *scenario_warnings(verdict.scenarios), *setup.case.warnings],
+        warnings=[*warnings, *scenario_warnings(verdict.scenarios), *setup.warnings],
+        loads=setup.loads,
         folder=folder,
     )
     if folder:
         run_folder.write_settings(folder, result.settings, finished=True)
-        run_folder.write_tuned_case(folder, setup.case, result.settings)
+        run_folder.write_tuned_case(folder, setup.cases, result.settings)
         write_atomically(folder / "result.json", json_text(result.to_dict()))
         write_atomically(folder / "history.csv", csv_text(_HISTORY_COLUMNS, result.history))
     return result
@@ -196,7 +192,8 @@ def _journal(setup: Setup, folder: Path | None, resume: bool, choice: OptimizerC
     content = setup.study.model_dump(exclude={"case": {"file", "dyr"}}, exclude_defaults=True)
     fingerprint = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
     optimizer = choice.model_dump(include={"name", "seed", "max_evaluations"})
-    header = {"study": fingerprint, "inputs": setup.case.hashes, "optimizer": optimizer}
+    hashes = {role: digest for role, (_, digest) in setup.inputs.items()}
+    header = {"study": fingerprint, "inputs": hashes, "optimizer": optimizer}
     if resume:
         recorded = checkpoint.read_header(path)
         for key, what in (
@@ -211,7 +208,7 @@ def _journal(setup: Setup, folder: Path | None, resume: bool, choice: OptimizerC
         yield Journal.resume(path)
     elif any((folder / name).exists() for name in run_folder.RUN_FILES):
         yield Journal(path)
-        run_folder.clear(folder)
+        run_folder.clear(folder, setup.cases)
         Journal.create(path, header)
     else:
         try:

@@ -151,7 +151,7 @@ class Formulation:
 
     def add(self, scenarios: Sequence[Scenario]) -> None:
         task = partial(_reduced_loop, self.mapping, self.goal, self.level, not self.loops)
-        self.loops += self._setup.for_each(task, self._setup.case, scenarios, self._workers, "Linearizing")
+        self.loops += self._setup.for_each(task, scenarios, self._workers, "Linearizing")
         self.scenarios += scenarios
 
     def refine(self) -> None:

@@ -9,9 +9,9 @@ from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.tunable import LEAD_LAG
 from psstune.linear.controller import Chain, Controller
-from psstune.simulator.case import Case
+from psstune.simulator.loading import Cases
 from psstune.simulator.models import STABILIZER_MODELS
-from psstune.simulator.stabilizers import device_values, present_setting, site
+from psstune.simulator.stabilizers import device_values, present_setting, site, with_settings
 from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, Stabilizer
 from psstune.study.settings import Setting, Settings
 
@@ -35,12 +35,13 @@ class Site:
         return (first, *(name for name in others if name in self.ranges or self.template.values.get(name)))
 
 
-def find_sites(case: Case, tables: Sequence[Stabilizer], refusals: Refusals) -> list[Site]:
+def find_sites(cases: Cases, tables: Sequence[Stabilizer], refusals: Refusals) -> list[Site]:
     sites: dict[str, Site] = {}
     for number, table in enumerate(tables, 1):
         first: Site | None = None
         for name in table.generators:
             with refusals.at(f"stabilizer {number}"):
+                case = cases.find(name)[0]
                 generator = site(case, name)
                 if generator.label in sites:
                     raise InputError(f"generator {generator.label} is given a stabilizer twice")
@@ -52,6 +53,8 @@ def find_sites(case: Case, tables: Sequence[Stabilizer], refusals: Refusals) -> 
                 else:
                     found = _existing_site(present_setting(case, generator), table)
                 first = first or found
+                for other in (each for each in cases if each is not case):
+                    with_settings(other, [found.template], other.name)  # refuses unless it fits there too
                 if table.shared:
                     if found.template.model != first.template.model or found.ranges != first.ranges:
                         raise InputError(
@@ -220,11 +223,11 @@ class ParameterMap:
         return np.clip(vector, self.lower, self.upper)
 
 
-def fixed_sites(case: Case, settings: Settings) -> list[Site]:
+def fixed_sites(cases: Cases, settings: Settings) -> list[Site]:
     """Settings as sites with nothing to tune, for analyses that close the loop outside."""
     sites = []
     for setting in settings:
-        generator = site(case, setting.generator)
+        case, generator = cases.find(setting.generator)
         present = setting if setting.model == LEAD_LAG else present_setting(case, generator)
         values = {name: setting.values.get(name, value) for name, value in present.values.items()}
         sites.append(_site(replace(setting, generator=generator.label, values=values), {}))

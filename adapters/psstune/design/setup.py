@@ -1,22 +1,28 @@
-"""A study joined to its case: every name checked, and every scenario made."""
+"""A study joined to its cases: every name checked, and every scenario made."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
+from pathlib import Path
 from typing import TypeVar
 
-from psstune.base.errors import InputError, Refusals, listing, suggestion
+from psstune.base.errors import InputError, Refusals, listing, suggestion, with_warnings
+from psstune.base.files import find_file
 from psstune.design.mapping import Site, find_sites
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case
+from psstune.simulator.contingencies import Contingency, apply_contingency, live_branches
 from psstune.simulator.events import schedule
-from psstune.simulator.loading import load_case
+from psstune.simulator.from_psse.contingency_list import ContingencyList, read_contingencies
+from psstune.simulator.load_models import load_description
+from psstune.simulator.loading import Cases, load_cases
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.scenario import apply_scenario
-from psstune.simulator.stabilizers import with_settings
+from psstune.simulator.stabilizers import labelled, with_settings
 from psstune.study.reader import Source
-from psstune.study.schema import Disturbance, Scenario, Study
+from psstune.study.schema import Scenario, Study
 from psstune.study.settings import Settings
 from psstune.study.settings_reader import read_settings
 
@@ -24,76 +30,147 @@ Outcome = TypeVar("Outcome")
 SettingsSource = Source | Settings | None
 
 
+class OutageScenario(Scenario):
+    """A study's first scenario, and then a contingency."""
+
+    contingency: Contingency
+
+    @classmethod
+    def of(cls, first: Scenario, contingency: Contingency) -> "OutageScenario":
+        name = f"{first.name}, {contingency.name}{' out' * (contingency.name == contingency.branch)}"
+        return cls.model_construct(
+            None, **(dict(first) | {"name": name, "check_only": False}), contingency=contingency
+        )
+
+
 @dataclass(frozen=True)
 class Setup:
     study: Study
-    case: Case
-    sites: tuple[Site, ...]
+    cases: Cases
+    sites: tuple[Site, ...] = ()
+    listed: ContingencyList | None = None  # from a .con file
+    settings: Settings = ()  # that have been put into the cases
+    settings_warnings: Sequence[str] = ()
+
+    @property
+    def case(self) -> Case:
+        return self.cases.main
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of all the files that were read."""
+        return [*self.cases.warnings, *(self.listed.warnings if self.listed else ()), *self.settings_warnings]
+
+    @property
+    def inputs(self) -> dict[str, tuple[Path, str]]:
+        """Each file that the study names, with its SHA-256, by role."""
+        paths = self.listed.paths if self.listed else {}
+        return self.cases.inputs | {
+            role: (path, hashlib.sha256(path.read_bytes()).hexdigest()) for role, path in paths.items()
+        }
+
+    @property
+    def loads(self) -> str:
+        """The load model in words: the first scenario's, and any that differs."""
+        scenarios = defaultdict(list)
+        for scenario in self.study.scenario:
+            scenarios[self.loads_in(scenario)].append(f"'{scenario.name}'")
+        first, *others = scenarios
+        return "; ".join([first, *(f"in scenario {listing(scenarios[each], 6)}, {each}" for each in others)])
+
+    def loads_in(self, scenario: Scenario) -> str:
+        case = self.cases.of(scenario)
+        return load_description(replace(case, loads=case.loads.overridden_by(scenario.loads)))
 
     @property
     def tuned_scenarios(self) -> list[Scenario]:
         return [scenario for scenario in self.study.scenario if not scenario.check_only]
 
-    def scenario_of(self, disturbance: Disturbance) -> Scenario:
+    def scenario_named(self, name: str | None) -> Scenario:
+        """The first, if there is no name."""
         scenarios = {scenario.name.lower(): scenario for scenario in self.study.scenario}
-        name = disturbance.scenario or self.study.scenario[0].name
-        if name.lower() not in scenarios:
+        if name and name.lower() not in scenarios:
             raise InputError(f"there is no scenario '{name}'{suggestion(name, scenarios)}")
-        return scenarios[name.lower()]
+        return scenarios[name.lower()] if name else self.study.scenario[0]
 
-    def with_settings(self, source: SettingsSource) -> tuple[Case, Settings, list[str]]:
-        """The case with these settings in it, the settings, and the warnings of both."""
+    def outages(self, every_branch: bool) -> list[OutageScenario]:
+        """Those of the .con file, and with `every_branch` each single branch that it does not have."""
+        first = self.study.scenario[0]
+        contingencies = list(self.listed.contingencies if self.listed else ())
+        if every_branch:
+            covered = {each.branch for each in contingencies}
+            branches = live_branches(scenario_case(self.cases, first))
+            contingencies += [Contingency.of_branch(each) for each in branches if each.label not in covered]
+        return [OutageScenario.of(first, each) for each in contingencies]
+
+    @property
+    def goal_outages(self) -> list[OutageScenario]:
+        return self.outages(self.study.contingencies.n_minus_1)
+
+    def with_contingencies(self, path: Path, subsystems: Path | None = None) -> "Setup":
+        case = scenario_case(self.cases, self.study.scenario[0])
+        return replace(self, listed=read_contingencies(case, path, subsystems))
+
+    def with_settings(self, source: SettingsSource) -> "Setup":
+        file, warnings = "", list[str]()
         if isinstance(source, str | PathLike):
-            (settings, warnings), file = read_settings(source, STABILIZER_MODELS), str(source)
-            return with_settings(self.case, settings, file), settings, [*self.case.warnings, *warnings]
-        return with_settings(self.case, source or ()), source or (), list(self.case.warnings)
+            file, (source, warnings) = str(source), read_settings(source, STABILIZER_MODELS)
+        settings = labelled(self.cases, source or (), file)
+        cases = self.cases.changed(lambda case: with_settings(case, settings, file))
+        return replace(self, cases=cases, settings=settings, settings_warnings=warnings)
+
+    def try_each(
+        self, task: Callable[[Case], Outcome], scenarios: Sequence[Scenario], workers: Workers, label: str
+    ) -> list[Outcome | InputError]:
+        is_large = len(self.case.generators) > 60
+        return workers.map(_in_scenario, (task, self.cases), scenarios, label, slow=is_large)
 
     def for_each(
-        self,
-        task: Callable[[Case], Outcome],
-        case: Case,
-        scenarios: Sequence[Scenario],
-        workers: Workers,
-        label: str,
+        self, task: Callable[[Case], Outcome], scenarios: Sequence[Scenario], workers: Workers, label: str
     ) -> list[Outcome]:
         """Run a task in each scenario. If any is refused, the error names them all."""
-        outcomes = workers.map(in_scenario, (task, case), scenarios, label, slow=is_large(case))
+        outcomes = self.try_each(task, scenarios, workers, label)
         refusals = Refusals(self.study.source)
         for scenario, outcome in zip(scenarios, outcomes, strict=True):
             if isinstance(outcome, InputError):
+                outcome.warnings = by_scenario([(scenario.name, outcome.warnings)])
                 refusals.keep(outcome, f"scenario '{scenario.name}'")
         refusals.raise_any()
         return [outcome for outcome in outcomes if not isinstance(outcome, InputError)]
 
 
 def set_up(study: Study) -> Setup:
-    case, refusals = load_case(study), Refusals(study.source)
+    cases, refusals = load_cases(study), Refusals(study.source)
+    made = {}
     for scenario in study.scenario:
         with refusals.at(f"scenario '{scenario.name}'"):
-            apply_scenario(case, scenario)
-    setup = Setup(study, case, tuple(find_sites(case, study.stabilizer, refusals)))
+            made[scenario.name] = scenario_case(cases, scenario)
+    setup = Setup(study, cases, tuple(find_sites(cases, study.stabilizer, refusals)))
     for disturbance in study.disturbance:
         with refusals.at(f"disturbance '{disturbance.name}'"):
-            scenario = setup.scenario_of(disturbance)
-            try:
-                before = apply_scenario(case, scenario)
-            except InputError:
-                continue  # said above
-            schedule(before, disturbance)
-    refusals.raise_any()
+            if before := made.get(setup.scenario_named(disturbance.scenario).name):
+                schedule(before, disturbance)
+    names = study.contingencies
+    if names.file and study.scenario[0].name in made:
+        with refusals.at("contingencies"):
+            subsystems = find_file(study.folder, names.subsystems) if names.subsystems else None
+            setup = setup.with_contingencies(find_file(study.folder, names.file), subsystems)
+    with with_warnings(cases.warnings):
+        refusals.raise_any()
     return setup
 
 
-def in_scenario(shared: tuple[Callable[[Case], Outcome], Case], scenario: Scenario) -> Outcome | InputError:
-    task, case = shared
+def scenario_case(cases: Cases, scenario: Scenario) -> Case:
+    case = apply_scenario(cases.of(scenario), scenario)
+    return apply_contingency(case, scenario.contingency) if isinstance(scenario, OutageScenario) else case
+
+
+def _in_scenario(shared: tuple[Callable[[Case], Outcome], Cases], scenario: Scenario) -> Outcome | InputError:
+    task, cases = shared
     try:
-        return task(apply_scenario(case, scenario))
+        return task(scenario_case(cases, scenario))
     except InputError as error:
         return error
-
-
-def is_large(case: Case) -> bool:
-    return len(case.generators) > 60
 
 
 def by_scenario(warnings: Iterable[tuple[str, Sequence[str]]]) -> list[str]:

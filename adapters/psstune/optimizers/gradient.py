@@ -48,6 +48,7 @@ class _Starts:
         scale, rng, size = self.scale, self.rng, len(self.scale.lower)
         self.count += 1
         aims = _AIMS
+        point: Floats
         if self.count <= len(self.given):
             # Two equal stages have equal slopes, and would stay equal.
             point = self.given[self.count - 1] + 0.01 * rng.standard_normal(size)

@@ -22,7 +22,7 @@ class ParticleSwarm(Options):
         search.expect((self.iterations + 1) * self.population)
         limit = (search.upper - search.lower) / self.intervals  # (10)
         positions = search.random_population(self.population, rng)
-        velocities = rng.uniform(-limit, limit, positions.shape)
+        velocities: Floats = rng.uniform(-limit, limit, positions.shape)
         own_best, own_objectives = positions.copy(), search.evaluate(positions)
         stall = Stall(self.stall_iterations)
         for iteration in range(1, self.iterations + 1):

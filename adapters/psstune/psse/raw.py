@@ -1,4 +1,4 @@
-"""Reads a raw file of version 30 to 35 into records with named fields."""
+"""Reads a raw file of version 23 to 36 into records with named fields."""
 
 import re
 from collections import defaultdict
@@ -7,13 +7,17 @@ from typing import Any
 
 from psstune.base.errors import InputError, Refusals
 from psstune.base.text import Text
-from psstune.psse.raw_layouts import VERSIONS, WITHOUT_EFFECT, layout, sections
-from psstune.psse.tokens import identifier, split, to_number
+from psstune.psse.raw_layouts import SUBSTATION_PARTS, VERSIONS, WITHOUT_EFFECT, layout, sections
+from psstune.psse.tokens import Token, identifier, split_with_names, to_number
 
 RawRecord = dict[str, Any]  # the layout's fields, and "line"
 
-_WHOLE = re.compile(r"I|J|K|IDE|IREG|IP[RI]|STAT|C[WZM]|MDC|TAB\d")
-_SYSTEM_WIDE = re.compile(r"\s*(GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING)\b", re.IGNORECASE)
+_WHOLE = re.compile(r"I\d?|J|K|N[IJ]|IDE|IREG\d?|IP[RI]|STAT|C[WZM]|MDC|TAB\d")
+_SYSTEM_WIDE = re.compile(r"\s*(GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING|SWDRATNAM)\b", re.IGNORECASE)
+_NUMBER = r"[\s,]+[-+]?[\d.]+(e[-+]?\d+)?"
+_OLDEST_BUS = re.compile(rf"\s*\d+[\s,]+[1-4]({_NUMBER}){{7}}", re.IGNORECASE)
+_NAMED_BUS = re.compile(rf"""\s*\d+[\s,]+['"].*['"]{_NUMBER}[\s,]+[1-4]\b""", re.IGNORECASE)
+_STATE_IT = "put the right one third on the first line"
 
 
 @dataclass
@@ -27,6 +31,7 @@ class RawFile:
     # Of impedances, by table.
     corrections: dict[int, list[tuple[float, complex]]] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)  # sections with data that we cannot model
+    warnings: list[str] = field(default_factory=list)  # what had to be assumed
 
 
 class _Lines:
@@ -51,6 +56,13 @@ class _Lines:
     def skip_titles(self) -> None:
         """Two lines of any text. If blank lines have crept in above them, the titles come later."""
         titles = [self._lines.pop()[1].strip() for _ in range(2) if self._lines]
+        if missing := sum(bool(_NAMED_BUS.match(title) or _OLDEST_BUS.match(title)) for title in titles):
+            raise self.error(
+                "the two title lines that must follow this one are "
+                f"missing{'' if missing > 1 else ' in part'}, "
+                f"so the bus data would be taken for them; put {missing} blank "
+                f"line{'s' * (missing > 1)} after it"
+            )
         for _ in range(titles.count("")):
             if self.peek() and not re.match(r"\s*\d+\s*(,|/|$|['\"]|\s\S)", self.peek()):
                 self._lines.pop()
@@ -59,12 +71,15 @@ class _Lines:
         self.number = self._lines.pop()[0]
 
     def fields(self) -> list[str]:
+        return [token.text for token in self.tokens()]
+
+    def tokens(self) -> list[Token]:
         line = self.peek()
         if not line:
             raise self.error("the file ends here, in the middle of its data")
         self.skip()
         try:
-            return [token.text for token in split(line)[0]]
+            return split_with_names(line)
         except ValueError as error:
             raise self.error(str(error)) from None
 
@@ -81,15 +96,20 @@ class _Lines:
 
 def parse_raw(text: Text, name: str) -> RawFile:
     lines, refusals = _Lines(text, name), Refusals(name)
-    raw = _header(lines, name)
+    raw, is_guessed = _header(lines, name, text)
     if raw.version >= 34:
         while _SYSTEM_WIDE.match(lines.peek()):
             lines.skip()
         lines.end_of_section()
-    names = sections(raw.version)
-    for position, section in enumerate(names):
+    waiting = sections(raw.version)
+    while waiting:
+        section = waiting.pop(0)
+        if section == "voltage droop control" and re.match(r"\s*[1-9]\d*[\s,]", lines.peek()):
+            raw.warnings.append("The raw file says version 36, but is laid out as 35, and was read as that.")
+            raw.version, waiting = 35, sections(35)[sections(35).index("generator") :]
+            continue
         # A file may stop after the network. One that stops earlier, without a Q, has been cut short.
-        if lines.at_quit() or (not lines.peek() and position > names.index("branch")):
+        if lines.at_quit() or (not lines.peek() and "branch" not in (section, *waiting)):
             break
         with refusals.at():
             while not (lines.end_of_section() or lines.at_quit()):
@@ -98,43 +118,69 @@ def parse_raw(text: Text, name: str) -> RawFile:
         break
     if not raw.records["bus"]:
         refusals.add("there are no buses, so this is not a raw file")
+    if refusals and is_guessed:
+        refusals.add(
+            f"no version is given, so it was read as version {raw.version}; if that is wrong, {_STATE_IT}",
+            "line 1",
+        )
     refusals.raise_any()
     return raw
 
 
-def _header(lines: _Lines, name: str) -> RawFile:
+def _header(lines: _Lines, name: str, text: Text) -> tuple[RawFile, bool]:
+    """An empty file of the right kind, and whether its version is a guess."""
     first = lines.peek()
     if not first:
         raise InputError("the file is empty", file=name)
     given = lines.fields()[:6]
-    numbers = [to_number(text) if text else 0.0 for text in given + [""] * (6 - len(given))]
+    numbers = [to_number(word) if word else 0.0 for word in given + [""] * (6 - len(given))]
     if None in numbers or numbers[0] not in (0, 1):
         raise lines.error("this is not the first line of a raw file: IC, SBASE, REV, XFRRAT, NXFRAT, BASFRQ")
     change, base_mva, version, _, _, frequency = (number or 0.0 for number in numbers)
-    if change:
-        raise lines.error("IC = 1 marks changes to another case; save the whole case")
     if base_mva < 0 or frequency < 0:
         raise lines.error("SBASE and BASFRQ must be positive")
     header_line = lines.number
     lines.skip_titles()
-    if not version:
-        stamp = re.search(r"PSS\S*E[- ]*(\d\d)\b", first, re.IGNORECASE)
-        # Only up to version 30 does a bus record have eleven fields.
-        columns = len(re.findall(r"'[^']*'|[^\s,]+", lines.peek().partition("/")[0]))
-        version = int(stamp[1]) if stamp else 30 if columns in (10, 11) else 33
+    stamp = re.search(r"PSS\S*E[- ]*(\d\d)\b", first, re.IGNORECASE)
+    is_guessed = not (version or stamp)
+    version = version or (int(stamp[1]) if stamp else _likely_version(lines.peek(), text))
     if version not in VERSIONS:
         cause = (
             f"this is raw version {version:g}; save the case in a version "
             f"from {VERSIONS[0]} to {VERSIONS[-1]}"
         )
         raise InputError(cause, f"line {header_line}", name)
-    return RawFile(name, int(version), base_mva or 100.0, frequency or 60.0, bool(frequency))
+    raw = RawFile(name, int(version), base_mva or 100.0, frequency or 60.0, bool(frequency))
+    if is_guessed:
+        raw.warnings.append(
+            f"The raw file gives no version, and was read as {version:g}; if that is wrong, {_STATE_IT}."
+        )
+    if change:
+        raw.warnings.append(
+            "The raw file's IC = 1 marks changes to another case, but it was read as a whole one."
+        )
+    return raw, is_guessed
+
+
+def _likely_version(first_bus: str, text: Text) -> int:
+    if _OLDEST_BUS.match(first_bus):
+        return 23
+    # Only up to version 30 does a bus record have eleven fields.
+    if len(re.findall(r"'[^']*'|[^\s,]+", first_bus.partition("/")[0])) not in (10, 11):
+        return 33
+    return 27 if re.search("TRANSFORMER ADJUSTMENT", text.content, re.IGNORECASE) else 30
 
 
 def _read_record(raw: RawFile, section: str, lines: _Lines, refusals: Refusals) -> None:
     fields = layout(section, raw.version)
     if section == "impedance correction":
         _read_correction(raw, lines)
+    elif section == "substation":
+        number = lines.fields()[0]
+        for part in SUBSTATION_PARTS:
+            while not lines.end_of_section():
+                _read_record(raw, part, lines, refusals)
+                raw.records[part][-1]["substation"] = number
     elif fields is None:
         if not lines.peek():
             lines.fields()
@@ -146,7 +192,10 @@ def _read_record(raw: RawFile, section: str, lines: _Lines, refusals: Refusals) 
         for position, names in enumerate(fields.split(";")):
             if section == "transformer" and position == 4 and not record.get("K"):
                 break
-            given = lines.fields()
+            tokens = lines.tokens()
+            if section == "switched shunt" and 28 <= raw.version <= 31 and tokens[5:] and tokens[5].quoted:
+                tokens.insert(5, Token("", 0, 0))  # files of these versions come with and without RMPCT
+            given = [token.text for token in tokens]
             record.setdefault("line", lines.number)
             with refusals.at():
                 _fill(record, section, names.split(), given, lines)
@@ -159,7 +208,7 @@ def _fill(record: RawRecord, section: str, names: list[str], given: list[str], l
         if name == "-":
             continue
         if default.startswith("'"):
-            record[name] = text if name == "NAME" else identifier(text)
+            record[name] = text.replace("''", "'") if name == "NAME" else identifier(text)
         elif not text and not has_default:
             raise lines.error(f"the {section} record has no {name}")
         elif not text and default == "?":

@@ -3,7 +3,13 @@
 import re
 from dataclasses import dataclass
 
-_PIECE = re.compile(r"""'([^']*)'|"([^"]*)"|(,)|(/|@!)|((?:[^\s,/'"@\x1a]|@(?!!))+)|(['"])""")
+_UNQUOTED = r"""|"([^"]*)"|(,)|(/|@!)|((?:[^\s,/'"@\x1a]|@(?!!))+)|(['"])"""
+_PIECE = re.compile(r"'([^']*)'" + _UNQUOTED)
+# A name may hold apostrophes: first those before a letter, and failing that any that does not end a field.
+_WITH_APOSTROPHES = (
+    re.compile(r"'((?:[^']|'{1,2}(?=[^\W\d]))*)'" + _UNQUOTED),
+    re.compile(r"'(.*?)'(?=\s*(?:[,/]|$))" + _UNQUOTED),
+)
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d+))?", re.IGNORECASE | re.ASCII)
 
 
@@ -15,11 +21,11 @@ class Token:
     quoted: bool = False
 
 
-def split(line: str, start: int = 0) -> tuple[list[Token], int | None]:
+def split(line: str, start: int = 0, pieces: re.Pattern[str] = _PIECE) -> tuple[list[Token], int | None]:
     """The fields up to a slash or a comment, and where the slash is. An open quote is a ValueError."""
     tokens: list[Token] = []
     after_comma = False
-    for match in _PIECE.finditer(line, start):
+    for match in pieces.finditer(line, start):
         single, double, comma, stop, bare, open_quote = match.groups()
         if stop:
             return tokens, match.start() if stop == "/" else None
@@ -31,6 +37,14 @@ def split(line: str, start: int = 0) -> tuple[list[Token], int | None]:
             tokens.append(Token("", match.start(), match.start()))
         after_comma = bool(comma)
     return tokens, None
+
+
+def split_with_names(line: str) -> list[Token]:
+    """The fields of a line of a raw file."""
+    try:
+        return split(line, 0, _WITH_APOSTROPHES[0])[0]
+    except ValueError:
+        return split(line, 0, _WITH_APOSTROPHES[1])[0]
 
 
 def to_number(text: str) -> float | None:

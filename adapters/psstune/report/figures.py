@@ -252,9 +252,7 @@ def responses(runs: Sequence[tuple[str, Response]]) -> Figure:
 def outages(result: ScreenResult) -> Figure:
     worst = [each for each in result.outages if each.damping_ratio is not None][:_MOST_PANELS]
     figure, (axes,) = new_figure(1.0 + 0.22 * len(worst))
-    axes.barh(
-        [plain(each.branch) for each in worst], [each.damping_ratio for each in worst], 0.65, color=AFTER
-    )
-    axes.set(xlabel="Least damping ratio in the band", ylabel="Branch out")
+    axes.barh([plain(each.name) for each in worst], [each.damping_ratio for each in worst], 0.65, color=AFTER)
+    axes.set(xlabel="Least damping ratio in the band", ylabel="Outage")
     axes.invert_yaxis()
     return figure

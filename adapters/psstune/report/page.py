@@ -31,9 +31,7 @@ _SHAPES = 3
 def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers) -> TuneResult:
     """The settings are safe on disk by now, and a report that fails must not hide that."""
     try:
-        before, after = run_disturbances(
-            setup, [setup.case, setup.with_settings(result.settings)[0]], workers
-        )
+        before, after = run_disturbances([setup, setup.with_settings(result.settings)], workers)
         doubts = [warning for warning in after.warnings if not warning.startswith("In scenario")]
         doubts += [
             f"With these settings, disturbance '{r.name}' ends {r.summary}."
@@ -41,7 +39,9 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
             if r.unstable
         ]
         result = replace(
-            result, warnings=[*doubts, *result.warnings], simulation=SimulationResult(**vars(after))
+            result,
+            warnings=[*doubts, *result.warnings],
+            simulation=SimulationResult(**vars(after), loads=result.loads),
         )
         _write_report(folder, result, before, workers.progress)
     except Exception as error:

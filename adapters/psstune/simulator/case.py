@@ -8,9 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from psstune.base.errors import InputError, listing, suggestion
+from psstune.base.errors import AmbiguousNameError, InputError, listing, suggestion
 from psstune.psse.dyr import DyrFile
-from psstune.simulator.catalog import describe
+from psstune.simulator.catalog import ANDES_MODELS, describe
+from psstune.study.schema import Loads, Pickup
 
 # Keys that start with an underscore are ours, and never reach ANDES.
 Row = dict[str, Any]
@@ -31,6 +32,13 @@ class Generator:
     @property
     def in_service(self) -> bool:
         return in_service(self.source) and in_service(self.machine)
+
+    @property
+    def rotates(self) -> bool:
+        """It is a synchronous machine, and not an infinite bus."""
+        return bool(self.model) and bool(
+            (describe(self.model, self.model not in ANDES_MODELS).defaults | self.machine).get("M")
+        )
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,10 @@ class Case:
     warnings: tuple[str, ...] = ()
     paths: dict[str, Path] = field(default_factory=dict)  # of "case" and "dyr"
     hashes: dict[str, str] = field(default_factory=dict)  # their SHA-256
+    reactive_limits: bool = False
+    pickup: Pickup = "slack"
+    loads: Loads = field(default_factory=Loads)  # in the dynamics, apart from those with a model of their own
+    shared_buses: frozenset[Any] = frozenset()  # with other units in another of the study's cases
 
     @property
     def follows_psse(self) -> bool:
@@ -107,16 +119,17 @@ class Case:
         units = [
             (source_model, source, model, machine)
             for source_model, source in self.rows("StaticGen")
+            if not source.get("_converter")
             for model, machine in machines.get(source["idx"], [("", {})])
         ]
-        at_bus, seen = Counter(_bus_of(source) for _, source, _, _ in units), Counter[Any]()
+        at_bus, seen = Counter(named_bus(source) for _, source, _, _ in units), Counter[Any]()
         found = []
         for source_model, source, model, machine in units:
-            bus = _bus_of(source)
+            bus = named_bus(source)
             seen[bus] += 1
             alone = len(machines[source["idx"]]) <= 1
             unit_id = str(source["subidx"] if alone and "subidx" in source else seen[bus]).strip()
-            label = f"{bus}:{unit_id}" if at_bus[bus] > 1 else str(bus)
+            label = f"{bus}:{unit_id}" if at_bus[bus] > 1 or bus in self.shared_buses else str(bus)
             rotates = bool(model) and describe(model, self.follows_psse).group == "SynGen"
             exciter = exciters.get(machine["idx"], {}) if rotates else {}
             found.append(
@@ -132,13 +145,21 @@ class Case:
             if len(matches) > 1:
                 matches = [generator for generator in matches if generator.in_service] or matches
             if len(matches) > 1:
-                raise InputError(
+                raise AmbiguousNameError(
                     f"'{name}' fits several generators; write one of {listing(g.label for g in matches)}"
                 )
             if matches:
                 return matches[0]
         labels = listing(generator.label for generator in self.generators)
         raise InputError(f"the case has no generator '{name}'; it has {labels}")
+
+    def running(self, label: str) -> Generator | None:
+        """The generator with exactly this label, if it is here and in service."""
+        return self._running.get(label)
+
+    @cached_property
+    def _running(self) -> dict[str, Generator]:
+        return {unit.label: unit for unit in self.generators if unit.in_service}
 
     @cached_property
     def _generator_indexes(self) -> list[dict[str, list[Generator]]]:
@@ -160,7 +181,7 @@ class Case:
 
     @cached_property
     def _buses(self) -> dict[str, Any]:
-        return {_key(row["idx"]): row["idx"] for _, row in self.rows("Bus")}
+        return {_key(row["idx"]): row["idx"] for _, row in self.rows("Bus") if not row.get("_internal")}
 
     @cached_property
     def branches(self) -> tuple[Branch, ...]:
@@ -203,17 +224,23 @@ class Case:
 
     def stabilizers(self, generator: Generator) -> list[tuple[str, Row]]:
         """The generator's stabilizers, in service or not."""
-        exciter = generator.exciter
-        return [(model, row) for model, row in self.rows("PSS") if exciter and row["avr"] == exciter["idx"]]
+        return self._stabilizers.get(generator.exciter.get("idx"), [])
+
+    @cached_property
+    def _stabilizers(self) -> dict[Any, list[tuple[str, Row]]]:
+        by_exciter = defaultdict(list)
+        for model, row in self.rows("PSS"):
+            by_exciter[row["avr"]].append((model, row))
+        return by_exciter
 
 
 def in_service(row: Row) -> bool:
     return bool(row.get("u", 1))
 
 
-def _bus_of(source: Row) -> Any:
-    """As users know it, which is not the terminal behind a raw record's own step-up transformer."""
-    return source.get("_bus", source["bus"])
+def named_bus(row: Row) -> Any:
+    """As users know it, which is neither the terminal behind a record's step-up nor a section of a bus."""
+    return row.get("_bus", row["bus"])
 
 
 def _key(name: object) -> str:

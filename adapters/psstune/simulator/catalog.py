@@ -5,14 +5,18 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from andes.core import Model
 from andes.models import file_classes, model_aliases
 
 from psstune.simulator.models import DYR_MODELS
+from psstune.simulator.models.loads import FrequencyLoad, VoltageLoad
 from psstune.simulator.models.network import NETWORK_MODELS
 
-_PSSE_MODELS: dict[str, type] = {**NETWORK_MODELS, **DYR_MODELS}
+_DYR_DEVICES = {name: model for name, model in DYR_MODELS.items() if issubclass(model, Model)}
+_ANY_FORMAT: dict[str, type] = {model.__name__: model for model in (VoltageLoad, FrequencyLoad)}
+_PSSE_MODELS: dict[str, type] = {**NETWORK_MODELS, **_DYR_DEVICES}
 ALIASES: dict[str, str] = dict(model_aliases)
-_MODULES = {name: module for module, names in file_classes for name in names}
+ANDES_MODELS = {name: module for module, names in file_classes for name in names}
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,8 @@ class Description:
 @cache
 def model_names(follows_psse: bool) -> tuple[str, ...]:
     """In the order in which ANDES must initialize them."""
-    names = list(_MODULES)
-    for name, model in DYR_MODELS.items() if follows_psse else ():
+    names = [*ANDES_MODELS, *_ANY_FORMAT]
+    for name, model in _DYR_DEVICES.items() if follows_psse else ():
         if name not in names:  # goes after the first of its kind that ANDES has
             sibling = next(
                 other for other in names if other in DYR_MODELS and DYR_MODELS[other].KIND == model.KIND
@@ -39,9 +43,11 @@ def model_names(follows_psse: bool) -> tuple[str, ...]:
 
 
 def model_class(name: str, follows_psse: bool) -> Any:
+    if name in _ANY_FORMAT:
+        return _ANY_FORMAT[name]
     if follows_psse and name in _PSSE_MODELS:
         return _PSSE_MODELS[name]
-    return getattr(importlib.import_module(f"andes.models.{_MODULES[name]}"), name)
+    return getattr(importlib.import_module(f"andes.models.{ANDES_MODELS[name]}"), name)
 
 
 @cache

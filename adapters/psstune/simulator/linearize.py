@@ -24,7 +24,7 @@ from psstune.simulator.topology import islands
 _CODE_VERSION = cache.code_version("simulator", "linear")
 _DIAGONAL_EPS = 1e-8
 # States that measure or follow a bus angle.
-_ANGLE_FOLLOWERS = ("FreqMeasurement", "PhasorMeasurement", "PLL", "RenGen", "DynShaft", "PSS")
+_ANGLE_FOLLOWERS = ("FreqMeasurement", "PhasorMeasurement", "PLL", "RenGen", "DynShaft", "PSS", "DynLoad")
 
 
 def linearize(case: Case) -> Plant:
@@ -34,7 +34,18 @@ def linearize(case: Case) -> Plant:
 
 def linearize_cached(case: Case) -> Plant:
     """The same, but read from the cache if exactly this case has been linearized before."""
-    content = json.dumps([case.tables, case.config, case.follows_psse], default=str)
+    content = json.dumps(
+        [
+            case.tables,
+            case.config,
+            case.follows_psse,
+            case.reactive_limits,
+            case.pickup,
+            case.loads,
+            [unit.label for unit in case.generators],
+        ],
+        default=str,
+    )
     key = f"{hashlib.sha256(content.encode()).hexdigest()} {_CODE_VERSION}"
     stored = cache.load("plants", key)
     if stored is None:

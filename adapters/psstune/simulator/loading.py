@@ -1,49 +1,119 @@
-"""Finds and reads the case that a study names."""
+"""Finds and reads the cases that a study names."""
 
 import hashlib
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from psstune.base import bundled
-from psstune.base.errors import InputError, suggestion
+from psstune.base.errors import AmbiguousNameError, InputError, Refusals, suggestion, with_warnings
+from psstune.base.files import find_file
 from psstune.simulator.andes_format import read_andes_case
-from psstune.simulator.case import Case
+from psstune.simulator.case import Case, Generator
 from psstune.simulator.from_psse.dynamics import read_psse_case
-from psstune.study.reader import CASE_SUFFIXES
-from psstune.study.schema import Study
+from psstune.study.reader import CASE_SUFFIXES, refuse_binary_case
+from psstune.study.schema import Scenario, Study
+
+_Files = tuple[str | None, str | None]  # a scenario's own case file and dyr file
 
 
-def load_case(study: Study) -> Case:
-    files = study.case
-    path = bundled.cases().get(files.file.lower()) or _find(study.folder, files.file)
-    dyr = _find(study.folder, files.dyr) if files.dyr else None
+@dataclass(frozen=True)
+class Cases:
+    """The study's case, and those of the scenarios that have files of their own."""
+
+    _by_files: dict[_Files, Case]
+
+    def __iter__(self) -> Iterator[Case]:
+        return iter(self._by_files.values())
+
+    @property
+    def main(self) -> Case:
+        return self._by_files[None, None]
+
+    def of(self, scenario: Scenario) -> Case:
+        return self._by_files[scenario.file, scenario.dyr]
+
+    def changed(self, change: Callable[[Case], Case]) -> "Cases":
+        return Cases({files: change(case) for files, case in self._by_files.items()})
+
+    def find(self, name: str) -> tuple[Case, Generator]:
+        """A generator by any name, in the first case where it runs with an exciter, if it ever does."""
+        found, errors = [], []
+        for case in self:
+            try:
+                found.append((case, case.generator(name)))
+            except InputError as error:
+                errors.append(error)
+        if not found:
+            raise errors[0]
+        labels = dict.fromkeys(unit.label for _, unit in found if unit.in_service)
+        if ambiguous := [error for error in errors if isinstance(error, AmbiguousNameError)]:
+            raise ambiguous[0]
+        if len(labels) > 1:
+            raise InputError(f"'{name}' fits several generators; write one of {', '.join(labels)}")
+        return max(found, key=lambda each: (each[1].in_service, bool(each[1].exciter)))
+
+    @property
+    def warnings(self) -> list[str]:
+        """One that is not common to all the cases names its file."""
+        owners = defaultdict(list)
+        for case in self:
+            for warning in case.warnings:
+                owners[warning].append(Path(case.name).name)
+        return [
+            warning
+            if len(names) == len(self._by_files)
+            else f"In {', '.join(dict.fromkeys(names))}: {warning}"
+            for warning, names in owners.items()
+        ]
+
+    @property
+    def inputs(self) -> dict[str, tuple[Path, str]]:
+        """Each distinct file, with its SHA-256, under its role: "case", "dyr", "case 2" and so on."""
+        found: dict[Path, tuple[str, str]] = {}
+        for number, case in enumerate(self, 1):
+            for role, path in case.paths.items():
+                found.setdefault(path, (role if number == 1 else f"{role} {number}", case.hashes[role]))
+        return {role: (path, digest) for path, (role, digest) in found.items()}
+
+
+def load_cases(study: Study) -> Cases:
+    cases: dict[_Files, Case] = {(None, None): _load(study, None, None, "case, file")}
+    refusals = Refusals(study.source)
+    for scenario in study.scenario:
+        if (files := (scenario.file, scenario.dyr)) not in cases:
+            with refusals.at(), with_warnings(cases[None, None].warnings):
+                cases[files] = _load(study, *files, where := f"scenario '{scenario.name}', file")
+                if cases[files].follows_psse != cases[None, None].follows_psse:
+                    raise InputError("a study cannot mix raw files with cases in ANDES's format", where)
+    refusals.raise_any()
+    # A unit has one label throughout the study, though its neighbours come and go.
+    ids = defaultdict(set)
+    for unit in (unit for case in cases.values() for unit in case.generators):
+        ids[unit.bus].add(unit.id)
+    shared = frozenset(bus for bus, found in ids.items() if len(found) > 1)
+    return Cases(cases).changed(lambda case: replace(case, shared_buses=shared, loads=study.loads))
+
+
+def _load(study: Study, own_file: str | None, own_dyr: str | None, where: str) -> Case:
+    files, limits = study.case, study.case.reactive_limits
+    name, dyr_name = own_file or files.file, own_dyr or files.dyr
+    path = bundled.cases().get(name.lower()) or find_file(study.folder, name)
+    dyr = find_file(study.folder, dyr_name) if dyr_name else None
+    refuse_binary_case(path)
     if path.suffix.lower() not in CASE_SUFFIXES:
-        cause = f"'{files.file}' is not a .raw, .xlsx or .json file, or a bundled case"
-        raise InputError(cause + suggestion(files.file, bundled.cases()), "case, file", study.source)
+        cause = f"'{name}' is not a .raw, .xlsx or .json file, or a bundled case"
+        raise InputError(cause + suggestion(name, bundled.cases()), where, study.source)
     if path.suffix.lower() == ".raw":
         if dyr is None and path.exists():
             cause = "a raw file needs its dyr file; give it with --dyr, or as dyr under [case] in a study"
             raise InputError(cause, file=study.source)
-        case = read_psse_case(path, dyr, files.ignore_models, files.file)
+        case = read_psse_case(path, dyr, files.ignore_models, name, limits is not False)
     elif dyr or files.ignore_models:
         raise InputError("dyr and ignore_models go with a .raw case only", file=study.source)
     else:
-        case = read_andes_case(path, files.file)
+        case = replace(read_andes_case(path, name), reactive_limits=bool(limits))
     paths = {"case": path} | ({"dyr": dyr} if dyr else {})
     hashes = {role: hashlib.sha256(each.read_bytes()).hexdigest() for role, each in paths.items()}
     return replace(case, paths=paths, hashes=hashes)
-
-
-def _find(folder: Path, name: str) -> Path:
-    """The path as given; failing that, as Windows would read it, with backslashes and in any letter case."""
-    if "\x00" in name:
-        raise InputError(f"{name!r} is not a file name")
-    path = folder / Path(name).expanduser()
-    try:
-        if not path.exists():
-            path = folder / name.replace("\\", "/")
-            matches = [each for each in path.parent.iterdir() if each.name.casefold() == path.name.casefold()]
-            return matches[0] if len(matches) == 1 else path
-    except OSError:
-        pass  # reading the file will say what is wrong
-    return path

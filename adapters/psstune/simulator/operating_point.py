@@ -1,16 +1,19 @@
 """Solves a case's power flow and starts its dynamics, with the checks that ANDES leaves out."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from andes.core.discrete import Limiter
 from andes.core.service import VarService
 
 from psstune.base import limits
-from psstune.base.errors import DivergenceError, InputError, OperatingPointError, listing
+from psstune.base.errors import DivergenceError, InputError, OperatingPointError, listing, with_warnings
 from psstune.simulator.case import Case, Generator, Row
+from psstune.simulator.load_models import hand_over_loads, with_load_models
+from psstune.simulator.power_flow.handover import at_solution, output_warnings, uses_own_power_flow
+from psstune.simulator.power_flow.newton import LOWEST_VOLTAGE_PU, solve
 from psstune.simulator.system import System, build_system
 from psstune.simulator.topology import check_connected, live_part
 
@@ -73,10 +76,25 @@ class OperatingPoint:
             cause = f"the field voltage that it needs is beyond the limit of {listing(clamped, 5)}"
             raise OperatingPointError(f"the case does not start at rest: {cause}")
         if not np.all(np.abs(self.system.dae.fg) <= AT_REST):
-            worst = [f"{name} ({size:.2g})" for name, size in self.residuals().items() if size > AT_REST]
-            raise OperatingPointError(
-                f"the case does not start at rest: there are residuals in {listing(worst, 5)}"
-            )
+            raise OperatingPointError(f"the case does not start at rest: {self._unrest()}")
+
+    def _unrest(self) -> str:
+        """Why, in the terms of the data where that can be told."""
+        moving = {name: size for name, size in self.residuals().items() if size > AT_REST}
+        limited = [
+            f"{device} starts beyond its limit {bound.name}"
+            for model in self.system.exist.tds.values()
+            for limiter in model.discrete.values()
+            if isinstance(limiter, Limiter)
+            for flags, bound in ((limiter.zl, limiter.lower), (limiter.zu, limiter.upper))
+            for position in np.flatnonzero(flags if model.n else [])
+            if (device := self.describe(model, int(position))) in moving
+        ]
+        sizes = listing((f"{name} ({size:.2g})" for name, size in moving.items()), 5)
+        return (
+            listing(limited, 5)
+            or f"these cannot give what the power flow asks, and are off by this much: {sizes}"
+        )
 
     def _cut_out_stabilizers(self) -> list[str]:
         return [
@@ -89,7 +107,7 @@ class OperatingPoint:
     def _raised_limits(self, *groups: str) -> list[str]:
         """ANDES moves an upper limit up to the initial value, with no more than a log line."""
         found = [
-            self.describe(model, int(position))
+            f"{self.describe(model, int(position))} ({limiter.upper.name})"
             for model in self.system.exist.tds.values()
             if model.group in groups
             for limiter in model.discrete.values()
@@ -103,7 +121,7 @@ class OperatingPoint:
         return list(dict.fromkeys(found))
 
 
-def solve_power_flow(case: Case, kept: Iterable[Row] = ()) -> OperatingPoint:
+def solve_power_flow(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
     """`kept` are lines that are out of service now, but will close later. Call it under `quiet`."""
     live = live_part(case.edited(removed=[row for _, row in case.rows(*_NOT_SIMULATED)]), kept)
     check_connected(live)
@@ -111,31 +129,39 @@ def solve_power_flow(case: Case, kept: Iterable[Row] = ()) -> OperatingPoint:
     for model, row in live.rows("RenPlant"):
         if "line" in row and row["line"] not in lines:
             raise InputError(f"the line whose flow {model} '{row['idx']}' controls is out of service")
-    live = _with_admittance_sources(live)
+    live = with_load_models(_with_admittance_sources(live))
+    flow = solve(live) if uses_own_power_flow(live) else None
+    live = at_solution(live, flow) if flow else live
     present = {(model, row["idx"]) for model, row in live.rows("SynGen", "RenGen", "DG")}
     generators = [unit for unit in case.generators if (unit.model, unit.machine.get("idx")) in present]
     try:
         system = build_system(live)
+        if flow and case.follows_psse:  # ANDES only checks it, and bus ties round too coarsely for more
+            system.PFlow.config.tol = 1e-7
         converged = system.PFlow.run()
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"ANDES cannot set this case up: {error}") from error
-    if not converged or not np.all(system.Bus.v.v > 0.3):
+    if flow and not (converged and np.abs(system.Bus.v.v - flow.magnitudes).max() < 1e-5):
+        raise InputError(
+            "reactive limits and shared pickup need a network of plain lines, shunts, loads and generators, "
+            "and this case has more"
+        )
+    if not converged or not np.all(system.Bus.v.v > LOWEST_VOLTAGE_PU):
         raise DivergenceError("the power flow diverges")
     point = OperatingPoint(live, generators, system, _replaced_parameters(system))
-    if case.follows_psse:
-        _share_reactive_power(point)
     point.warnings += _power_flow_warnings(point, case)
     return point
 
 
 def start_dynamics(point: OperatingPoint) -> OperatingPoint:
     system = point.system
-    if not point.machines():
-        raise InputError("the case has no synchronous machine with a dynamic model, so it has no modes")
+    if all(unit.machine.get("M") == 0 and point.case.follows_psse for unit in point.generators):
+        raise InputError("no generator has a dynamic model, other than an infinite bus, so it has no modes")
     states = sum(len(model.states) * model.n for model in system.models.values())
     if states > limits.STATES:
         raise InputError(f"the case's {states:,} states are over the limit of {limits.STATES:,}")
     _fix_admittance_sources(point)
+    hand_over_loads(point.case, system)
     try:
         system.TDS.init()
         system.TDS.fg_update(system.exist.pflow_tds)
@@ -152,9 +178,10 @@ def start_dynamics(point: OperatingPoint) -> OperatingPoint:
     return point
 
 
-def at_rest(case: Case, kept: Iterable[Row] = ()) -> OperatingPoint:
-    point = start_dynamics(solve_power_flow(case, kept))
-    point.check_at_rest()
+def at_rest(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
+    point = solve_power_flow(case, kept)
+    with with_warnings(point.warnings):
+        start_dynamics(point).check_at_rest()
     return point
 
 
@@ -194,20 +221,6 @@ def _fix_admittance_sources(point: OperatingPoint) -> None:
             point.system.set_status("PV", row["idx"], 0)
 
 
-def _share_reactive_power(point: OperatingPoint) -> None:
-    """Share the change in a plant's reactive power by rating. The power flow fixes only the sum."""
-    system, plants = point.system, defaultdict(list)
-    for _, row in point.case.rows("StaticGen"):
-        if not row["hold_q"]:
-            model, position = point.device("StaticGen", row)
-            plants[row["bus"]].append((model.q.a[position], row["q0"], row["Sn"]))
-    for units in plants.values():
-        addresses, stored, ratings = map(np.array, zip(*units, strict=True))
-        change = system.dae.y[addresses].sum() - stored.sum()
-        system.dae.y[addresses] = system.PFlow.y_sol[addresses] = stored + change * ratings / ratings.sum()
-    system.vars_to_models()
-
-
 def _replaced_parameters(system: System) -> list[str]:
     return [
         f"ANDES does not allow the given {name} in {model.class_name} {listing(devices, 6)}, "
@@ -219,17 +232,13 @@ def _replaced_parameters(system: System) -> list[str]:
 
 
 def _power_flow_warnings(point: OperatingPoint, whole: Case) -> list[str]:
-    labels = {unit.source["idx"]: unit.label for unit in whole.generators}
-    beyond = []
-    for _, row in point.case.rows("StaticGen"):
-        model, at = point.device("StaticGen", row)
-        if not model.qmin.v[at] - 1e-3 <= model.q.v[at] <= model.qmax.v[at] + 1e-3:
-            beyond.append(labels.get(row["idx"], row["bus"]))
-    warnings = (
-        [f"Reactive limits are not enforced, and are exceeded at generator {listing(beyond)}."]
-        if beyond
-        else []
-    )
+    outputs = {
+        name: complex(power, reactive)
+        for model in (point.system.Slack, point.system.PV)
+        if model.n
+        for name, power, reactive in zip(model.idx.v, model.p.v, model.q.v, strict=True)
+    }
+    warnings = output_warnings(whole, outputs)
     loads = point.system.PQ
     if loads.n and not whole.follows_psse and loads.config.pq2z:
         buses = dict.fromkeys(

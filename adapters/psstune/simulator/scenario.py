@@ -1,19 +1,25 @@
 """Applies a scenario's outages, loads and dispatch to a case."""
 
+import contextlib
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from psstune.base.errors import InputError, Refusals
-from psstune.simulator.case import Case, Generator, Row, in_service
+from psstune.simulator.case import Case, Generator, Row, in_service, named_bus
+from psstune.simulator.power_flow.newton import solve
+from psstune.simulator.topology import check_connected, islands, live_part
 from psstune.study.schema import Scenario
 
 # Constant power, and for a raw file also constant current and constant admittance.
-_ACTIVE, _REACTIVE = ("p0", "ip", "yp"), ("q0", "iq", "yq")
+ACTIVE, REACTIVE = ("p0", "ip", "yp"), ("q0", "iq", "yq")
 
 Changes = list[tuple[Row, Row]]
 
 
 def apply_scenario(case: Case, scenario: Scenario) -> Case:
+    case = replace(case, loads=case.loads.overridden_by(scenario.loads))
+    case = with_shared_pickup(case) if scenario.pickup == "shared" else case
     refusals = Refusals()
     changes: Changes = []
     for name in scenario.outages:
@@ -25,26 +31,64 @@ def apply_scenario(case: Case, scenario: Scenario) -> Case:
     load_changes, new_loads = _loads(case, scenario, refusals)
     changes += load_changes + _dispatch(case, scenario, refusals) + _voltages(case, scenario, refusals)
     refusals.raise_any()
-    return case.edited(changes, added=[("PQ", row) for row in new_loads])
+    return with_new_slacks(case.edited(changes, added=[("PQ", row) for row in new_loads]), case)
+
+
+def with_shared_pickup(case: Case) -> Case:
+    """A slack is then scheduled at what it gives in the case as it stands."""
+    if case.pickup == "shared":
+        return case
+    with contextlib.suppress(InputError):  # if that does not solve, the stored output is all that we have
+        check_connected(live := live_part(case))
+        outputs = solve(live).outputs
+        case = case.edited((row, {"p0": outputs[row["idx"]].real}) for _, row in live.rows("Slack"))
+    return replace(case, pickup="shared")
+
+
+def with_new_slacks(case: Case, before: Case) -> Case:
+    """Where a slack has been taken out, the largest unit of its island holds the angle in its place."""
+    for old in (unit for unit in before.generators if unit.is_slack and unit.in_service):
+        if not case.running(old.label):
+            island = next(part for part in islands(before) if old.source["bus"] in part)
+            units = [unit for unit in case.generators if unit.in_service and unit.source["bus"] in island]
+            if units and not any(unit.is_slack for unit in units):
+                new = max(
+                    units,
+                    key=lambda unit: (
+                        "M" in unit.machine,
+                        unit.source.get("Sn", 0),
+                        unit.source.get("p0", 0),
+                    ),
+                ).source
+                angle = next(row.get("a0", 0.0) for row in case.tables["Bus"] if row["idx"] == new["bus"])
+                case = case.edited(
+                    removed=[new], added=[("Slack", new | {"a0": angle, "_reference_only": True})]
+                )
+    return case
+
+
+def is_demand(load: Row) -> bool:
+    """Rather than a converter, or generation within a load's record."""
+    return in_service(load) and not (load.get("_converter") or load.get("_generation"))
 
 
 def _loads(case: Case, scenario: Scenario, refusals: Refusals) -> tuple[Changes, list[Row]]:
-    originals = [row for _, row in case.rows("PQ") if in_service(row) and not row.get("_converter")]
+    originals = [row for _, row in case.rows("PQ") if is_demand(row)]
     loads = [dict(row) for row in originals]
     at_bus: dict[Any, list[Row]] = defaultdict(list)
     for load in loads:
-        at_bus[load["bus"]].append(load)
+        at_bus[named_bus(load)].append(load)
 
     if not isinstance(scenario.load_scale, dict):
-        _scale(loads, _ACTIVE + _REACTIVE, scenario.load_scale)
+        _scale(_scalable(loads), ACTIVE + REACTIVE, scenario.load_scale)
     else:
         for name, factor in scenario.load_scale.items():
             with refusals.at("load_scale"):
-                if not at_bus[case.bus(name)]:
+                if not _scalable(at_bus[case.bus(name)]):
                     raise InputError(f"bus {name} has no load to scale")
-                _scale(at_bus[case.bus(name)], _ACTIVE + _REACTIVE, factor)
+                _scale(_scalable(at_bus[case.bus(name)]), ACTIVE + REACTIVE, factor)
 
-    for key, parts in (("load_mw", _ACTIVE), ("load_mvar", _REACTIVE)):
+    for key, parts in (("load_mw", ACTIVE), ("load_mvar", REACTIVE)):
         for name, amount in getattr(scenario, key).items():
             with refusals.at(key):
                 bus = case.bus(name)
@@ -53,13 +97,28 @@ def _loads(case: Case, scenario: Scenario, refusals: Refusals) -> tuple[Changes,
                 if not at_bus[bus]:
                     at_bus[bus].append({"idx": f"scenario load {bus}", "bus": bus})
                     loads += at_bus[bus]
-                present = sum(load.get(part, 0) for load in at_bus[bus] for part in parts)
-                if present:
-                    _scale(at_bus[bus], parts, amount / case.base_mva / present)
-                else:
-                    first = at_bus[bus][0]
-                    first[parts[0]] = first.get(parts[0], 0) + amount / case.base_mva
+                set_demand(at_bus[bus], parts, amount / case.base_mva)
     return list(zip(originals, loads, strict=False)), loads[len(originals) :]
+
+
+def demand(loads: list[Row], parts: tuple[str, ...]) -> float:
+    return float(sum(load.get(part, 0) for load in loads for part in parts))
+
+
+def set_demand(loads: list[Row], parts: tuple[str, ...], total: float) -> None:
+    """Change these rows of one bus so that they add up to the total."""
+    moving = _scalable(loads) or loads
+    present, change = demand(moving, parts), total - demand(loads, parts)
+    if present:
+        _scale(
+            moving, parts, (total - demand([load for load in loads if load not in moving], parts)) / present
+        )
+    else:
+        moving[0][parts[0]] = moving[0].get(parts[0], 0) + change
+
+
+def _scalable(loads: list[Row]) -> list[Row]:
+    return [load for load in loads if not load.get("_fixed")]
 
 
 def _scale(loads: list[Row], parts: tuple[str, ...], factor: float) -> None:
@@ -76,15 +135,18 @@ def _running(case: Case, name: str) -> Generator:
 
 def _dispatchable(case: Case, name: str) -> Generator:
     generator = _running(case, name)
-    if generator.is_slack:
+    if generator.is_slack and case.pickup == "slack":
         raise InputError(
-            f"generator {name} is the slack, which takes up the imbalance and cannot be set or taken out"
+            f"generator {name} is the slack, which takes up the imbalance and cannot be set or taken out "
+            'without pickup = "shared"'
         )
     return generator
 
 
 def _dispatch(case: Case, scenario: Scenario, refusals: Refusals) -> Changes:
-    units = [unit for unit in case.generators if unit.in_service and not unit.is_slack]
+    units = [
+        unit for unit in case.generators if unit.in_service and (case.pickup == "shared" or not unit.is_slack)
+    ]
     before = {unit.label: unit.source.get("p0", 0) * unit.machine.get("gammap", 1) for unit in units}
     power, out = dict(before), set()
     seen: set[tuple[str, str]] = set()
@@ -117,7 +179,8 @@ def _dispatch(case: Case, scenario: Scenario, refusals: Refusals) -> Changes:
     sharing = defaultdict(list)
     for unit in units:
         sharing[id(unit.source)].append(unit)
-    changes: Changes = []
+    is_set = {label for key, label in seen if key != "generators_out"}
+    changes: Changes = [(unit.source, {"_set": True}) for unit in units if unit.label in is_set]
     for group in sharing.values():
         if all(power[unit.label] == before[unit.label] and unit.label not in out for unit in group):
             continue
@@ -142,9 +205,9 @@ def _voltages(case: Case, scenario: Scenario, refusals: Refusals) -> Changes:
             bus = _running(case, name).source["bus"]
             if wanted.setdefault(bus, voltage) != voltage:
                 raise InputError(f"the generators at bus {bus} are given different voltages")
-    # It is the terminal voltage, also for a unit that regulates another bus or sits at a limit in a raw file.
+    # It is the terminal voltage, also for a unit that regulates another bus in a raw file.
     return [
-        (row, {"v0": wanted[row["bus"]]} | ({"busr": row["bus"], "hold_q": 0} if case.follows_psse else {}))
+        (row, {"v0": wanted[row["bus"]]} | ({"busr": row["bus"]} if case.follows_psse else {}))
         for _, row in case.rows("StaticGen")
         if row["bus"] in wanted
     ]

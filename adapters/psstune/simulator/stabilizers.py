@@ -1,12 +1,14 @@
 """Puts stabilizers into a case as real ANDES devices."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from psstune.base.errors import InputError, Refusals
 from psstune.base.tunable import LEAD_LAG
 from psstune.psse.dyr_writer import StabilizerRecord
 from psstune.simulator.case import Case, Generator, Row, in_service
 from psstune.simulator.catalog import describe
+from psstune.simulator.loading import Cases
 from psstune.simulator.models import DYR_MODELS, STABILIZER_MODELS
 from psstune.simulator.models.families import kind_of_record
 from psstune.study.schema import DEFAULT_OUTPUT_LIMIT
@@ -44,15 +46,26 @@ def present_setting(case: Case, generator: Generator) -> Setting:
     return Setting(generator.label, {name: float(values[name]) for name in names}, model)
 
 
-def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
-    refusals = Refusals(source)
-    changed, removed, added, seen = [], [], [], set()
+def labelled(cases: Cases, settings: Settings, source: str = "") -> Settings:
+    """The settings under their generators' labels. Each must fit a unit that runs in one of the cases."""
+    refusals, found = Refusals(source), dict[str, Setting]()
     for setting in settings:
         with refusals.at():
+            label = site(cases.find(setting.generator)[0], setting.generator).label
+            if label in found:
+                raise InputError(f"generator {label} is listed twice")
+            found[label] = replace(setting, generator=label)
+    refusals.raise_any()
+    return tuple(found.values())
+
+
+def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
+    """The settings are `labelled`. Those of units that do not run in this case are passed over."""
+    refusals = Refusals(source)
+    changed, removed, added = [], [], []
+    for setting in (each for each in settings if case.running(each.generator)):
+        with refusals.at():
             generator = site(case, setting.generator)
-            if generator.label in seen:
-                raise InputError(f"generator {generator.label} is listed twice")
-            seen.add(generator.label)
             if setting.model == LEAD_LAG:
                 removed += [row for _, row in case.stabilizers(generator)]
                 model, values = (
@@ -74,7 +87,7 @@ def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
 
 def without_stabilizers(case: Case, generators: Iterable[str]) -> Case:
     return case.edited(
-        removed=[row for name in generators for _, row in case.stabilizers(case.generator(name))]
+        removed=[row for unit in map(case.running, generators) if unit for _, row in case.stabilizers(unit)]
     )
 
 
@@ -84,7 +97,7 @@ def with_probes(case: Case, settings: Settings, gains: Sequence[Sequence[str]]) 
     A new stabilizer's signal is in every plant. An existing one stays in as a probe: a copy with a unit
     gain and bypassed stages, whose output `linearize` offers as a signal in place of feeding it back.
     """
-    existing = [s for s in settings if s.model != LEAD_LAG and case.generator(s.generator).in_service]
+    existing = [s for s in settings if s.model != LEAD_LAG and case.running(s.generator)]
     case = with_settings(case, existing)
     probes = []
     for setting, names in zip(settings, gains, strict=True):
@@ -98,13 +111,14 @@ def with_probes(case: Case, settings: Settings, gains: Sequence[Sequence[str]]) 
 
 
 def dyr_records(case: Case, settings: Settings) -> Sequence[StabilizerRecord]:
-    """The settings as they go into a dyr file."""
+    """The settings of the units that run in this case, as they go into a dyr file."""
     records = []
     in_file = [
         each for each in (case.dyr.records if case.dyr else ()) if kind_of_record(each) == "stabilizer"
     ]
     for setting in settings:
-        unit = case.generator(setting.generator)
+        if not (unit := case.running(setting.generator)):
+            continue
         if setting.model == LEAD_LAG:
             model, values = "IEEEST", as_ieeest(setting)
         else:

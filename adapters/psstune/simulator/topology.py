@@ -1,17 +1,18 @@
 """What is in service, and whether it holds together."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from psstune.base.errors import InputError, IslandError, listing
+from psstune.base.graph import connected_sets
 from psstune.simulator.case import Case, Row, in_service
 from psstune.simulator.catalog import describe
 
 _PARENTS = ("bus", "bus1", "bus2", "gen", "syn", "avr", "reg", "ree")
 
 
-def live_part(case: Case, kept: Iterable[Row] = ()) -> Case:
+def live_part(case: Case, kept: Sequence[Row] = ()) -> Case:
     """The case without what is out of service, or depends on something that is, except for `kept`.
 
     ANDES keeps equations for such devices, which add false eigenvalues or make the Jacobian singular.
@@ -33,33 +34,26 @@ def live_part(case: Case, kept: Iterable[Row] = ()) -> Case:
             for key, target in about.references.items():
                 if key in _PARENTS or key in about.mandatory:
                     dead |= {id(row): row for row in rows if row.get(key) in gone[target]}
-    used = {row.get(key) for rows in case.tables.values() for row in rows for key in ("bus", "bus1", "bus2")}
-    return case.edited(removed=[row for _, row in case.rows("Bus") if row["idx"] not in used])
+    # A part of the grid with nothing that feeds it or draws on it is simply dead.
+    passive = ("Bus", "Line", "Shunt")
+    active = {row.get("bus") for model, rows in case.tables.items() if model not in passive for row in rows}
+    active |= {row[end] for row in kept for end in ("bus1", "bus2")}
+    idle = {bus for island in islands(case) if not island & active for bus in island}
+    return case.edited(
+        removed=[row for _, row in case.rows(*passive) if row.get("bus", row.get("bus1", row["idx"])) in idle]
+    )
 
 
 def islands(case: Case) -> list[set[Any]]:
     """The sets of connected buses, largest first."""
-    neighbours = defaultdict(list)
-    for model, row in case.rows("Line", "Jumper", "Fortescue"):
-        first, *others = (
-            row[key]
-            for key in (("bus", "busa", "busb", "busc") if model == "Fortescue" else ("bus1", "bus2"))
-        )
-        for other in others if in_service(row) else ():
-            neighbours[first].append(other)
-            neighbours[other].append(first)
-    found: list[set[Any]] = []
-    seen: set[Any] = set()
-    for _, row in case.rows("Bus"):
-        if row["idx"] not in seen:
-            island, waiting = {row["idx"]}, [row["idx"]]
-            while waiting:
-                reached = set(neighbours[waiting.pop()]) - island
-                island |= reached
-                waiting += reached
-            found.append(island)
-            seen |= island
-    return sorted(found, key=len, reverse=True)
+    links = [
+        (row["bus"], row[phase])
+        for _, row in case.rows("Fortescue")
+        if in_service(row)
+        for phase in ("busa", "busb", "busc")
+    ]
+    links += [(row["bus1"], row["bus2"]) for _, row in case.rows("Line", "Jumper") if in_service(row)]
+    return connected_sets((row["idx"] for _, row in case.rows("Bus")), links)
 
 
 def check_connected(case: Case) -> None:
@@ -71,7 +65,11 @@ def check_connected(case: Case) -> None:
     cut_off = [part for part in parts if not part & slack_buses]
     if cut_off:
         # Name the small side, also when that is the one with the slack.
-        buses = sorted(set().union(*(parts[1:] if parts[0] in cut_off and parts[1:] else cut_off)), key=str)
+        lost = set().union(*(parts[1:] if parts[0] in cut_off and parts[1:] else cut_off))
+        named = lost - {row["idx"] for _, row in case.rows("Bus") if row.get("_internal")}
+        buses = sorted(
+            named or {row["_bus"] for _, row in case.rows("PQ", "StaticGen") if row["bus"] in lost}, key=str
+        )
         noun, verb = ("bus", "is") if len(buses) == 1 else ("buses", "are")
         raise IslandError(
             f"the grid splits into islands: {noun} {listing(buses)} {verb} cut off from the rest"

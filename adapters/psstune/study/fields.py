@@ -13,6 +13,10 @@ from pydantic import (
     model_validator,
 )
 
+from psstune.base.errors import suggestion
+
+LOAD_EXPONENTS = {"power": 0, "current": 1, "admittance": 2}  # of the voltage
+
 
 class Table(BaseModel):
     """A table whose keys may come in any letter case."""
@@ -83,6 +87,21 @@ def _scale(value: Any) -> float | dict[str, float]:
     return factor(value)
 
 
+def _shares(value: Any) -> dict[str, float]:
+    given = {value: 1} if isinstance(value, str) else value
+    if not isinstance(given, dict):
+        raise ValueError(f'must be a word such as "current", or a table of shares, not {value!r}')
+    shares = {_word(kind): number(share) for kind, share in given.items()}
+    for kind in shares.keys() - LOAD_EXPONENTS.keys():
+        hint = "; write 'admittance'" if kind == "impedance" else suggestion(kind, LOAD_EXPONENTS)
+        raise ValueError(f"there is no load model '{kind}'{hint}")
+    if min(shares.values(), default=0) < 0:
+        raise ValueError("a share cannot be negative")
+    if not math.isclose(total := sum(shares.values()), 1, abs_tol=1e-3):
+        raise ValueError(f"the shares must add up to 1, not to {total:g}")
+    return {kind: shares[kind] for kind in LOAD_EXPONENTS if shares.get(kind)}
+
+
 Name = Annotated[str, BeforeValidator(_name)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 Number = Annotated[float, BeforeValidator(number)]
@@ -91,5 +110,6 @@ Flag = Annotated[bool, Field(strict=True)]
 Whole = Annotated[int, Field(strict=True)]
 NumberOrRange = Annotated[float | tuple[float, float], PlainValidator(_number_or_range)]
 Scale = Annotated[float | dict[str, float], PlainValidator(_scale)]
+Shares = Annotated[dict[str, float], PlainValidator(_shares)]
 AnyCase = BeforeValidator(_word)
 Listed = BeforeValidator(_listed)

@@ -18,11 +18,13 @@ from psstune.study.fields import Table
 from psstune.study.schema import Study
 
 Source = str | PathLike[str]
+LoadsSource = str | Sequence[str] | Mapping[str, Any]
 NameCheck = Callable[[Study], object]
 
 CASE_SUFFIXES = (".raw", ".xlsx", ".json")
 _TABLES: dict[str, type[Table]] = {
     "case": schema.CaseFiles,
+    "loads": schema.Loads,
     "scenario": schema.Scenario,
     "contingencies": schema.Contingencies,
     "stabilizer": schema.Stabilizer,
@@ -57,6 +59,7 @@ def read_study(
     """If a file is refused, `check_names` gets the part that passed, so that all errors come at once."""
     if not isinstance(source, Study):
         path, name = Path(source), str(source).strip().lower()
+        refuse_binary_case(path)
         if name in bundled.studies():
             path = bundled.studies()[name]
         elif name in bundled.cases() or path.suffix.lower() in CASE_SUFFIXES:
@@ -79,6 +82,35 @@ def read_study(
             "a study names its own dyr file and ignored models, under [case]", file=source.source
         )
     return source
+
+
+def refuse_binary_case(path: Path) -> None:
+    remedies = {
+        ".sav": (
+            "open it in PSS/E and choose File, Save, Power Flow Raw Data, or call psspy.rawd_2, to "
+            "export a raw file"
+        ),
+        ".snp": (
+            "open it in PSS/E and choose File, Save, Dynamics Model Data, or call psspy.dyda, to "
+            "export a dyr file"
+        ),
+    }
+    if remedy := remedies.get(path.suffix.lower()):
+        raise InputError(f"only PSS/E can read this binary format; {remedy}", file=str(path))
+
+
+def with_loads(study: Study, loads: LoadsSource) -> Study:
+    """With this load model in the place of the study's own."""
+    words = loads.replace(",", " ").split() if isinstance(loads, str) else loads
+    if not isinstance(words, Mapping) and len(words) not in (1, 2):
+        raise InputError(
+            f"give a model for P and one for Q, such as current,admittance, not {loads!r}", "loads"
+        )
+    data = dict(words) if isinstance(words, Mapping) else {"p": words[0], "q": words[-1]}
+    given = study_from_data(
+        {"format": schema.FORMAT, "case": study.case, "loads": data}, "", Path(), {}
+    ).loads
+    return study.model_copy(update={"loads": study.loads.overridden_by(given)})
 
 
 def study_from_data(
@@ -111,7 +143,13 @@ def _without_refused(
     for name, *inside in (details["loc"] for details in error.errors() if details["loc"]):
         if name in _STAND_INS and name in rest and inside and isinstance(inside[0], int):
             kept, filler = _STAND_INS[name]
-            rest[name][inside[0]] = {kept: _entry(rest[name][inside[0]], kept), **filler}
+            table = rest[name][inside[0]]
+            files = {key: value for key in ("file", "dyr") if isinstance(value := _entry(table, key), str)}
+            rest[name][inside[0]] = {
+                kept: _entry(table, kept),
+                **filler,
+                **(files if name == "scenario" else {}),
+            }
         elif name not in _STAND_INS:
             rest.pop(name, None)
     try:

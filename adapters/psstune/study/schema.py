@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from psstune.base import limits
-from psstune.base.errors import suggestion
+from psstune.base.errors import listing, suggestion
 from psstune.base.tunable import LEAD_LAG, LEAD_LAG_PARTS, parameter_name
 from psstune.study.fields import (
     AnyCase,
@@ -20,6 +20,7 @@ from psstune.study.fields import (
     NumberOrRange,
     Positive,
     Scale,
+    Shares,
     Table,
     Whole,
 )
@@ -30,6 +31,7 @@ DEFAULT_OUTPUT_LIMIT = 0.1
 DEFAULT_WASHOUT_S = 10.0
 
 Input = Literal["speed", "power"]
+Pickup = Literal["slack", "shared"]
 
 
 def _refuse(refusals: Iterable[str]) -> None:
@@ -46,11 +48,26 @@ class CaseFiles(Table):
     file: Name
     dyr: Name | None = None
     ignore_models: Names = ()
+    reactive_limits: Flag | None = None  # by default they act in a raw file only
+
+
+class Loads(Table):
+    """How loads follow the voltage in the dynamics. What is not given is left as it is."""
+
+    p: Shares | None = None
+    q: Shares | None = None
+
+    def overridden_by(self, other: "Loads | None") -> "Loads":
+        return self.model_copy(update=other.model_dump(exclude_none=True)) if other else self
 
 
 class Scenario(Table):
     name: Name
     check_only: Flag = False
+    file: Name | None = None
+    dyr: Name | None = None
+    loads: Loads | None = None
+    pickup: Annotated[Pickup, AnyCase] = "slack"
     outages: Names = ()
     generators_out: Names = ()
     load_scale: Scale = 1.0
@@ -63,6 +80,8 @@ class Scenario(Table):
 
 class Contingencies(Table):
     n_minus_1: Flag = False
+    file: Name | None = None
+    subsystems: Name | None = None  # by default the .sub file of the same name
 
 
 class Stabilizer(Table):
@@ -169,6 +188,17 @@ class OptimizerChoice(Table):
         ]
 
 
+_EVENT_KEYS = {
+    "fault": ("cycles", "reactance_pu"),
+    "trip": (),
+    "reclose": (),
+    "vref_step": ("size",),
+    "trip_generator": (),
+    "load_step": ("size_mw",),
+    "power_ramp": ("size_mw", "seconds"),
+}
+
+
 class Event(Table):
     at: Annotated[Number, Field(ge=0)]
     fault: Name | None = None
@@ -178,18 +208,24 @@ class Event(Table):
     reclose: Name | None = None
     vref_step: Name | None = None
     size: Number | None = None
+    trip_generator: Name | None = None
+    load_step: Name | None = None
+    power_ramp: Name | None = None
+    size_mw: Number | None = None
+    seconds: Positive | None = None
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
-        kinds = [key for key in ("fault", "trip", "reclose", "vref_step") if getattr(self, key) is not None]
+        kinds = [key for key in _EVENT_KEYS if getattr(self, key) is not None]
         if len(kinds) != 1:
-            raise ValueError("an event needs exactly one of fault, trip, reclose and vref_step")
+            raise ValueError(f"an event needs exactly one of {listing(_EVENT_KEYS)}")
         refusals = []
-        for key, kind in (("cycles", "fault"), ("reactance_pu", "fault"), ("size", "vref_step")):
-            if getattr(self, key) is not None and kind not in kinds:
-                refusals.append(f"the key '{key}' belongs to a {kind}")
-            elif getattr(self, key) is None and kind in kinds and key != "reactance_pu":
-                refusals.append(f"a {kind} needs the key '{key}'")
+        for key in dict.fromkeys(key for keys in _EVENT_KEYS.values() for key in keys):
+            owners = [kind for kind, keys in _EVENT_KEYS.items() if key in keys]
+            if getattr(self, key) is not None and kinds[0] not in owners:
+                refusals.append(f"the key '{key}' belongs to a {' or a '.join(owners)}")
+            elif getattr(self, key) is None and kinds[0] in owners and key != "reactance_pu":
+                refusals.append(f"a {kinds[0]} needs the key '{key}'")
         if self.size is not None and abs(self.size) >= 1:
             refusals.append(
                 f"size is in pu, and {self.size:g} is too large; did you mean {self.size / 100:g}?"
@@ -225,6 +261,7 @@ class Study(Table):
 
     format: Whole
     case: CaseFiles
+    loads: Loads = Loads()
     scenario: Annotated[tuple[Scenario, ...], Listed, Field(min_length=1)] = (Scenario(name="base"),)
     contingencies: Contingencies = Contingencies()
     stabilizer: Annotated[tuple[Stabilizer, ...], Listed] = ()

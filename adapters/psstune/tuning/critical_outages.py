@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from psstune.analysis.screening import for_each_outage
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
 from psstune.design import goal as goals
 from psstune.design.formulation import Formulation, closed_band_modes, open_loop, problem_on
 from psstune.design.mapping import ParameterMap
+from psstune.design.setup import Setup
 from psstune.optimizers.interface import Score
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case
@@ -31,7 +31,7 @@ class Review:
 
 def review(
     formulation: Formulation,
-    case: Case,
+    setup: Setup,
     outages: Sequence[Scenario],
     vector: Floats,
     stop_at_goal: bool,
@@ -42,7 +42,9 @@ def review(
     task = partial(_score_and_worst_mode, formulation.mapping, formulation.goal, vector)
     solved = [
         (*outcome, outage)
-        for outcome, outage in zip(for_each_outage(task, case, waiting, workers), waiting, strict=True)
+        for outcome, outage in zip(
+            setup.try_each(task, waiting, workers, "Screening outages"), waiting, strict=True
+        )
         if not isinstance(outcome, InputError)
     ]
     solved.sort(key=lambda each: each[0].rank, reverse=True)

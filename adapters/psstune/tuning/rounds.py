@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from psstune.analysis.screening import outage_scenarios
 from psstune.base.arrays import Floats
 from psstune.design import goal as goals
 from psstune.design.formulation import Formulation
@@ -40,6 +39,7 @@ class SearchRounds:
         self._workers, self._journal = workers, journal
         self._rng = np.random.default_rng(choice.seed)
         self.formulation = Formulation(setup, workers)
+        self._outages = setup.goal_outages
         self.workers = workers.count
         self.best: Floats | None = None  # so far, should the run be interrupted
         self.evaluations = 0
@@ -69,7 +69,7 @@ class SearchRounds:
         self._workers.progress(self._label, search.evaluations, search.expected_evaluations, remark)
 
     def find(self) -> Floats:
-        formulation, n_minus_1 = self.formulation, self._setup.study.contingencies.n_minus_1
+        formulation, n_minus_1 = self.formulation, bool(self._outages)
         if not len(formulation.mapping.lower):
             return np.empty(0)
         # With a fixed budget, keep some back if another search is likely to be needed.
@@ -130,9 +130,9 @@ class SearchRounds:
         return worse or full.falls_short_of(reduced)
 
     def _review(self, vector: Floats) -> Review:
-        setup, stop_at_goal = self._setup, self._choice.stop_at_goal
-        outages = outage_scenarios(setup) if setup.study.contingencies.n_minus_1 else []
-        return review(self.formulation, setup.case, outages, vector, stop_at_goal, self._workers)
+        return review(
+            self.formulation, self._setup, self._outages, vector, self._choice.stop_at_goal, self._workers
+        )
 
     def _help_the_others(self, vector: Floats) -> Floats:
         """If a mode that will hardly move caps the margin, hold it and lift the rest toward the goal.

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from psstune.analysis.modal import ScenarioModes, Spectrum, spectrum_of
-from psstune.analysis.screening import Screening, for_each_outage, outage_scenarios, screening_of
+from psstune.analysis.screening import Screening, outage_words, screening_of
 from psstune.analysis.stabilizer_margins import (
     OutsideLoop,
     StabilizerMargins,
@@ -19,7 +19,7 @@ from psstune.base.errors import ConfirmationError, DivergenceError, InputError, 
 from psstune.design import goal as goals
 from psstune.design.formulation import open_plant
 from psstune.design.mapping import ParameterMap, fixed_sites
-from psstune.design.setup import Setup
+from psstune.design.setup import OutageScenario, Setup
 from psstune.linear.modes import damping_ratios, in_band, largest_mismatch
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case
@@ -58,27 +58,25 @@ class Verdict:
 
 
 def _confirm(mapping: ParameterMap, goal: Goal, case: Case) -> _Confirmed:
-    # A generator that the scenario takes out keeps its stabilizer in the settings, but not in the case.
-    settings = [site.template for site in mapping.sites if case.generator(site.template.generator).in_service]
+    settings = [site.template for site in mapping.sites]
     andes = spectrum_of(linearize_cached(with_settings(case, settings)), goal.band_hz)
     return _Confirmed(andes, close_outside(mapping, goal, open_plant(mapping, case)))
 
 
 def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
     study, goal = setup.study, setup.study.goal
-    mapping = ParameterMap(fixed_sites(setup.case, settings))
+    mapping = ParameterMap(fixed_sites(setup.cases, settings))
     task = partial(_confirm, mapping, goal)
     found = list(
         zip(
             study.scenario,
-            setup.for_each(task, setup.case, study.scenario, workers, "Confirming in ANDES"),
+            setup.for_each(task, study.scenario, workers, "Confirming in ANDES"),
             strict=True,
         )
     )
     screening, unjudged = None, []
-    if study.contingencies.n_minus_1:
-        outages = outage_scenarios(setup)
-        outcomes = for_each_outage(task, setup.case, outages, workers)
+    if outages := setup.goal_outages:
+        outcomes = setup.try_each(task, outages, workers, "Screening outages")
         spectra = [each if isinstance(each, InputError) else each.andes.eigenvalues for each in outcomes]
         screening = screening_of(outages, spectra, goal.band_hz, [])
         unjudged = _unjudged_outages(outages, outcomes)
@@ -123,16 +121,18 @@ def band_modes(spectra: Sequence[Spectrum], goal: Goal) -> Complexes:
     return values[in_band(values, goal.band_hz)]
 
 
-def _unjudged_outages(outages: Sequence[Scenario], outcomes: Sequence[_Confirmed | InputError]) -> list[str]:
+def _unjudged_outages(
+    outages: Sequence[OutageScenario], outcomes: Sequence[_Confirmed | InputError]
+) -> list[str]:
     """The goal covers every outage that solves, so one that solves and yet has no modes cannot pass."""
     causes = {
-        outage.outages[-1]: each.cause
+        outage.contingency: each.cause
         for outage, each in zip(outages, outcomes, strict=True)
         if isinstance(each, InputError) and not isinstance(each, IslandError | DivergenceError)
     }
     return [
-        f"The goal cannot be shown with line {listing(causes)} out; with {branch}, {cause}."
-        for branch, cause in list(causes.items())[:1]
+        f"The goal cannot be shown with {outage_words(list(causes))}; with {first.name}, {cause}."
+        for first, cause in list(causes.items())[:1]
     ]
 
 

@@ -86,7 +86,7 @@ def test_an_unsupported_model_is_an_error_until_it_is_ignored(record):
     assert f"{model}, 2 of them, from line 4, at bus 2, 1" in message
     assert f'ignore_models = ["{model}"]' in message
     case = grid.load(None, text, ignore_models=[model.lower()])
-    assert case.warnings == (f"{model} (2:1, 1:1) was left out, as ignore_models asks.",)
+    assert f"{model} (2:1, 1:1) was left out, as ignore_models asks." in case.warnings
 
 
 @pytest.mark.parametrize(

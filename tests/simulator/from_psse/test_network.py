@@ -1,6 +1,7 @@
 """Raw files: each fault of ANDES's own reader, on a small file with a value worked out by hand."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,13 +10,14 @@ from hypothesis import strategies as st
 
 import small_grid as grid
 from psstune import InputError
-from psstune.base.text import Text
+from psstune.base.text import Text, decode
 from psstune.psse.raw import parse_raw
 from psstune.simulator.from_psse.network import Network
+from psstune.simulator.from_psse.stored_solution import voltage_gap
 from psstune.simulator.linearize import linearize
 from psstune.simulator.scenario import apply_scenario
 from psstune.study.schema import Scenario
-from support import damaged, refusal
+from support import SHARED, case_of, damaged, needs_shared, refusal
 
 
 def spectrum(case):
@@ -32,9 +34,12 @@ def shunt_at_4(mvar):
     return [f"4,'1',1,0,{mvar}"]
 
 
-@pytest.mark.parametrize("version", [30, 31, 32, 34, 35])
+@pytest.mark.parametrize("version", [28, 29, 30, 31, 32, 34, 35, 36])
 def test_every_version_gives_the_same_grid(version):
     switched = {
+        28: "3,1,1.1,0.9,0,'',25",
+        29: "3,1,1.1,0.9,0,100,'',25",
+        36: "3,'1',1,0,1,1.1,0.9,0,0,100,'',25,'NAME',1,1,25",
         30: "3,1,1.1,0.9,0,100,'',25",
         31: "3,1,1.1,0.9,0,100,'',25",
         35: "3,'1',1,0,1,1.1,0.9,0,0,100,'',25",
@@ -204,10 +209,8 @@ def test_load_components_follow_the_voltage(scale):
 
 def test_generation_within_a_load_counts_when_it_is_on():
     loads = [f"3,'{on}',1,1,1,100,20,0,0,0,0,1,1,0,30,5,{on}" for on in (0, 1)]
-    assert [(row["p0"], row["q0"]) for row in grid.load(grid.raw(34, load_=loads)).tables["PQ"]] == [
-        (1, 0.2),
-        (0.7, 0.15),
-    ]
+    netted = grid.load(grid.raw(load_=["3,'1',1,1,1,170,35"]))
+    assert grid.voltage(grid.load(grid.raw(34, load_=loads)), 3) == pytest.approx(grid.voltage(netted, 3))
 
 
 def test_several_machines_at_a_bus_act_as_one_and_units_that_are_off_do_nothing():
@@ -264,12 +267,9 @@ def test_a_dc_line_moves_its_scheduled_power():
 
 
 def test_a_section_that_cannot_be_modelled_is_named():
-    warnings = grid.load(
-        grid.raw(facts=["'SVC',3,0,1,0,0,1"], vsc=["'V',1,0", "1,1,1,100", "3,2,1,-90"], zone=["1,'Z'"])
-    ).warnings
-    assert [warning.split(" data")[0] for warning in warnings] == [
-        "The raw file's VSC DC",
-        "The raw file's FACTS device",
+    warnings = grid.load(grid.raw(facts=["'SVC',3,0,1,0,0,1"], zone=["1,'Z'"])).warnings
+    assert [each.split(" data")[0] for each in warnings if "left out" in each] == [
+        "The raw file's FACTS device"
     ]
 
 
@@ -286,11 +286,10 @@ def test_a_switching_device_is_a_branch_and_an_isolated_bus_is_left_out():
         (grid.raw().replace("150,20", "15O,20"), "line 9: PL in the load record must be a number, not '15O'"),
         (grid.raw(load=["7,'1',1,1,1,5,0"]), "line 10: bus 7 is not in the bus data"),
         (grid.raw(generator=[grid.generator(2)]), "line 14: generator 2:1 is already defined on line 13"),
-        (grid.raw(branch=[grid.branch(3, 1)]), "line 18: branch 3-1:1 is already defined on line 15"),
         (grid.raw(transformer=transformer("4,1,1")), "line 19: CW must be from 1 to 3, not 4"),
         (grid.raw().partition("1,2,'1'")[0], "line 16: the file ends here"),
         (grid.raw().replace("'BUS 2'", "'BUS 2"), "line 5: a quote is not closed"),
-        (grid.raw().replace(", 33,", ", 29,"), "line 1: this is raw version 29"),
+        (grid.raw().replace(", 33,", ", 37,"), "line 1: this is raw version 37"),
         (grid.DYR, "line 1: this is not the first line of a raw file"),
     ],
     ids=lambda value: value[-30:],
@@ -310,3 +309,112 @@ def test_no_damage_to_a_raw_file_gives_anything_but_a_clear_error(data):
         assert Network(parse_raw(Text(text), "grid.raw")).tables["Bus"]
     except InputError as error:
         assert "grid.raw, line " in str(error) or "no buses" in str(error)
+
+
+@pytest.mark.parametrize("version", [23, 26])
+def test_the_oldest_versions_have_their_transformers_among_the_branches(version):
+    buses = ((1, 3, 0, 0), (2, 2, 0, 0), (3, 1, 150, 20), (4, 1, 30, 5))
+    if version == 23:
+        head = [f"{n},{kind},{p},{q},0,0,1,1.02,0,'B',230,1" for n, kind, p, q in buses]
+    else:
+        head = [*(f"{n},'B',230,{kind},0,0,1,1,1.02,0,1" for n, kind, _, _ in buses), "0"]
+        head += [f"{n},'1',1,1,1,{p},{q}" for n, _, p, q in buses[2:]]
+    lines = [
+        f"{a},{b},'1',0,{x},0,0,0,0,{turns},0,0,0,0,1"
+        for a, b, x, turns in (
+            (1, 3, 0.2, "0,0"),
+            (2, 3, 0.2, "0,0"),
+            (1, 2, 0.4, "0,0"),
+            (3, -4, 0.1, "1.05,10"),
+        )
+    ]
+    ends = ["0 / END OF BRANCH DATA, BEGIN TRANSFORMER ADJUSTMENT DATA", "3,4,'1',4,1.1,0.9", "0", "0", "0"]
+    text = [
+        "0 100",
+        "",
+        "",
+        *head,
+        "0",
+        grid.generator(1),
+        grid.generator(2),
+        "0",
+        *lines,
+        *ends,
+        "3,1,1.1,0.9,0,25",
+        "0",
+    ]
+    new = grid.raw(
+        load=["4,'1',1,1,1,30,5"], transformer=transformer(first="1.05,0,10"), shunt=["3,'1',1,0,25"]
+    )
+    case = grid.load("\n".join(text))
+    assert grid.voltage(case, 4) == pytest.approx(grid.voltage(grid.load(new), 4))
+    assert any("gives no version" in warning for warning in case.warnings)
+
+
+def test_version_36_has_its_own_places_for_a_status():
+    text = grid.raw(36, switch=["3,4,'S1',0.0001,'SET',1", "1,4,'S2',0.0001,'SET',0"])
+    assert grid.voltage(grid.load(text), 4) == pytest.approx(grid.voltage(grid.load(), 3))
+
+
+@pytest.mark.parametrize("name", ["MILL'S END", "O'NEIL'S", "JONES' MILL", "D'ÉTÉ, A/B"])
+def test_a_name_may_hold_apostrophes(name):
+    assert grid.load(grid.raw().replace("BUS 3", name)).tables["Bus"][2]["name"] == name
+
+
+def test_a_repeated_circuit_id_keeps_both_branches_and_each_can_go_out():
+    case = grid.load(grid.raw(branch=[grid.branch(3, 1, x=0.5)]))
+    assert any("3-1:1#2" in warning for warning in case.warnings)
+    assert grid.voltage(case, 3) == pytest.approx(
+        grid.voltage(grid.load(grid.raw(branch=[grid.branch(3, 1, circuit="2", x=0.5)])), 3)
+    )
+    out = apply_scenario(case, Scenario(name="out", outages=["1-3:1#2"]))
+    assert grid.voltage(out, 3) == pytest.approx(grid.voltage(grid.load(), 3))
+
+
+def test_a_vsc_line_pays_its_losses_and_may_hold_a_voltage():
+    # 0.5 kA from 200 kV: 100 MW leave one end, 2 MW go in the line, and 0.1 + 0.9 MW in each converter.
+    ends = ["1,1,2,200,0.8,100,1.8,0", "3,2,1,97,1.01,100,1.8,0,0,0,1,999,-999"]
+    case = grid.load(grid.raw(vsc=["'V',1,8", *ends]))
+    assert [(row["p0"], row["q0"]) for row in case.tables["PQ"][1:]] == [
+        pytest.approx((1.01, 0.7575)),
+        pytest.approx((-0.97, 0)),
+    ]
+    assert grid.voltage(case, 3)[0] == pytest.approx(1.01)
+    assert [unit.label for unit in case.generators] == ["1", "2"]
+    assert len(spectrum(case)) == len(spectrum(grid.load()))
+
+
+def substation(breaker, on_second_node):
+    """Bus 3 as two nodes."""
+    terminals = {"load": "'L','1'", "other load": "'L','2'", "line 1": "'B',1,'1'", "line 2": "'B',2,'1'"}
+    lines = ["1,'SITE',0,0,0.1", "1,'A',3,1", "2,'B',3,1", "0", f"1,2,'1','CB',2,{breaker},1,0.0001", "0"]
+    lines += [f"3,{1 + (name in on_second_node)},{text}" for name, text in terminals.items()]
+    return grid.raw(35, load=["3,'2',1,1,1,30,5"], substation=[*lines, "0"])
+
+
+def test_an_open_breaker_cuts_off_a_load_or_splits_a_bus():
+    joined = grid.load(grid.raw(load=["3,'2',1,1,1,30,5"]))
+    assert spectrum(grid.load(substation(1, ["other load"]))) == pytest.approx(spectrum(joined), abs=1e-6)
+    assert spectrum(grid.load(substation(0, ["other load"]))) == pytest.approx(
+        spectrum(grid.load()), abs=1e-6
+    )
+    lines = [grid.branch(1, 3), grid.branch(2, 4), grid.branch(1, 2, x=0.4)]
+    by_hand = grid.load(grid.raw(load=["4,'2',1,1,1,30,5"], branch_=lines))
+    split = grid.load(substation(0, ["other load", "line 2"]))
+    assert spectrum(split) == pytest.approx(spectrum(by_hand), abs=1e-6)
+    assert any("split bus 3" in warning for warning in split.warnings)
+    assert split.branch("2-3").label == "2-3"
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "version", "buses", "gap_pu"),
+    [("v23-ieee14", 23, 14, 2e-3), ("v23-ieee118", 23, 118, 5e-5), ("v35-substations", 35, 14, 5e-5)],
+)
+def test_public_files_of_other_versions_land_on_their_stored_voltages(name, version, buses, gap_pu):
+    path = SHARED / f"psse/raw-versions/{name}.raw"
+    raw = parse_raw(decode(path.read_bytes()), name)
+    assert (raw.version, len(raw.records["bus"]) >= buses) == (version, True)
+    unit = next(each for each in raw.records["generator"] if each["STAT"])
+    Path("one.dyr").write_text(f"{unit['I']} 'GENCLS' '{unit['ID']}' 5 0 /")
+    assert voltage_gap(case_of(path, dyr="one.dyr")).magnitude_pu < gap_pu

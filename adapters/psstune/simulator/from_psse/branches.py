@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,18 +25,24 @@ def line_row(raw: RawFile, name: str, ends: tuple[Row, Row], impedance: complex,
 
 
 def branch_row(raw: RawFile, record: RawRecord, ends: tuple[Row, Row]) -> Row:
-    """A line or a switching device."""
+    """A line or a switching device; or, up to version 27, a transformer."""
     shunts = {
         ours: record.get(theirs, 0.0)
         for ours, theirs in (("b", "B"), ("g1", "GI"), ("b1", "BI"), ("g2", "GJ"), ("b2", "BJ"))
     }
     name = f"{record['I']}-{record['J']}:{record['CKT']}"
-    impedance = complex(record.get("R", 0), record["X"])
-    return line_row(raw, name, ends, impedance, u=int(record["STAT"] != 0), _circuit=record["CKT"], **shunts)
+    impedance = 0j if record.get("BYPASS") else complex(record.get("R", 0), record["X"])
+    if record.get("RATIO", 0) < 0:
+        raise InputError("RATIO cannot be negative")
+    turns = {"tap": record.get("RATIO") or 1.0, "phi": math.radians(record.get("ANGLE", 0))}
+    common = {"u": int(record["STAT"] != 0), "_circuit": record["CKT"], "_buses": (record["I"], record["J"])}
+    return line_row(raw, name, ends, impedance, **common, **shunts, **turns)
 
 
-def transformer_rows(raw: RawFile, record: RawRecord, buses: list[Row]) -> tuple[list[Row], list[Row]]:
-    """The lines, and for three windings the star point's bus."""
+def transformer_rows(
+    raw: RawFile, record: RawRecord, buses: list[Row], new_bus: Callable[..., Row]
+) -> list[Row]:
+    """`new_bus` makes the star point of three windings."""
     for code, highest in (("CW", 3), ("CZ", 3), ("CM", 2)):
         if not 1 <= record[code] <= highest:
             raise InputError(f"{code} must be from 1 to {highest}, not {record[code]}")
@@ -54,16 +61,16 @@ def transformer_rows(raw: RawFile, record: RawRecord, buses: list[Row]) -> tuple
         )
 
     if len(buses) == 2:
-        return [winding(1, buses[1], _impedance(raw, record, "12"), ratios[1], record["STAT"] != 0)], []
+        return [winding(1, buses[1], _impedance(raw, record, "12"), ratios[1], record["STAT"] != 0)]
     z12, z23, z31 = (_impedance(raw, record, pair) for pair in ("12", "23", "31"))
-    star = {"idx": f"star {name}", "Vn": 1.0, "v0": record["VMSTAR"] or 1.0, "_internal": True}
-    star["a0"] = math.radians(record["ANSTAR"]) or buses[0]["a0"] - math.radians(record["ANG1"])
+    angle = math.radians(record["ANSTAR"]) or buses[0]["a0"] - math.radians(record["ANG1"])
+    star = new_bus(f"star {name}", Vn=1.0, v0=record["VMSTAR"] or 1.0, a0=angle)
     legs = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)
     status = record["STAT"]
     return [
         winding(n, star, leg, 1.0, status != 0 and _WINDING_OUT.get(status) != n)
         for n, leg in enumerate(legs, 1)
-    ], [star]
+    ]
 
 
 def _base_kv(bus: Row) -> float:

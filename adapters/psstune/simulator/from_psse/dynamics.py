@@ -5,16 +5,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from psstune.base import limits
-from psstune.base.errors import InputError, Refusals, listing
+from psstune.base.errors import InputError, Refusals, listing, with_warnings
 from psstune.base.text import Text, read_text
 from psstune.psse.dyr import DyrFile, DyrRecord, parse_dyr
 from psstune.psse.raw import parse_raw
-from psstune.simulator.case import Case, Row
+from psstune.simulator.case import Case, Row, named_bus
 from psstune.simulator.catalog import describe
 from psstune.simulator.from_psse.network import Network
+from psstune.simulator.from_psse.stored_solution import on_stored_solution
 from psstune.simulator.models import DYR_MODELS
 from psstune.simulator.models.declaration import Kind, Reading
 from psstune.simulator.models.families import declaration_of, kind_of, kind_of_record
+from psstune.simulator.models.loads import IEELAL
 
 # For each kind of record, in the order of adding: the kind that it attaches to, and by which parameter.
 _PARENTS: dict[Kind, tuple[Kind, str]] = {
@@ -28,6 +30,7 @@ _PARENTS: dict[Kind, tuple[Kind, str]] = {
 _LEFT_OUT = {
     "governor": "is not supported, so it is approximated by constant mechanical power",
     "protection or limiter": "is a protection or limiter model and was left out",
+    "load": "is a load model that is not supported, so its loads follow the study's load model",
     "event": "is an event of the file's own and was left out",
 }
 
@@ -38,7 +41,9 @@ class UnsupportedModelsError(InputError):
     models: tuple[str, ...] = ()
 
 
-def read_psse_case(raw_path: Path, dyr_path: Path | None, ignored: Sequence[str], name: str) -> Case:
+def read_psse_case(
+    raw_path: Path, dyr_path: Path | None, ignored: Sequence[str], name: str, reactive_limits: bool
+) -> Case:
     refusals = Refusals()
     dyr = DyrFile("", Text(""), ())
     with refusals.at():
@@ -46,11 +51,15 @@ def read_psse_case(raw_path: Path, dyr_path: Path | None, ignored: Sequence[str]
     if dyr_path:
         with refusals.at():
             dyr = parse_dyr(read_text(dyr_path, limits.CASE_FILE_BYTES), str(dyr_path), kind_of)
+            if not dyr.records:
+                raise InputError("the dyr file is empty", file=dyr.name)
     refusals.raise_any()
-    dynamics = _Dynamics(network, dyr, [model.upper() for model in ignored])
+    with with_warnings(network.warnings):
+        dynamics = _Dynamics(network, dyr, [model.upper() for model in ignored])
     config = {"System": {"mva": network.raw.base_mva, "freq": network.raw.frequency_hz}}
     tables = {model: rows for model, rows in network.tables.items() if rows}
-    return Case(name, tables, config, dyr, (*network.warnings, *dynamics.warnings()))
+    warnings = (*network.warnings, *dynamics.warnings())
+    return on_stored_solution(Case(name, tables, config, dyr, warnings, reactive_limits=reactive_limits))
 
 
 class _Dynamics:
@@ -64,13 +73,16 @@ class _Dynamics:
         self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)  # (model, remark) to units
         self._refusals = Refusals(dyr.name)
         self._unused = [model for model in ignored if all(record.model != model for record in dyr.records)]
+        self._check_that_it_belongs(dyr)
         records = self._supported(dyr, ignored)
         for kind in ("machine", *_PARENTS):
             for record in records:
                 if kind_of_record(record) == kind:
                     with self._refusals.at(f"line {record.line}"):
                         self._add(record)
-        self._refusals.raise_any()
+        self._add_load_models([record for record in dyr.records if record.model not in ignored])
+        with with_warnings(self.warnings()):
+            self._refusals.raise_any()
         self._choose_slacks()
 
     def warnings(self) -> list[str]:
@@ -79,6 +91,43 @@ class _Dynamics:
         ]
         found += [f"ignore_models names {model}, which is not in the dyr file." for model in self._unused]
         return found
+
+    def _check_that_it_belongs(self, dyr: DyrFile) -> None:
+        units = dict.fromkeys(_unit(record) for record in dyr.records if kind_of_record(record) == "machine")
+        strangers = [unit for unit in units if unit not in self._sources]
+        if 2 * len(strangers) > len(units):
+            raise InputError(
+                f"{len(strangers)} of its {len(units)} machines ({listing(strangers, 5)}) are not in "
+                f"{Path(self._network.raw.name).name}, so it seems to be another case's dyr file",
+                file=dyr.name,
+            )
+
+    def _add_load_models(self, records: list[DyrRecord]) -> None:
+        """From the widest record to the narrowest, so that each load keeps the one that is most its own."""
+        for name, model in DYR_MODELS.items():
+            if issubclass(model, IEELAL):
+                own = [record for record in records if record.model == name and not record.user_code]
+                for record in sorted(own, key=lambda record: record.id != "*"):
+                    with self._refusals.at(f"line {record.line}"):
+                        self._add_load_model(record, model)
+
+    def _add_load_model(self, record: DyrRecord, model: type[IEELAL]) -> None:
+        reading = Reading(record.values(model.FIELDS.split()), {}, self._network.raw.base_mva, self)
+        model.read(reading)
+        loads = [
+            load
+            for load in self._tables["PQ"]
+            if record.id in ("*", load["_id"])
+            and not (load.get("_converter") or load.get("_generation"))
+            and (
+                not model.SELECTS
+                or record.bus == (named_bus(load) if model.SELECTS == "bus" else load[f"_{model.SELECTS}"])
+            )
+        ]
+        for load in loads:
+            load["_model"] = reading.values["model"]
+        for remark in reading.remarks if loads else ["is for no load in the raw file and was left out"]:
+            self._remark(record, remark)
 
     def _supported(self, dyr: DyrFile, ignored: list[str]) -> list[DyrRecord]:
         """The records to build. Each of the others becomes a remark or an error."""
@@ -94,6 +143,8 @@ class _Dynamics:
             elif supported and record.bus is None:
                 cause = f"the bus of {record.model} must be a whole number, not '{record.tokens[0].text}'"
                 self._refusals.add(cause, f"line {record.line}")
+            elif kind == "load":
+                continue
             elif source is None:
                 self._remark(record, "belongs to no generator in the raw file and was left out")
             elif supported:
@@ -182,8 +233,12 @@ class _Dynamics:
         for source in sources:
             is_slack = slacks.get(source["busr"]) is source
             if is_slack:
-                source["a0"] = self._buses[source["bus"]]["a0"]
-            if source["u"] and (source["idx"], "machine") not in self._devices:
+                source |= {"a0": self._buses[source["busr"]]["a0"], "_swing_bus": source["busr"]}
+            if (
+                source["u"]
+                and not source.get("_converter")
+                and (source["idx"], "machine") not in self._devices
+            ):
                 source["_admittance"] = not is_slack
                 stand_in = "an infinite bus" if is_slack else "a negative load of fixed admittance"
                 self._remarks["Generator", f"has no dynamic model and is {stand_in}"].append(source["idx"])

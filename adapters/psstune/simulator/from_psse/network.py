@@ -2,15 +2,20 @@
 
 import cmath
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
 
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.psse.raw import RawFile, RawRecord
 from psstune.simulator.case import Row, Tables
 from psstune.simulator.from_psse.branches import branch_row, line_row, transformer_rows
+from psstune.simulator.from_psse.converters import line_commutated_demands, voltage_source_demands
+from psstune.simulator.from_psse.substations import split_at_open_breakers
 
 _LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
-_OFF_SCHEDULE_PU = 2e-4
+_FIRST_INTERNAL_BUS = 10**9  # beyond PSS/E's. ANDES cannot mix numbers and names.
+_NOT_GIVEN_MW = 9999
 
 
 class Network:
@@ -22,6 +27,7 @@ class Network:
         self.warnings = [
             f"The raw file's {section} data cannot be modelled and was left out." for section in raw.left_out
         ]
+        self.warnings += raw.warnings
         if not raw.states_frequency:
             self.warnings.append(
                 "The raw file gives no frequency, so 60 Hz is assumed; for 50 Hz, make its first line "
@@ -29,6 +35,8 @@ class Network:
             )
         self._buses: dict[int, Row] = {}
         self._seen: dict[object, int] = {}
+        self._circuits = Counter[object]()
+        self._renamed: list[str] = []
         refusals = Refusals(raw.name)
         readers = {
             "bus": self._add_bus,
@@ -40,6 +48,7 @@ class Network:
             "switching device": self._add_branch,
             "transformer": self._add_transformer,
             "two-terminal DC": self._add_dc_line,
+            "VSC DC": self._add_vsc_line,
         }
         for section, add in readers.items():
             for record in raw.records[section]:
@@ -51,11 +60,36 @@ class Network:
                             f"the values in this {section} record do not make a physical device"
                         ) from None
         refusals.raise_any()
+        self.warnings += split_at_open_breakers(raw, self.tables, self._new_bus)
+        self._buses |= {bus["idx"]: bus for bus in self.tables["Bus"]}
         self._settle_regulation()
         for source in list(self.tables["PV"]):
             self._add_step_up(source)
-        if stepped := [r["I"] for r in raw.records["switched shunt"] if r["MODSW"] and r.get("STAT", 1)]:
-            self.warnings.append(f"The switched shunt at bus {listing(stepped)} stays at its stored value.")
+        self._note_simplifications()
+
+    def _note_simplifications(self) -> None:
+        records = self.raw.records
+        notes = {
+            "The switched shunt at bus {} stays at its stored value.": [
+                each["I"] for each in records["switched shunt"] if each["MODSW"] and each.get("STAT", 1)
+            ],
+            "The impedance correction of transformer {} was left out.": [
+                f"{each['I']}-{each['J']}" for each in records["transformer adjustment"] if each["TAB1"]
+            ],
+            "Branch {} is marked as bypassed, and was given no impedance.": [
+                f"{each['I']}-{each['J']}" for each in records["branch"] if each.get("BYPASS")
+            ],
+            (
+                "A circuit id is used twice. Both branches are kept, and the later one is called {}."
+            ): self._renamed,
+        }
+        self.warnings += [note.format(listing(found)) for note, found in notes.items() if found]
+
+    def _new_bus(self, name: str, **values: Any) -> Row:
+        """One that is not in the file, and that users never name."""
+        number = _FIRST_INTERNAL_BUS + len(self.tables["Bus"])
+        self.tables["Bus"].append(values | {"idx": number, "name": name, "_internal": True})
+        return self.tables["Bus"][-1]
 
     def _bus(self, number: int) -> Row:
         if number not in self._buses:
@@ -72,10 +106,13 @@ class Network:
             raise InputError(f"the bus type must be from 1 to 4, not {record['IDE']}")
         row = {"idx": record["I"], "name": record["NAME"], "u": int(record["IDE"] != _ISOLATED_BUS)}
         row |= {"Vn": record["BASKV"] or 1.0, "v0": record["VM"] or 1.0, "a0": math.radians(record["VA"])}
+        row |= {"_area": record["AREA"], "_zone": record["ZONE"], "_owner": record.get("OWNER", 1)}
         self._buses[record["I"]] = row | {"_type": record["IDE"], "_base_kv": record["BASKV"]}
         self.tables["Bus"].append(self._buses[record["I"]])
         if record.get("GL") or record.get("BL"):
             self._add_shunt(record)
+        if record.get("PL") or record.get("QL"):
+            self._add_load(record)
 
     def _at_bus(self, record: RawRecord, name: str) -> Row:
         bus = self._bus(record["I"])
@@ -83,21 +120,33 @@ class Network:
             "idx": name,
             "bus": bus["idx"],
             "Vn": bus["Vn"],
+            "_id": record.get("ID", "1"),
             "u": int(record.get("STAT", 1) != 0 and bus["u"]),
         }
 
     def _add_load(self, record: RawRecord) -> None:
-        local = complex(record["DGENP"], record["DGENQ"]) if record.get("DGENF") else 0j
-        # YQ is a susceptance, so an inductive load's is negative.
-        parts = {"p0": record["PL"] - local.real, "q0": record["QL"] - local.imag, "ip": record["IP"]}
-        parts |= {"iq": record["IQ"], "yp": record["YP"], "yq": -record["YQ"]}
-        per_unit = {name: value / self.raw.base_mva for name, value in parts.items()}
-        self.tables["PQ"].append(self._at_bus(record, f"load on line {record['line']}") | per_unit)
+        base, bus = self.raw.base_mva, self._bus(record["I"])
+        load = self._at_bus(record, f"load on line {record['line']}")
+        load |= {
+            f"_{name}": record.get(name.upper()) or bus[f"_{name}"] for name in ("area", "zone", "owner")
+        }
+        parts = {"p0": "PL", "q0": "QL", "ip": "IP", "iq": "IQ", "yp": "YP", "yq": "YQ"}
+        demand = {ours: record.get(theirs, 0) / base for ours, theirs in parts.items()}
+        demand["yq"] *= -1  # YQ is a susceptance, so an inductive load's is negative
+        self.tables["PQ"].append(load | demand | {"_fixed": not record.get("SCALE", 1)})
+        if record.get("DGENF") and (record["DGENP"] or record["DGENQ"]):
+            local = {
+                "idx": f"generation on line {record['line']}",
+                "p0": -record["DGENP"] / base,
+                "q0": -record["DGENQ"] / base,
+            }
+            self.tables["PQ"].append(load | local | {"_generation": True})
 
     def _add_shunt(self, record: RawRecord) -> None:
         base = self.raw.base_mva
         values = {
             "Sn": base,
+            "_switched": "BINIT" in record,
             "g": record.get("GL", 0) / base,
             "b": record["BL" if "BL" in record else "BINIT"] / base,
         }
@@ -122,10 +171,15 @@ class Network:
             for ours, theirs in (("p0", "PG"), ("q0", "QG"), ("qmax", "QT"), ("qmin", "QB"))
         }
         row |= {"v0": record["VS"], "busr": regulated["idx"], "_swing": bus["_type"] == _SWING_BUS}
+        if 0 < record["PT"] < _NOT_GIVEN_MW:
+            row["pmax"] = record["PT"] / base
+        if -_NOT_GIVEN_MW < record["PB"] < record["PT"]:
+            row["pmin"] = record["PB"] / base
+        row["_rmpct"] = record["RMPCT"] if record["RMPCT"] > 0 else 100.0
         self.tables["PV"].append(row | {"_step_up": (record["RT"], record["XT"], record["GTAP"] or 1.0)})
 
     def _settle_regulation(self) -> None:
-        """One schedule for each regulated bus. A unit that the saved solution has at a limit stays there."""
+        """One schedule for each regulated bus."""
         running = [source for source in self.tables["PV"] if source["u"]]
         schedule: dict[int, float] = {}
         for source in sorted(running, key=lambda source: source["bus"] != source["busr"]):
@@ -135,17 +189,10 @@ class Network:
             if source["u"]:  # a plant regulates one bus, whatever its later units say
                 source["busr"] = first_at_bus.setdefault(source["bus"], source)["busr"]
                 source["v0"] = schedule[source["busr"]]
-            shortfall = source["v0"] - self._buses[source["busr"]]["v0"]
-            at_top = source["q0"] >= source["qmax"] - 1e-4 and shortfall > _OFF_SCHEDULE_PU
-            at_bottom = source["q0"] <= source["qmin"] + 1e-4 and shortfall < -_OFF_SCHEDULE_PU
-            fixed = source["qmax"] == source["qmin"]
-            source["hold_q"] = int((fixed or at_top or at_bottom) and not source["_swing"])
-            if fixed and source["hold_q"]:
-                source["q0"] = source["qmax"]
 
     def _add_step_up(self, source: Row) -> None:
         """A step-up transformer in a generator's record gets a terminal bus, which users never name."""
-        resistance, reactance, tap = source.pop("_step_up")
+        resistance, reactance, tap = source.pop("_step_up", (0, 0, 1))
         if not (resistance or reactance):
             return
         bus, impedance = (
@@ -156,19 +203,13 @@ class Network:
         current = (complex(source["p0"], source["q0"]) / inner).conjugate()
         voltage, loss = inner + impedance * current, impedance * abs(current) ** 2
         angle = bus["a0"] + cmath.phase(voltage / inner)
-        terminal = {
-            "idx": f"terminal {source['idx']}",
-            "Vn": bus["Vn"],
-            "v0": abs(voltage),
-            "a0": angle,
-            "_internal": True,
-        }
-        self.tables["Bus"].append(terminal)
+        terminal = self._new_bus(f"terminal {source['idx']}", Vn=bus["Vn"], v0=abs(voltage), a0=angle)
         name = f"step-up {source['idx']}"
         self.tables["Line"].append(
             line_row(self.raw, name, (bus, terminal), impedance, tap=tap, _internal=True)
         )
-        source |= {"_bus": source["bus"], "bus": terminal["idx"], "p0": source["p0"] + loss.real}
+        source |= {"_bus": source.get("_bus", source["bus"]), "bus": terminal["idx"]}
+        source |= {key: source[key] + loss.real for key in ("p0", "pmax", "pmin") if key in source}
         source |= {key: source[key] + loss.imag for key in ("q0", "qmax", "qmin")}
 
     def _ends(self, record: RawRecord) -> list[Row]:
@@ -176,7 +217,10 @@ class Network:
         name = f"branch {'-'.join(map(str, numbers))}:{record['CKT']}"
         if len(set(numbers)) < len(numbers):
             raise InputError(f"{name} joins a bus to itself")
-        self._once((frozenset(numbers), record["CKT"]), name, record)
+        self._circuits[key := (frozenset(numbers), record["CKT"])] += 1
+        if self._circuits[key] > 1:
+            record["CKT"] += f"#{self._circuits[key]}"
+            self._renamed.append(f"{'-'.join(map(str, numbers))}:{record['CKT']}")
         return [self._bus(number) for number in numbers]
 
     def _add_branch(self, record: RawRecord) -> None:
@@ -184,49 +228,42 @@ class Network:
         self.tables["Line"].append(branch_row(self.raw, record, (first, second)))
 
     def _add_transformer(self, record: RawRecord) -> None:
-        lines, star = transformer_rows(self.raw, record, self._ends(record))
-        self.tables["Line"] += lines
-        self.tables["Bus"] += star
+        self.tables["Line"] += transformer_rows(self.raw, record, self._ends(record), self._new_bus)
 
     def _add_dc_line(self, record: RawRecord) -> None:
-        """The converters become loads at their scheduled power, with the stored taps and voltages."""
-        if not record["MDC"]:
+        if record["MDC"]:
+            voltages = [self._bus(record[end])["v0"] for end in ("IPR", "IPI")]
+            self._add_converters(record, ("IPR", "IPI"), line_commutated_demands(record, voltages))
+
+    def _add_vsc_line(self, record: RawRecord) -> None:
+        if not (record["MDC"] and record["TYPE1"] and record["TYPE2"]):
             return
-        setting, resistance, compounding = record["SETVL"], record["RDC"], record["RCOMP"]
-        if record["MDC"] == 2:
-            current_ka = setting / 1000
-        else:  # power at the rectifier if positive, else at the inverter:  (VSCHD + drop·I)·I = |SETVL|
-            drop = (resistance if setting > 0 else 0) - compounding
-            current_ka = (
-                2
-                * abs(setting)
-                / (record["VSCHD"] + math.sqrt(record["VSCHD"] ** 2 + 4 * drop * abs(setting)))
-            )
-        inverter_kv = record["VSCHD"] - compounding * current_ka
-        for end, sign, voltage_kv in (
-            ("R", 1, inverter_kv + resistance * current_ka),
-            ("I", -1, inverter_kv),
-        ):
-            bus, bridges = self._bus(record[f"IP{end}"]), record[f"NB{end}"]
-            valve_kv = bus["v0"] * record[f"EBAS{end}"] * record[f"TR{end}"] / record[f"TAP{end}"]
-            bridge_kv = voltage_kv / bridges + sign * 2 * record[f"RC{end}"] * current_ka
-            power = bridges * bridge_kv * current_ka / self.raw.base_mva
-            reactive = power * _reactive_ratio(bridge_kv, valve_kv, record[f"XC{end}"] * current_ka)
-            load = self._at_bus({"I": bus["idx"]}, f"converter {end} on line {record['line']}")
-            self.tables["PQ"].append(load | {"p0": sign * power, "q0": reactive, "_converter": True})
+        self._add_converters(record, ("I1", "I2"), voltage_source_demands(record))
+        for end in "12":
+            if record[f"MODE{end}"] == 1:  # it holds a voltage, with whatever reactive power that takes
+                bus, base = self._bus(record[f"I{end}"]), self.raw.base_mva
+                source = self._at_bus({"I": bus["idx"]}, f"converter {end} on line {record['line']}")
+                source |= {
+                    "p0": 0.0,
+                    "q0": 0.0,
+                    "qmax": record[f"MAXQ{end}"] / base,
+                    "qmin": record[f"MINQ{end}"] / base,
+                }
+                source |= {
+                    "v0": record[f"ACSET{end}"],
+                    "busr": self._buses.get(record[f"IREG{end}"], bus)["idx"],
+                }
+                self.tables["PV"].append(source | {"_swing": False, "_converter": True, "_admittance": True})
+
+    def _add_converters(
+        self, record: RawRecord, ends: tuple[str, str], demands_mva: Sequence[complex]
+    ) -> None:
+        for end, demand in zip(ends, demands_mva, strict=True):
+            load = self._at_bus({"I": record[end]}, f"converter {end} on line {record['line']}")
+            power = demand / self.raw.base_mva
+            self.tables["PQ"].append(load | {"p0": power.real, "q0": power.imag, "_converter": True})
         self.warnings.append(
-            f"The DC line {record['IPR']}-{record['IPI']} is modelled as two loads at its scheduled power, "
+            f"The DC line {record[ends[0]]}-{record[ends[1]]} is modelled as two loads at its "
+            "scheduled power, "
             "without its controls."
         )
-
-
-def _reactive_ratio(bridge_kv: float, valve_kv: float, commutation_kv: float) -> float:
-    """Q / P of a six-pulse bridge, from its firing (or extinction) angle and its overlap."""
-    no_load_kv = 3 * math.sqrt(2) / math.pi * valve_kv
-    start = math.acos(min((bridge_kv + 3 / math.pi * commutation_kv) / no_load_kv, 1))
-    end = math.acos(math.cos(start) - math.sqrt(2) * commutation_kv / valve_kv)
-    if end - start < 1e-6:
-        return math.tan(start)
-    return (2 * (end - start) + math.sin(2 * start) - math.sin(2 * end)) / (
-        math.cos(2 * start) - math.cos(2 * end)
-    )

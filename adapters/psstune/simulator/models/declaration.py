@@ -11,7 +11,14 @@ from psstune.simulator.models.diagram import Diagram
 
 # A generator has at most one record of each kind.
 Kind = Literal[
-    "machine", "exciter", "compensator", "stabilizer", "governor", "electrical control", "plant control"
+    "machine",
+    "exciter",
+    "compensator",
+    "stabilizer",
+    "governor",
+    "electrical control",
+    "plant control",
+    "load",
 ]
 
 

@@ -11,6 +11,7 @@ from andes.core.discrete import AntiWindup, Limiter
 from andes.core.service import VarService
 
 UNLIMITED = "1e6"
+DERIVATIVE_FILTER_S = 0.04  # for bus frequency and dV/dt; PSS/E sets its own outside the dyr file
 
 
 class Diagram:

@@ -13,6 +13,7 @@ _UNSUPPORTED_KINDS = {
     r"|LCFB1|ULCFB1|H6E\w*|WT[DAPT]\w\w1",
     "protection or limiter": r"MAXEX\d|MNLEX\d|UEL\w+|OEL\w+|SCL\w+|\w+(TPAT|DCAT)|"
     r"LOEXR1\w*|NRCGP3\w*|MCREPW\w*",
+    "load": r"(CLOD|CIM[56W]|CMLD|LDFR|EXTL|ACMT|LDS[H3T]|LVS[H3]|DLSH|UVUF)(BL|OW|ZN|AR|AL)(U\d)?|USRLOD",
     "event": r"TOGGLER?|FAULT|ALTER",
 }
 _USER_MODEL_KINDS = {

@@ -10,7 +10,7 @@ from andes.models import synchronous
 from psstune.base.errors import InputError
 from psstune.simulator.models.declaration import DyrModel, Kind, Reading, Reference, dyr_model
 
-_SWING = "(tm - D * (omega - 1)) / omega - te"
+_SWING = "ue * ((tm - D * (omega - 1)) / omega - te)"
 
 
 class _Machine(DyrModel):

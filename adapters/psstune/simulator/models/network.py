@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from andes.core import ExtAlgeb
 from andes.models import line, static
 
 from psstune.simulator.models.diagram import Diagram
@@ -24,24 +23,12 @@ class PQ(static.PQ, Diagram):
         )
 
 
-def _regulate(source: Any) -> None:
-    """Hold the voltage of the bus `busr`, which ANDES ignores; or, with `hold_q`, the reactive power."""
-    source.parameters("hold_q")
-    source.vr = ExtAlgeb(model="Bus", src="v", indexer=source.busr)
-    source.v.v_str = "busv0"
-    source.q.e_str = "ue * (hold_q * (q0 - q) + (1 - hold_q) * (v0 - vr))"
+class PV(static.PV):
+    """It gives what psstune's own power flow found."""
 
-
-class PV(static.PV, Diagram):
     def __init__(self, system: Any, config: Any) -> None:
         super().__init__(system, config)
-        _regulate(self)
-
-
-class Slack(static.Slack, Diagram):
-    def __init__(self, system: Any, config: Any) -> None:
-        super().__init__(system, config)
-        _regulate(self)
+        self.v.v_str, self.q.e_str = "busv0", "ue * (q0 - q)"
 
 
 class Line(line.Line):
@@ -50,10 +37,11 @@ class Line(line.Line):
     def __init__(self, system: Any, config: Any) -> None:
         super().__init__(system, config)
         self.gh.v_str, self.bh.v_str = "0.5 * g", "0.5 * b"
+        self.yhk.v_str = "u / (r + 1j * x)"  # ANDES adds 1e-8, which counts beside a bus tie
         self.a1.e_str += " + ue * v1**2 * g1"
         self.v1.e_str += " - ue * v1**2 * b1"
         self.a2.e_str += " + ue * v2**2 * g2"
         self.v2.e_str += " - ue * v2**2 * b2"
 
 
-NETWORK_MODELS = {model.__name__: model for model in (PQ, PV, Slack, Line)}
+NETWORK_MODELS = {model.__name__: model for model in (PQ, PV, Line)}

@@ -9,9 +9,7 @@ from andes.models.pss.pssbase import PSSBaseData
 
 from psstune.base.errors import InputError
 from psstune.simulator.models.declaration import DyrModel, Reading
-from psstune.simulator.models.diagram import UNLIMITED
-
-_DERIVATIVE_FILTER_S = 0.04  # for bus frequency and dV/dt; PSS/E sets its own outside the dyr file
+from psstune.simulator.models.diagram import DERIVATIVE_FILTER_S, UNLIMITED
 
 
 class Stabilizer(PSSBaseData, Model, DyrModel):
@@ -76,7 +74,7 @@ class Stabilizer(PSSBaseData, Model, DyrModel):
             self.constant(f"input{ending}_is_{code}", f"Indicator((MODE{ending} - {code})**2 < 0.25)")
             for code in range(1, 7)
         )
-        lag = f"{_DERIVATIVE_FILTER_S} * ({frequency} + {slope})"
+        lag = f"{DERIVATIVE_FILTER_S} * ({frequency} + {slope})"
         rate = self.stage(
             f"rate{ending}", f"{frequency} * {angle} + {slope} * {voltage}", "1", lag, steady="0"
         )

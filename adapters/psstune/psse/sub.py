@@ -1,0 +1,66 @@
+"""Reads a subsystem (.sub) file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from psstune.base.errors import Refusals
+from psstune.base.text import Text
+from psstune.psse.commands import Command, commands
+from psstune.psse.tokens import to_number
+
+_SINGLE = ("bus", "area", "zone", "owner", "kv")
+_RANGES = {"buses": "bus", "areas": "area", "zones": "zone", "owners": "owner", "kvrange": "kv"}
+
+Selection = dict[str, list[tuple[float, float]]]  # for a property of buses, the ranges that it may lie in
+
+
+@dataclass(frozen=True)
+class Subsystem:
+    loose: Selection = field(default_factory=dict)  # any of these, at any of its voltages
+    joins: list[Selection] = field(default_factory=list)  # or all the properties of one of these
+
+    def holds(self, bus: Mapping[str, float]) -> bool:
+        """`bus` has a value for each of bus, area, zone, owner and kv."""
+
+        def fits(selection: Selection) -> dict[str, bool]:
+            return {
+                key: any(low <= bus[key] <= high for low, high in ranges) for key, ranges in selection.items()
+            }
+
+        loose = fits(self.loose)
+        at_voltage = loose.pop("kv", True)
+        chosen = [*loose.values(), *(all(fits(join).values()) for join in self.joins)]
+        return at_voltage and (any(chosen) if chosen else bool(self.loose))
+
+
+def parse_sub(text: Text, name: str) -> dict[str, Subsystem]:
+    """By name, in capitals."""
+    refusals, subsystems = Refusals(name), dict[str, Subsystem]()
+    current: Subsystem | None = None
+    join: Selection | None = None
+    for command in commands(text, refusals):
+        with refusals.at(f"line {command.line}"):
+            if found := command.match("(?:SUB)?SYSTEM (.+)"):
+                current, join = subsystems.setdefault(found[1].upper(), Subsystem()), None
+            elif command.match("END"):
+                current, join = None if join is None else current, None
+            elif current is None:
+                raise command.not_understood(" outside SUBSYSTEM … END")
+            elif command.match("JOIN( .+)?"):
+                current.joins.append(join := {})
+            else:
+                _select(command, current.loose if join is None else join)
+    refusals.raise_any()
+    return subsystems
+
+
+def _select(command: Command, selection: Selection) -> None:
+    words = list(command.words)
+    while words:
+        word = words.pop(0).lower()
+        count = 1 if word in _SINGLE else 2
+        numbers = [number for number in map(to_number, words[:count]) if number is not None]
+        if word not in (*_SINGLE, *_RANGES) or len(numbers) < count:
+            raise command.not_understood()
+        selection.setdefault(_RANGES.get(word, word), []).append((numbers[0], numbers[-1]))
+        del words[:count]

@@ -1,0 +1,1 @@
+"""A planner's power flow, on a case's tables. ANDES then starts from its solution."""

@@ -1,0 +1,129 @@
+"""Keeps the traces of a run in the time domain."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from psstune.base.arrays import Floats
+from psstune.simulator.operating_point import OperatingPoint
+from psstune.simulator.topology import islands
+
+Ending = Literal["completed", "lost synchronism", "solver failed"]
+
+_MACHINE_COLUMNS = {
+    "speed_pu": "omega",
+    "angle_deg": "delta",
+    "p_pu": "Pe",
+    "q_pu": "Qe",
+    "efd_pu": "vf",
+    "eq1_pu": "e1q",
+    "pm_pu": "tm",
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    columns: dict[str, Floats]  # "time_s", and QUANTITY:GENERATOR or QUANTITY:BUS
+    swings: dict[str, Floats]  # each rotor's speed less that of its island's centre of inertia
+    output_limits: dict[str, tuple[float, float]]  # of each generator's stabilizer
+    ending: Ending
+    warnings: tuple[str, ...]
+
+
+class Recorder:
+    def __init__(self, point: OperatingPoint) -> None:
+        self._point, self._dae = point, point.system.dae
+        self._addresses: dict[str, list[int]] = {}  # a column is the sum of these variables
+        self._limits: dict[str, tuple[float, float]] = {}
+        self._times: list[float] = []
+        self._samples: list[Floats] = []
+        for quantity, name in _MACHINE_COLUMNS.items():
+            for unit in point.generators:
+                model, at = point.machine(unit)
+                if name != "vf" or unit.exciter or "e1q" in model.states:
+                    self._watch(f"{quantity}:{unit.label}", model, name, at)
+        for unit in point.generators:
+            if unit.exciter:
+                exciter, at = point.device("Exciter", unit.exciter)
+                if "FEX_y" in exciter.algebs and "VE_x" in exciter.states:
+                    self._watch(f"ve_pu:{unit.label}", exciter, "VE", at)
+            for _, row in point.case.stabilizers(unit):
+                self._watch_stabilizer(unit.label, *point.device("PSS", row))
+        buses = point.system.Bus
+        for quantity, name in (("voltage_pu", "v"), ("bus_angle_deg", "a")):
+            for _, bus in point.case.rows("Bus"):
+                if not bus.get("_internal"):
+                    self._watch(f"{quantity}:{bus['idx']}", buses, name, buses.idx2uid(bus["idx"]))
+        self._watched = np.array([address for group in self._addresses.values() for address in group])
+
+        # For each island: its rotors, and whether an ideal source ties it to synchronous speed.
+        ideal = {unit.bus for unit in point.case.generators if unit.is_slack and not unit.model}
+        self._islands = [
+            (units, bool(ideal & island))
+            for island in islands(point.case)
+            if (units := [unit for unit in point.machines() if unit.source["bus"] in island])
+        ]
+        self._tripped_at: dict[str, int] = {}  # the first sample without the unit
+        self._start = self._dae.x.copy()
+
+    def _watch(self, column: str, model: Any, name: str, at: int) -> None:
+        if variable := model.states.get(name) or model.algebs.get(name):
+            self._addresses.setdefault(column, []).append(
+                variable.a[at] + (self._dae.n if name in model.algebs else 0)
+            )
+
+    def _watch_stabilizer(self, generator: str, model: Any, at: int) -> None:
+        self._watch(f"pss_pu:{generator}", model, "vsout", at)
+        high = next(name for name in ("LSMAX", "VSTMAX", "HLIM") if name in model.params)
+        low = -model.HLIM.v[at] if high == "HLIM" else model.params[high.replace("MAX", "MIN")].v[at]
+        self._limits[generator] = (float(low), float(model.params[high].v[at]))
+
+    def record(self, time_s: float) -> None:
+        self._times.append(time_s)
+        self._samples.append(self._dae.xy[self._watched])
+
+    def note_trip(self, generator: str) -> None:
+        self._tripped_at[generator] = len(self._times)
+
+    def out_of_step(self) -> bool:
+        """Two rotors have moved half a turn apart, on top of where they started."""
+        for units, tied in self._islands:
+            rotors = [
+                self._addresses[f"angle_deg:{unit.label}"][0]
+                for unit in units
+                if unit.label not in self._tripped_at
+            ]
+            moved = self._dae.x[rotors] - self._start[rotors]
+            if np.ptp(np.append(moved, 0) if tied or not rotors else moved) > math.pi:
+                return True
+        return False
+
+    def finish(self, ending: Ending) -> Run:
+        starts = np.cumsum([0, *map(len, self._addresses.values())])[:-1]
+        traces = dict(
+            zip(self._addresses, np.add.reduceat(np.array(self._samples), starts, axis=1).T, strict=True)
+        )
+        traces |= {name: np.degrees(trace) for name, trace in traces.items() if "_deg:" in name}
+        swings: dict[str, Floats] = {}
+        for units, tied in self._islands:
+            speeds = np.array([traces[f"speed_pu:{unit.label}"] for unit in units])
+            inertias = np.array([model.M.v[at] for model, at in map(self._point.machine, units)])
+            runs = np.array(
+                [np.arange(len(self._times)) < self._tripped_at.get(unit.label, math.inf) for unit in units]
+            )
+            weights = inertias[:, None] * runs + 1e-30
+            centre = 1.0 if tied or not inertias.all() else np.average(speeds, axis=0, weights=weights)
+            swings |= {
+                unit.label: swing
+                for unit, swing, inertia in zip(units, (speeds - centre) * runs, inertias, strict=True)
+                if inertia
+            }
+        return Run(
+            {"time_s": np.array(self._times)} | traces,
+            swings,
+            self._limits,
+            ending,
+            tuple(self._point.warnings),
+        )
