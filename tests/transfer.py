@@ -1,11 +1,19 @@
 """Transfer functions at one complex frequency, to set a model beside its block diagram."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 import small_grid as grid
-from psstune.simulator.linearize import linearize
+from psstune.simulator.linearize import full_jacobian, linearize
+from psstune.simulator.operating_point import at_rest
+from psstune.simulator.system import quiet
 
 S = 0.3 + 5j
+
+
+def lag(time):
+    return 1 / (1 + S * time)
 
 
 def lead_lag(lead, lag):
@@ -17,3 +25,23 @@ def responses(text):
     plant = linearize(grid.load(None, text))
     states = np.linalg.solve(S * np.eye(len(plant.a)) - plant.a, plant.input("2"))
     return plant.signal("speed", "2") @ states, -plant.signal("power", "2") @ states
+
+
+class Swing:
+    """How generator 2 and its bus swing, for a unit signal into the exciter of generator `at`."""
+
+    def __init__(self, text, at="2", raw=None):
+        with quiet():
+            point = at_rest(grid.load(raw, text))
+            jacobian = full_jacobian(point.system).toarray()
+        dae, units = point.system.dae, {unit.label: unit for unit in point.generators}
+        exciter, position = point.device("Exciter", units[at].exciter)
+        signal = np.eye(len(jacobian))[dae.n + exciter.vi.a[position]]
+        swings = np.linalg.solve(S * np.diag(np.pad(dae.Tf, (0, dae.m))) - jacobian, signal)
+        machine, position = point.machine(units["2"])
+        self.start = SimpleNamespace()
+        for name, variable in machine.cache.all_vars.items():
+            if len(variable.a):
+                address = variable.a[position] + dae.n * (variable.v_code == "y")
+                setattr(self, name, swings[address])
+                setattr(self.start, name, dae.xy[address])

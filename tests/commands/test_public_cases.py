@@ -7,6 +7,7 @@ import small_grid as grid
 from support import ANDES_CASES, SHARED, cli, eigenvalues, needs_shared
 
 BENCHMARK = SHARED / "psse" / "cases" / "two-area-benchmark"
+NO_GAIN = "0.02 9 3 9 -9 0.02 0 0 9 -9 0 5 0.5 9 0.1 0.1 10"  # its inner loop passes nothing
 
 
 def shared_pair(folder, pattern):
@@ -40,20 +41,27 @@ def test_a_public_pair_lands_on_its_stored_voltages_and_starts_at_rest(raw, dyr)
     )  # that variant has no stabilizers
 
 
-def test_nordic44_solves_its_power_flow_and_names_what_it_lacks():
-    done = cli("check", ANDES_CASES / "nordic44/N44_BC.raw", "--dyr", ANDES_CASES / "nordic44/N44_BC.dyr")
-    assert done.exit_code == 2
-    assert "1000 MVA, 50 Hz" in done.stdout
-    assert "base   yes" in done.stdout
-    assert "STAB2A, 53 of them" in done.stderr
-    assert "IEEET2, 12 of them" in done.stderr
+@pytest.mark.parametrize(
+    ("raw", "dyr"),
+    [
+        pytest.param(ANDES_CASES / "nordic44/N44_BC.raw", ANDES_CASES / "nordic44/N44_BC.dyr", id="nordic44"),
+        *(
+            shared_pair(BENCHMARK.with_name(name), "*.dyr")
+            for name in ("hawaii40", "nets-nyps-68", "activsg2000", "texas7k")
+        ),
+    ],
+)
+def test_a_planning_case_starts_at_rest_with_all_its_models(raw, dyr):
+    found = psstune.check(psstune.load_study(raw, dyr=dyr))
+    assert not found.errors
+    assert max(found.scenarios["base"].residuals.values()) < 1e-6
 
 
 def test_check_names_the_device_that_is_not_at_rest():
-    raw, dyr = grid.write(None, grid.MACHINES + "2 'EXST1' 1 0 9 -9 0 0 40 0.05 1 0 0 0 1 /")
+    raw, dyr = grid.write(None, grid.MACHINES + f"2 'ESST4B' 1 {NO_GAIN} /")
     found = psstune.check(psstune.load_study(raw, dyr=dyr))
     assert (found.scenarios["base"].solves, found.scenarios["base"].at_rest) == (True, False)
-    assert next(iter(found.scenarios["base"].residuals)) == "EXST1 of generator 2"
+    assert next(iter(found.scenarios["base"].residuals)) == "ESST4B of generator 2"
     assert "saved unsolved" in found.warnings[0]
 
 

@@ -1,5 +1,6 @@
 """The outages of a study's first scenario."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -79,6 +80,21 @@ def screening_of(
     return Screening(found, warnings)
 
 
+def further_warnings(
+    outages: Sequence[OutageScenario], warnings: Sequence[Sequence[str]], intact: Sequence[str]
+) -> list[str]:
+    """What the outages add to the intact case's warnings: one example of each kind."""
+    kinds: dict[str, list[tuple[Contingency, str]]] = defaultdict(list)
+    for outage, said in zip(outages, warnings, strict=True):
+        for warning in (each for each in said if each not in intact):
+            kinds[" ".join(warning.split()[-4:])].append((outage.contingency, warning))
+    return [
+        f"With {outage_words([each for each, _ in noted])}, further limits are passed. "
+        f"With {noted[0][0].name}: {noted[0][1]}"
+        for noted in kinds.values()
+    ]
+
+
 def _eigenvalues(case: Case) -> tuple[Complexes, tuple[str, ...]]:
     plant = linearize(case)
     return eigenvalues(plant.a), plant.warnings
@@ -88,17 +104,7 @@ def screen_outages(setup: Setup, outages: Sequence[OutageScenario], workers: Wor
     # If the intact case is refused, that is bad input and not a finding about each outage.
     ((_, intact),) = setup.for_each(_eigenvalues, setup.study.scenario[:1], workers, "")
     outcomes = setup.try_each(_eigenvalues, outages, workers, "Screening outages")
-    warnings = list(intact)
-    noted = [
-        (scenario.contingency, new)
-        for scenario, outcome in zip(outages, outcomes, strict=True)
-        if not isinstance(outcome, InputError)
-        and (new := [each for each in outcome[1] if each not in intact])
-    ]
-    if noted:
-        warnings.append(
-            f"With {outage_words([each for each, _ in noted])}, further limits are passed. "
-            f"With {noted[0][0].name}: {noted[0][1][0]}"
-        )
+    said = [() if isinstance(outcome, InputError) else outcome[1] for outcome in outcomes]
+    warnings = [*intact, *further_warnings(outages, said, intact)]
     spectra = [outcome if isinstance(outcome, InputError) else outcome[0] for outcome in outcomes]
     return screening_of(outages, spectra, setup.study.goal.band_hz, warnings)

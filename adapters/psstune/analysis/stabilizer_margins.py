@@ -37,10 +37,11 @@ class StabilizerMargins:
     high_frequency_gain: float
     phase_deg: Floats = field(repr=False)  # of the added torque against speed; 0 is pure damping
     uncompensated_phase_deg: Floats = field(repr=False)
+    stable: bool = True  # the whole grid is, in every scenario
 
     def record(self) -> Record:
-        names = ("generator", "scenario", "gain_margin_db", "crossing_hz", "high_frequency_gain")
-        return {name: getattr(self, name) for name in names} | {"stable": self.gain_margin_db is not None}
+        names = ("generator", "scenario", "gain_margin_db", "crossing_hz", "high_frequency_gain", "stable")
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,7 @@ def summarize_margins(
             float(gains[number]),
             phases[at][0][number],
             phases[at][1][number],
+            all(is_stable(loop.eigenvalues) for loop in loops),
         )
         for number, (generator, at) in enumerate(zip(mapping.generators, worst, strict=True))
     ]

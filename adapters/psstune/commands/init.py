@@ -22,6 +22,7 @@ from psstune.design.setup import Setup
 from psstune.running.workers import Workers
 from psstune.simulator.case import in_service
 from psstune.simulator.inspection import branch_flows
+from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.stabilizers import present_setting
 from psstune.study.schema import FORMAT, Goal, Loads
 from psstune.study.settings import Setting
@@ -136,7 +137,12 @@ def _choose_sites(setup: Setup, weak: Sequence[WeakMode]) -> tuple[dict[str, Wea
     """New sites, each with the mode that it is for; and the present settings of the devices to retune."""
     case = setup.case
     able = [unit for unit in case.generators if unit.in_service and unit.exciter]
-    equipped = [unit.label for unit in able if sum(in_service(row) for _, row in case.stabilizers(unit)) == 1]
+    devices = {
+        unit.label: [model for model, row in case.stabilizers(unit) if in_service(row)] for unit in able
+    }
+    equipped = [
+        label for label, models in devices.items() if len(models) == 1 and models[0] in STABILIZER_MODELS
+    ]
     wanted: dict[str, WeakMode] = {}
     for choice in range(2):  # every mode's first choice comes before any second one
         for each in weak:

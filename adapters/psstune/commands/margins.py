@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from psstune.analysis.stabilizer_margins import PHASE_FREQUENCIES_HZ, StabilizerMargins, find_margins
+from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.setup import SettingsSource, Setup
 from psstune.running.workers import Workers
+from psstune.simulator.case import in_service
+from psstune.simulator.models import STABILIZER_MODELS
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,17 @@ class MarginsResult(Result):
 
 def margins(setup: Setup, settings: SettingsSource, workers: Workers) -> MarginsResult:
     chosen = setup.with_settings(settings)
-    return MarginsResult(
-        find_margins(setup, chosen.settings, workers), loads=setup.loads, warnings=chosen.warnings
-    )
+    found, warnings = find_margins(setup, chosen.settings, workers), [*chosen.warnings]
+    if not found[0].stable:
+        warnings.insert(
+            0, "The grid is unstable as it stands, whatever the margins are; `modes` shows where."
+        )
+    others = [
+        f"{model} of generator {unit.label}"
+        for unit in setup.case.generators
+        for model, row in setup.case.stabilizers(unit)
+        if unit.in_service and in_service(row) and model not in STABILIZER_MODELS and not chosen.settings
+    ]
+    if others:
+        warnings.append(f"These stay in service, but their margins are not found: {listing(others, 6)}.")
+    return MarginsResult(found, loads=setup.loads, warnings=warnings)

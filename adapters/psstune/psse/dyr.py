@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from psstune.base.errors import InputError, Refusals
+from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.text import Text
 from psstune.psse.tokens import Token, identifier, split, to_number
 
@@ -40,7 +40,7 @@ class DyrRecord:
 
     @property
     def fields(self) -> tuple[Token, ...]:
-        return self.tokens[3:]
+        return self.tokens[10 if self.user_code else 3 :]
 
     def values(self, names: Sequence[str]) -> dict[str, float | str]:
         """The fields under these names. One that starts with ID holds text, and the ratio A/B gives A."""
@@ -66,6 +66,7 @@ class DyrFile:
     name: str
     text: Text
     records: tuple[DyrRecord, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def parse_dyr(text: Text, name: str, is_model: Callable[[str], object] = lambda _: False) -> DyrFile:
@@ -74,6 +75,8 @@ def parse_dyr(text: Text, name: str, is_model: Callable[[str], object] = lambda 
     records: list[DyrRecord] = []
     pending: list[Token] = []
     first_line, offset = 0, 0
+    crowded: dict[int, None] = {}  # the lines with a record after a slash
+    has_lost_line_breaks = sum(bool(line.strip()) for line in text.lines()) == 1
     for number, line in enumerate(text.lines(), 1):
         position = len(line) if not pending and _COMMENT.match(line) else 0
         while position < len(line):
@@ -94,6 +97,9 @@ def parse_dyr(text: Text, name: str, is_model: Callable[[str], object] = lambda 
             pending, position = [], slash + 1
             if not _starts_record(line, position, is_model):
                 break
+            crowded[number] = None
+            if not has_lost_line_breaks:
+                break
         offset += len(line)
     if pending:
         records.append(DyrRecord(tuple(pending), first_line, pending[-1].end))
@@ -104,11 +110,18 @@ def parse_dyr(text: Text, name: str, is_model: Callable[[str], object] = lambda 
         with refusals.at(f"line {record.line}"):
             _check_shape(record, is_model)
     refusals.raise_any()
-    return DyrFile(name, text, tuple(records))
+    if has_lost_line_breaks:
+        warning = "The dyr file is all on one line. Its records were read, but PSS/E would take only one."
+    else:
+        warning = (
+            f"Line {listing(crowded)} of the dyr file has a record after a closing slash. That is a comment, "
+            "and was left out; to use it, give it a line of its own."
+        )
+    return DyrFile(name, text, tuple(records), (warning,) if crowded else ())
 
 
 def _starts_record(line: str, position: int, is_model: Callable[[str], object]) -> bool:
-    """What follows a slash is a comment, unless it reads as another record."""
+    """Whether what follows a slash reads as another record."""
     try:
         tokens = split(line, position)[0]
     except ValueError:

@@ -40,6 +40,11 @@ class Generator:
             (describe(self.model, self.model not in ANDES_MODELS).defaults | self.machine).get("M")
         )
 
+    @property
+    def is_ideal(self) -> bool:
+        """A source with no model, or an infinite bus. Its rating means nothing."""
+        return not self.model or self.machine.get("M") == 0
+
 
 @dataclass(frozen=True)
 class Branch:

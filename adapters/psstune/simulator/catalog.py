@@ -15,6 +15,15 @@ from psstune.simulator.models.network import NETWORK_MODELS
 _DYR_DEVICES = {name: model for name, model in DYR_MODELS.items() if issubclass(model, Model)}
 _ANY_FORMAT: dict[str, type] = {model.__name__: model for model in (VoltageLoad, FrequencyLoad)}
 _PSSE_MODELS: dict[str, type] = {**NETWORK_MODELS, **_DYR_DEVICES}
+_STARTING_ORDER = (
+    "machine",
+    "governor",
+    "exciter",
+    "compensator",
+    "stabilizer",
+    "electrical control",
+    "plant control",
+)
 ALIASES: dict[str, str] = dict(model_aliases)
 ANDES_MODELS = {name: module for module, names in file_classes for name in names}
 
@@ -32,14 +41,9 @@ class Description:
 @cache
 def model_names(follows_psse: bool) -> tuple[str, ...]:
     """In the order in which ANDES must initialize them."""
-    names = [*ANDES_MODELS, *_ANY_FORMAT]
-    for name, model in _DYR_DEVICES.items() if follows_psse else ():
-        if name not in names:  # goes after the first of its kind that ANDES has
-            sibling = next(
-                other for other in names if other in DYR_MODELS and DYR_MODELS[other].KIND == model.KIND
-            )
-            names.insert(names.index(sibling) + 1, name)
-    return tuple(names)
+    own = _DYR_DEVICES if follows_psse else {}
+    by_kind = sorted(own, key=lambda name: _STARTING_ORDER.index(own[name].KIND))
+    return (*(name for name in ANDES_MODELS if name not in own), *_ANY_FORMAT, *by_kind)
 
 
 def model_class(name: str, follows_psse: bool) -> Any:

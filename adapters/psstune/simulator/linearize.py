@@ -24,7 +24,16 @@ from psstune.simulator.topology import islands
 _CODE_VERSION = cache.code_version("simulator", "linear")
 _DIAGONAL_EPS = 1e-8
 # States that measure or follow a bus angle.
-_ANGLE_FOLLOWERS = ("FreqMeasurement", "PhasorMeasurement", "PLL", "RenGen", "DynShaft", "PSS", "DynLoad")
+_ANGLE_FOLLOWERS = (
+    "FreqMeasurement",
+    "PhasorMeasurement",
+    "PLL",
+    "RenGen",
+    "DynShaft",
+    "PSS",
+    "DynLoad",
+    "RenPlant",
+)
 
 
 def linearize(case: Case) -> Plant:

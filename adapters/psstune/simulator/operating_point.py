@@ -1,7 +1,9 @@
 """Solves a case's power flow and starts its dynamics, with the checks that ANDES leaves out."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,10 @@ from psstune.simulator.system import System, build_system
 from psstune.simulator.topology import check_connected, live_part
 
 AT_REST = 1e-4  # the largest residual, as in ANDES's own test
+_NOTICEABLE = 1e-5
 # A case's own events and recorders are not the study's disturbances.
 _NOT_SIMULATED = ("TimedEvent", "TimeSeries", "Output", "Summary")
+_CONTROL_LINKS = (("syn", "SynGen"), ("avr", "Exciter"), ("reg", "RenGen"), ("ree", "RenExciter"))
 
 
 @dataclass
@@ -52,12 +56,22 @@ class OperatingPoint:
 
     def owner(self, model: Any, position: int) -> Generator | None:
         """The generator that a machine or one of its controls belongs to."""
-        for key in ("gen", "syn"):
-            if key in model.params or key in model.params_ext:
-                wanted = model.idx.v[position] if key == "gen" else getattr(model, key).v[position]
-                same_kind = [u for u in self.generators if key == "syn" or u.model == model.class_name]
-                return next((unit for unit in same_kind if unit.machine["idx"] == wanted), None)
-        return None
+        return self._owners.get((model.group, model.idx.v[position]))
+
+    @cached_property
+    def _owners(self) -> dict[tuple[str, Any], Generator]:
+        owners = {
+            (self.system.models[unit.model].group, unit.machine["idx"]): unit for unit in self.generators
+        }
+        for link, parent_group in _CONTROL_LINKS:
+            for model, rows in self.case.tables.items():
+                group = self.system.models[model].group
+                owners |= {
+                    (group, row["idx"]): owners[parent_group, row[link]]
+                    for row in rows
+                    if (parent_group, row.get(link)) in owners
+                }
+        return owners
 
     def residuals(self) -> dict[str, float]:
         """Each device's largest residual, largest first."""
@@ -96,11 +110,21 @@ class OperatingPoint:
             or f"these cannot give what the power flow asks, and are off by this much: {sizes}"
         )
 
+    def _start_remarks(self) -> list[str]:
+        """What psstune's own models have to say, with like ones together."""
+        units: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+        for name, model in self.system.exist.tds.items():
+            for service, remark in getattr(model, "start_remarks", {}).items() if model.n else ():
+                for position in np.flatnonzero(getattr(model, service).v > _NOTICEABLE):
+                    owner = self.owner(model, int(position))
+                    units[name, remark][owner.label if owner else model.idx.v[position]] = None
+        return [f"{name} ({listing(labels, 8)}) {remark}." for (name, remark), labels in units.items()]
+
     def _cut_out_stabilizers(self) -> list[str]:
         return [
             self.describe(model, int(position))
             for model in self.system.PSS.models.values()
-            if model.n and (window := model.discrete.get("window") or model.discrete.get("OLIM"))
+            if model.n and (window := model.discrete.get("OLIM"))
             for position in np.flatnonzero(np.asarray(window.zi) == 0)
         ]
 
@@ -115,9 +139,6 @@ class OperatingPoint:
             if getattr(limiter, "mask_upper", None) is not None and not isinstance(limiter.upper, VarService)
             for position in np.flatnonzero(limiter.mask_upper)
         ]
-        for model in self.system.exist.tds.values():
-            if model.group in groups and "raised" in model.services:  # one of our own
-                found += [self.describe(model, int(position)) for position in np.flatnonzero(model.raised.v)]
         return list(dict.fromkeys(found))
 
 
@@ -125,10 +146,7 @@ def solve_power_flow(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
     """`kept` are lines that are out of service now, but will close later. Call it under `quiet`."""
     live = live_part(case.edited(removed=[row for _, row in case.rows(*_NOT_SIMULATED)]), kept)
     check_connected(live)
-    lines = {row["idx"] for _, row in live.rows("Line")}
-    for model, row in live.rows("RenPlant"):
-        if "line" in row and row["line"] not in lines:
-            raise InputError(f"the line whose flow {model} '{row['idx']}' controls is out of service")
+    live = _without_lost_references(live)
     live = with_load_models(_with_admittance_sources(live))
     flow = solve(live) if uses_own_power_flow(live) else None
     live = at_solution(live, flow) if flow else live
@@ -173,6 +191,7 @@ def start_dynamics(point: OperatingPoint) -> OperatingPoint:
         point.warnings.append(
             f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match."
         )
+    point.warnings += point._start_remarks()
     if cut_out := point._cut_out_stabilizers():
         point.warnings.append(f"The voltage is outside VCL…VCU of {listing(cut_out, 6)}, so it does nothing.")
     return point
@@ -183,6 +202,26 @@ def at_rest(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
     with with_warnings(point.warnings):
         start_dynamics(point).check_at_rest()
     return point
+
+
+def _without_lost_references(live: Case) -> Case:
+    """A control of ours whose branch, remote bus or second machine is out goes on without it."""
+    lines, buses, machines = (
+        {row["idx"] for _, row in live.rows(name)} for name in ("Line", "Bus", "SynGen")
+    )
+    changes: list[tuple[Row, Row]] = []
+    for model, row in live.rows("RenPlant", "RenExciter", "PSS", "TurbineGov"):
+        if "line" in row and row["line"] not in lines:
+            if not live.follows_psse:
+                raise InputError(f"the line whose flow {model} '{row['idx']}' controls is out of service")
+            changes.append((row, {"has_line": 0, **dict.fromkeys(("line", "near", "far"))}))
+        if live.follows_psse:
+            changes += [
+                (row, {key: None}) for key in ("busr", "busr2") if row.get(key) and row[key] not in buses
+            ]
+            if "syn2" in row and row["syn2"] not in machines:
+                changes.append((row, {"syn2": None} | dict.fromkeys(("BUS2", "K2", "K4", "K6", "K8"), 0)))
+    return live.edited(changes)
 
 
 def _with_admittance_sources(case: Case) -> Case:

@@ -1,12 +1,14 @@
 """Keeps the traces of a run in the time domain."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from psstune.base.arrays import Floats
+from psstune.simulator.models.stabilizers.base import output_limits
 from psstune.simulator.operating_point import OperatingPoint
 from psstune.simulator.topology import islands
 
@@ -21,6 +23,24 @@ _MACHINE_COLUMNS = {
     "eq1_pu": "e1q",
     "pm_pu": "tm",
 }
+_BUS_COLUMNS = {"voltage_pu": "v", "bus_angle_deg": "a"}
+UNIT_QUANTITIES = (*_MACHINE_COLUMNS, "terminal_pu", "ve_pu", "pss_pu")
+BUS_QUANTITIES = tuple(_BUS_COLUMNS)
+
+
+@dataclass(frozen=True)
+class BranchEnd:
+    label: str
+    line: Any
+    end: int  # 1 or 2
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What a run keeps, besides the speeds and the stabilizers' outputs that its verdict needs."""
+
+    columns: Container[str] | None = None  # None for all
+    flows: tuple[BranchEnd, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -33,8 +53,8 @@ class Run:
 
 
 class Recorder:
-    def __init__(self, point: OperatingPoint) -> None:
-        self._point, self._dae = point, point.system.dae
+    def __init__(self, point: OperatingPoint, selection: Selection) -> None:
+        self._point, self._dae, self._selection = point, point.system.dae, selection
         self._addresses: dict[str, list[int]] = {}  # a column is the sum of these variables
         self._limits: dict[str, tuple[float, float]] = {}
         self._times: list[float] = []
@@ -44,15 +64,22 @@ class Recorder:
                 model, at = point.machine(unit)
                 if name != "vf" or unit.exciter or "e1q" in model.states:
                     self._watch(f"{quantity}:{unit.label}", model, name, at)
+        buses, lines = point.system.Bus, point.system.Line
+        self._flows = {
+            f"{quantity}:{each.label}": (getattr(lines, f"{name}{each.end}"), lines.idx2uid(each.line))
+            for each in selection.flows
+            for quantity, name in (("p_pu", "a"), ("q_pu", "v"))
+            if each.line in lines.uid
+        }
         for unit in point.generators:
+            self._watch(f"terminal_pu:{unit.label}", buses, "v", buses.idx2uid(unit.source["bus"]))
             if unit.exciter:
                 exciter, at = point.device("Exciter", unit.exciter)
-                if "FEX_y" in exciter.algebs and "VE_x" in exciter.states:
+                if "VE_x" in exciter.states:
                     self._watch(f"ve_pu:{unit.label}", exciter, "VE", at)
             for _, row in point.case.stabilizers(unit):
                 self._watch_stabilizer(unit.label, *point.device("PSS", row))
-        buses = point.system.Bus
-        for quantity, name in (("voltage_pu", "v"), ("bus_angle_deg", "a")):
+        for quantity, name in _BUS_COLUMNS.items():
             for _, bus in point.case.rows("Bus"):
                 if not bus.get("_internal"):
                     self._watch(f"{quantity}:{bus['idx']}", buses, name, buses.idx2uid(bus["idx"]))
@@ -65,24 +92,33 @@ class Recorder:
             for island in islands(point.case)
             if (units := [unit for unit in point.machines() if unit.source["bus"] in island])
         ]
+        machines = {unit.label: point.machine(unit) for unit in point.machines()}
+        self._rotors = {label: model.delta.a[at] for label, (model, at) in machines.items()}
         self._tripped_at: dict[str, int] = {}  # the first sample without the unit
         self._start = self._dae.x.copy()
 
     def _watch(self, column: str, model: Any, name: str, at: int) -> None:
-        if variable := model.states.get(name) or model.algebs.get(name):
+        chosen = self._selection.columns
+        is_wanted = chosen is None or column in chosen or column.startswith(("speed_pu:", "pss_pu:"))
+        if is_wanted and (variable := model.states.get(name) or model.algebs.get(name)):
             self._addresses.setdefault(column, []).append(
                 variable.a[at] + (self._dae.n if name in model.algebs else 0)
             )
 
     def _watch_stabilizer(self, generator: str, model: Any, at: int) -> None:
         self._watch(f"pss_pu:{generator}", model, "vsout", at)
-        high = next(name for name in ("LSMAX", "VSTMAX", "HLIM") if name in model.params)
-        low = -model.HLIM.v[at] if high == "HLIM" else model.params[high.replace("MAX", "MIN")].v[at]
-        self._limits[generator] = (float(low), float(model.params[high].v[at]))
+        self._limits[generator] = output_limits(
+            {
+                name: float(each.v[at])
+                for name, each in model.num_params.items()
+                if name.endswith(("MAX", "MIN", "HLIM"))
+            }
+        )
 
     def record(self, time_s: float) -> None:
         self._times.append(time_s)
-        self._samples.append(self._dae.xy[self._watched])
+        flows = [variable.e[at] for variable, at in self._flows.values()]
+        self._samples.append(np.concatenate([self._dae.xy[self._watched], flows]))
 
     def note_trip(self, generator: str) -> None:
         self._tripped_at[generator] = len(self._times)
@@ -90,21 +126,16 @@ class Recorder:
     def out_of_step(self) -> bool:
         """Two rotors have moved half a turn apart, on top of where they started."""
         for units, tied in self._islands:
-            rotors = [
-                self._addresses[f"angle_deg:{unit.label}"][0]
-                for unit in units
-                if unit.label not in self._tripped_at
-            ]
+            rotors = [self._rotors[unit.label] for unit in units if unit.label not in self._tripped_at]
             moved = self._dae.x[rotors] - self._start[rotors]
             if np.ptp(np.append(moved, 0) if tied or not rotors else moved) > math.pi:
                 return True
         return False
 
     def finish(self, ending: Ending) -> Run:
-        starts = np.cumsum([0, *map(len, self._addresses.values())])[:-1]
-        traces = dict(
-            zip(self._addresses, np.add.reduceat(np.array(self._samples), starts, axis=1).T, strict=True)
-        )
+        sizes = [*map(len, self._addresses.values()), *[1] * len(self._flows)]
+        sums = np.add.reduceat(np.array(self._samples), np.cumsum([0, *sizes])[:-1], axis=1)
+        traces = dict(zip([*self._addresses, *self._flows], sums.T, strict=True))
         traces |= {name: np.degrees(trace) for name, trace in traces.items() if "_deg:" in name}
         swings: dict[str, Floats] = {}
         for units, tied in self._islands:

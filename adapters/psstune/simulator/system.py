@@ -127,4 +127,13 @@ def _equations(kind: type) -> ModuleType:
         cache.store("equations", key, source)
     module = ModuleType(kind.__name__)
     exec(compile(source, f"<equations of {kind.__name__}>", "exec"), module.__dict__)
+    module.__dict__["select"] = _select
     return module
+
+
+def _select(conditions: list[Any], values: list[Any], default: Any = np.nan) -> Any:
+    """NumPy's is many times slower, and refuses the numbers that SymPy gives for a nested condition."""
+    result = default
+    for condition, value in zip(reversed(conditions), reversed(values), strict=True):
+        result = value if condition is True else np.where(condition, value, result)
+    return result

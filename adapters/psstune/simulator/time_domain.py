@@ -1,7 +1,7 @@
 """Runs a schedule of switchings on ANDES, with the real devices and their limits."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from psstune.simulator.case import Case
 from psstune.simulator.events import Switching
 from psstune.simulator.load_models import step_load
 from psstune.simulator.operating_point import OperatingPoint, at_rest
-from psstune.simulator.recording import Ending, Recorder, Run
+from psstune.simulator.recording import Ending, Recorder, Run, Selection
 from psstune.simulator.stepping import Stepper
 from psstune.simulator.system import quiet
+
+Clock = Callable[[int, int], None]  # is told the steps that are done, and how many there are
 
 _JUST_AFTER_S = 1e-6
 
@@ -23,6 +25,8 @@ def run(
     step_s: float,
     kick: Mapping[str, float] | None = None,
     tolerance: float = 1e-4,
+    selection: Selection | None = None,
+    clock: Clock | None = None,
 ) -> Run:
     """`kick` adds to these generators' speeds at the start."""
     lines = [line for each in switchings if each.kind == "line" for line in each.target.lines]
@@ -32,7 +36,7 @@ def run(
     case = case.edited(added=[*shunts, *(step_load(case, bus) for bus in stepped)])
     with quiet():
         point = at_rest(case, kept=lines)
-        system, recorder = point.system, Recorder(point)
+        system, recorder = point.system, Recorder(point, selection or Selection())
         stepper = Stepper(system, step_s, tolerance)
         for unit in point.machines():
             model, at = point.machine(unit)
@@ -40,7 +44,7 @@ def run(
         system.vars_to_models()
         system.TDS.fg_update(system.exist.pflow_tds)
         recorder.record(0.0)
-        return recorder.finish(_integrate(point, stepper, recorder, switchings, duration_s, step_s))
+        return recorder.finish(_integrate(point, stepper, recorder, switchings, duration_s, step_s, clock))
 
 
 def _integrate(
@@ -50,6 +54,7 @@ def _integrate(
     switchings: Sequence[Switching],
     duration_s: float,
     step_s: float,
+    clock: Clock | None,
 ) -> Ending:
     for stop in sorted({each.time_s for each in switchings if each.time_s < duration_s} | {duration_s}):
         steps = math.ceil((stop - stepper.time_s) / step_s - 1e-6)
@@ -63,6 +68,8 @@ def _integrate(
             if not stepper.advance(time_s):
                 return "solver failed"
             recorder.record(time_s)
+            if clock:
+                clock(round(time_s / step_s), round(duration_s / step_s))
             if recorder.out_of_step():
                 return "lost synchronism"
         if stop < duration_s:
@@ -97,4 +104,9 @@ def _switch(point: OperatingPoint, switching: Switching) -> None:
             if line["idx"] in system.Line.uid:
                 at = system.Line.idx2uid(line["idx"])
                 system.Line.u.v[at] = system.Line.ue.v[at] = switching.change > 0
+                for model in system.RenPlant.models.values():
+                    if "has_line" in model.params:  # a plant control then measures its own output
+                        model.has_line.v[[name == line["idx"] for name in model.line.v]] = (
+                            switching.change > 0
+                        )
         system.Line.s_update()  # a line that started open has no admittance yet

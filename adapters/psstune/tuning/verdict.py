@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from psstune.analysis.modal import ScenarioModes, Spectrum, spectrum_of
-from psstune.analysis.screening import Screening, outage_words, screening_of
+from psstune.analysis.screening import Screening, further_warnings, outage_words, screening_of
 from psstune.analysis.stabilizer_margins import (
     OutsideLoop,
     StabilizerMargins,
@@ -78,7 +78,9 @@ def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
     if outages := setup.goal_outages:
         outcomes = setup.try_each(task, outages, workers, "Screening outages")
         spectra = [each if isinstance(each, InputError) else each.andes.eigenvalues for each in outcomes]
-        screening = screening_of(outages, spectra, goal.band_hz, [])
+        said = [() if isinstance(each, InputError) else each.andes.warnings for each in outcomes]
+        warnings = further_warnings(outages, said, found[0][1].andes.warnings)
+        screening = screening_of(outages, spectra, goal.band_hz, warnings)
         unjudged = _unjudged_outages(outages, outcomes)
         found += [
             (outage, each)

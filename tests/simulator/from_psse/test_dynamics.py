@@ -77,7 +77,7 @@ def test_a_machine_with_no_inertia_is_an_infinite_bus():
 
 @pytest.mark.parametrize(
     "record",
-    ["'ESAC6A' 1 0 1", "'EXPIC1' 1 0 1", "'STAB2A' 1 1 2", "'GENTPJ1' 1 3", "'USRMDL' 1 'MYAVR' 4 0"],
+    ["'ESAC5A' 1 0 1", "'REXSYS' 1 0 1", "'STAB3' 1 1 2", "'GENTRA' 1 3", "'USRMDL' 1 'MYAVR' 4 0"],
 )
 def test_an_unsupported_model_is_an_error_until_it_is_ignored(record):
     text = grid.MACHINES + f"2 {record} /\n1 {record} /\n"
@@ -93,8 +93,8 @@ def test_an_unsupported_model_is_an_error_until_it_is_ignored(record):
     ("text", "words"),
     [
         (
-            grid.DYR + "2 'GGOV1' 1 1 1 0.04 /",
-            "GGOV1 (2:1) is not supported, so it is approximated by constant mechanical power",
+            grid.DYR + "2 'WEHGOV' 1 1 1 0.04 /",
+            "WEHGOV (2:1) is not supported, so it is approximated by constant mechanical power",
         ),
         (grid.DYR + f"9 'GENROU' 1 {grid.GENROU} /", "GENROU (9:1) belongs to no generator"),
         (grid.DYR.partition("2 'GENROU'")[0], "Generator (2:1) has no dynamic model and is a negative load"),

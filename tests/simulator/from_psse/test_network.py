@@ -224,7 +224,7 @@ def test_several_machines_at_a_bus_act_as_one_and_units_that_are_off_do_nothing(
     )
     assert [unit.label for unit in case.generators] == ["1", "2:A", "2:B", "2:C"]
     split, whole = spectrum(case), spectrum(grid.load())
-    assert len(split) == len(whole) + 8
+    assert len(split) == len(whole) + 7  # six of the machine, and the lag of its exciter
     assert np.abs(whole[:, None] - split).min(axis=1).max() < 1e-5
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import psstune
 import small_grid as grid
-from support import ANDES_CASES, GOAL, distance, eigenvalues, refusal, stabilizer, study
+from support import ANDES_CASES, GOAL, distance, eigenvalues, refusal, stabilizer, study, warns
 
 EXISTING = stabilizer(2, keys='model = "existing"') + GOAL
 
@@ -62,15 +62,14 @@ def test_a_load_cannot_be_put_on_a_dead_bus():
     assert "bus 5 is out of service" in refusal(psstune.modes, path)
 
 
-def test_an_outage_that_solves_but_is_not_at_rest_fails_the_goal():
+def test_an_outage_that_takes_an_exciter_beyond_its_limit_is_named():
     text = stabilizer(2) + "[goal]\ndamping_ratio = 0.01\n[contingencies]\nn_minus_1 = true\n"
     free, limited = (
         psstune.tune(files(text, grid.DYR.replace("-9 9", limits)), max_evaluations=40, workers=1)
         for limits in ("-9 9", "-9 2.1")
     )
-    assert free.goal_met
-    assert not limited.goal_met
-    assert "cannot be shown with line" in limited.warnings[0]
+    assert not warns(free, "beyond its limit")
+    assert warns(limited, "beyond its limit EMAX")
 
 
 def test_a_steam_turbine_with_one_shaft_ignores_the_others_shares():

@@ -1,10 +1,12 @@
 """Exciters against their block diagrams."""
 
+import math
+
 import pytest
 
-import psstune
 import small_grid as grid
-from transfer import S, lead_lag, responses
+from dyr_samples import records
+from transfer import S, Swing, lag, lead_lag, responses
 
 
 def with_feedback(forward, sensing=0.02):
@@ -33,11 +35,11 @@ EXCITERS = {
     "EXAC2": ("0.02 2 1 20 0.05 9 -9 2 9 -9 0.5 4 0 0.03 1 0 0 1 9 0 0 0 0", with_feedback(ROTATING)),
     "EXAC4": (
         "0.02 9 -9 1 2 40 0.05 9 -9 0",
-        [40 * lead_lag(1, 2) / (1 + 0.05 * S) * lag for lag in (1, 1 / (1 + 0.02 * S))],
+        [40 * lead_lag(1, 2) / (1 + 0.05 * S) * sensing for sensing in (1, 1 / (1 + 0.02 * S))],
     ),
     "AC8B": (
         "0.02 4 2 0 0.1 99 -99 10 0.05 99 -99 0 0 1 0.5 99 0 0 0 0 0",
-        [(40 + 20 / S) / (1 + 0.05 * S) / (1 + 0.5 * S) * lag for lag in (1, 1 / (1 + 0.02 * S))],
+        [(40 + 20 / S) / (1 + 0.05 * S) / (1 + 0.5 * S) * sensing for sensing in (1, 1 / (1 + 0.02 * S))],
     ),
 }
 
@@ -59,23 +61,108 @@ def test_esst1a_can_take_the_stabilizer_after_its_regulator():
     assert early / late == pytest.approx(40 / (1 + 0.1 * S))
 
 
-@pytest.mark.parametrize(
-    "records",
-    [
-        "2 'ESST3A' 1 0.02 0.3 -0.2 8 1 5 20 0 99 -99 1 3.7 0.4 6.5 0.01 0.01 4.9 3.3 0.4 99 0 /",
-        "2 'ESST4B' 1 0.02 9 3 9 -9 0.02 1 0 9 -9 0 5 0.5 9 0.1 0.1 10 /",
-        f"2 'SEXS' 1 {grid.SEXS} /\n2 'IEEEVC' 1 0 0.1 /",
-        "2 'SCRX' 1 1 1 90 0.05 -9 9 0 0 /\n2 'HYGOV' 1 0.05 0.3 5 0.05 0.5 0.2 1 0 1 1.1 0.5 0.08 /",
-        "2 'EXAC1' 1 0 0 0 400 0.02 19 -19 0.8 0.03 1 0.9 0.4 1 4.2 0.1 3.1 0.03 /\n2 "
-        "'IEESGO' 1 0.2 0 0.1 0.3 5 0.4 20 0.7 0.5 1 0 /",
-        f"2 'SEXS' 1 {grid.SEXS} /\n2 'IEEEST' 1 2 3 0 0 0 0 0 0 0.2 0.05 0 0 10 10 5 0.1 -0.1 0 0 /",
-    ],
-    ids=["ESST3A", "ESST4B", "IEEEVC", "SCRX and HYGOV", "EXAC1 and IEESGO", "remote frequency"],
-)
-def test_the_eigenvalues_agree_with_the_time_domain_on_any_base(records):
-    checks = []
-    for base in (100, 1000):
-        raw, dyr = grid.write(grid.raw(base=base), grid.MACHINES + records)
-        checks.append(psstune.simulate(psstune.load_study(raw, dyr=dyr), workers=1).ringdown)
-        assert checks[-1].fitted.damping_ratio == pytest.approx(checks[-1].eigenvalue.damping_ratio, abs=3e-4)
-    assert checks[0].eigenvalue.eigenvalue == pytest.approx(checks[1].eigenvalue.eigenvalue, abs=1e-5)
+def error(swing):
+    return 1 - swing.v * lag(0.02)
+
+
+def compound_source(swing, kp, ki):
+    """|KP·V + j·KI·I|: its value at rest, and its swing."""
+
+    def parts(of):
+        return kp * of.vd - ki * of.Iq, kp * of.vq + ki * of.Id
+
+    size = math.hypot(*parts(swing.start))
+    return size, sum(
+        at_rest * change for at_rest, change in zip(parts(swing.start), parts(swing), strict=True)
+    ) / size
+
+
+def ieeet3(swing):
+    size, change = compound_source(swing, 1.2, 1.5)
+    field = 0.78 * swing.start.XadIfd
+    source = (size * change - field * 0.78 * swing.XadIfd) / math.sqrt(size**2 - field**2)
+    return (40 * lag(0.05) * (error(swing) - 0.03 * S * lag(1) * swing.vf) + source) * lag(0.5)
+
+
+def expic1(swing):
+    size, change = compound_source(swing, 5, 0.4)
+    forward = 3 * (0.9 + 1 / S) * lead_lag(0.1, 0.05) * lag(0.02)
+    regulator = forward * error(swing) / (1 + forward * 0.03 * S * lag(1) * lag(0.1))
+    return (size * regulator + swing.start.vf / size * change) * lag(0.2)
+
+
+def esst4b(swing):
+    size, change = compound_source(swing, 5, 0.4)
+    bridge = size - 0.577 * 0.1 * swing.start.XadIfd, change - 0.577 * 0.1 * swing.XadIfd
+    firing = (1 + 0.5 / S) * ((9 + 3 / S) * lag(0.02) * error(swing) - 0.1 * swing.vf)
+    return bridge[0] * firing + swing.start.vf / bridge[0] * bridge[1]
+
+
+def ac7b(swing):
+    field = swing.vf + 0.2 * swing.XadIfd
+    outer = (4 + 4 / S + 0.2 * S * lag(0.05)) * (error(swing) - 0.02 * S * lag(1) * field)
+    inner = (6 + 5 / S) * (outer - 0.2 * swing.vf - 0.1 * field)
+    start = swing.start.vf + 0.2 * swing.start.XadIfd
+    return (5 * swing.start.v * inner + start * swing.v / swing.start.v - field) / (1.1 * S)
+
+
+def dc4b(swing):
+    control = (20 + 10 / S + 5 * S * lag(0.1)) * (error(swing) - 0.03 * S * lag(1) * swing.vf)
+    return (2 * swing.start.v * control + swing.start.vf * swing.v / swing.start.v) * lag(0.05) * lag(0.5)
+
+
+def st6b(swing):
+    outer = (18 + 45 / S + 0.5 * S * lag(0.05)) * error(swing)
+    regulator = 0.9 * outer + 1.1 * (outer - 0.8 * lag(0.03) * swing.vf)
+    return swing.start.v * regulator + swing.start.vf * swing.v / swing.start.v
+
+
+def exdc1(swing):
+    field = swing.vf - swing.start.vf * swing.omega
+    return ROTATING * (error(swing) - 0.03 * S * lag(1) * lag(0.1) * field) + swing.start.vf * swing.omega
+
+
+def ieeet2(swing):
+    amplifier = 40 * lag(0.05)
+    return amplifier / (1 + amplifier * 0.03 * S * lag(1) * lag(0.4)) * error(swing) * lag(0.5)
+
+
+def esac6a(swing):
+    regulator = 300 * lead_lag(0.2, 0.5) * lead_lag(3, 9) * error(swing)
+    return (regulator - 1.9 * swing.XadIfd) / (1.6 + S) - 0.577 * 0.17 * swing.XadIfd
+
+
+BY_SIGNALS = {
+    "IEEET2": ("0.02 40 0.05 9 -9 1 0.5 0.03 1 0.4 0 0 0 0", ieeet2),
+    "IEEET3": ("0.02 40 0.05 9 -9 0.5 0.03 1 1.2 1.5 9 1", ieeet3),
+    "EXDC1": (DC.replace("0.03 1 0", "0.03 1 0.1"), exdc1),
+    "DC4B": ("0 0 0.02 20 10 5 0.1 9 -9 2 0.05 1 0.5 0.03 1 0 0 0 0 0", dc4b),
+    "ESAC8B": (
+        "0.02 20 10 5 0.1 2 0.05 9 -9 0.5 1 0 0 0 0",
+        lambda swing: (20 + 10 / S + 5 * S * lag(0.1)) * 2 * lag(0.05) * lag(0.5) * error(swing),
+    ),
+    "ESAC6A": ("0.02 300 0.5 0.2 9 3 44 -36 44 -36 1 19 92 75 0.08 0.02 0.17 1.9 1.6 0 0 0 0", esac6a),
+    "AC7B": ("0.02 4 4 0.2 0.05 9 -9 6 5 9 -9 5 10 0.2 0.1 0.02 1 0 0.2 1 1.1 19 0 0 0 0 0", ac7b),
+    "ST6B": ("0 0.02 18 45 0.5 0.05 9 -9 0.9 1.1 1.06 17 4.2 9 -9 0.8 0.03", st6b),
+    "EXPIC1": ("0.02 3 0.9 9 -9 0.05 0.1 0.02 9 -9 0.03 1 0.1 19 -19 1 0.2 0 0 0 0 5 0.4 0", expic1),
+    "ESST4B": ("0.02 9 3 9 -9 0.02 1 0.5 9 -9 0.1 5 0.4 9 0.1 0 0", esst4b),
+}
+
+
+@pytest.mark.parametrize("model", BY_SIGNALS)
+def test_an_exciter_answers_its_machines_signals_as_its_block_diagram_does(model):
+    fields, field_voltage = BY_SIGNALS[model]
+    swing = Swing(grid.MACHINES + records(**{model: fields}))
+    assert swing.vf == pytest.approx(field_voltage(swing), rel=1e-5)
+
+
+def test_load_compensation_adds_the_drop_across_its_impedance():
+    swing = Swing(grid.DYR + records(IEEEVC="0.02 0.1"))
+
+    def parts(of):
+        return of.vd + 0.02 * of.Id - 0.1 * of.Iq, of.vq + 0.02 * of.Iq + 0.1 * of.Id
+
+    sensed = sum(a * b for a, b in zip(parts(swing.start), parts(swing), strict=True)) / math.hypot(
+        *parts(swing.start)
+    )
+    assert swing.vf == pytest.approx(100 * lag(0.05) * (1 - sensed), rel=1e-5)

@@ -6,9 +6,10 @@ import pytest
 
 import psstune
 import small_grid as grid
-from psstune.simulator.models import DYR_MODELS
+from dyr_samples import CONTROLS, DUAL, PSS2, PSS2B
+from psstune.simulator.models import STABILIZER_MODELS
 from support import eigenvalues, refusal, stabilizer, study
-from transfer import S, lead_lag, responses
+from transfer import S, lag, lead_lag, responses
 
 
 def washout(time):
@@ -40,10 +41,32 @@ def dual_input(speed, power):
     return total * 5 * S / (1 + 4 * S) * lead_lag(0.2, 0.05) * lead_lag(0.3, 0.1) * lead_lag(0.1, 0.15)
 
 
-PSS2 = "1 0 3 0 2 2 2 3 0.02 4 0 2.5 0.3 0.9 0.5 0.1 8 0.2 0.03 0.3 0.04"
+def stab2a(_, power):
+    washed = (1.1 * washout(4)) ** 3 * power
+    return -washed * (0.8 * lag(2) + 0.3) * (1.2 * lag(0.01)) ** 2
 
 
-DUAL = "1 0 3 0 6 -0.2 0.02 0.5 5 4 0.2 0.05 0.3 0.1 0.1 0.15 0.1 -0.1 0 0"
+def pss3b(speed, power):
+    total = -0.3 * power * lag(0.02) * washout(1.5) + 4 * speed * lag(0.03) * washout(2)
+    return (
+        total
+        * washout(5)
+        * (1 + 0.1 * S + 0.002 * S**2)
+        / (1 + 0.05 * S + 0.001 * S**2)
+        * lead_lag(0.02, 0.01)
+    )
+
+
+def pss4b(speed, power):
+    def band(lead, middle, slow):
+        return 66 * (lead_lag(lead, middle) - lead_lag(middle, slow))
+
+    notch = (S**2 + 60**2) / (S**2 + 20 * S + 60**2)
+    low = speed * (1 - 0.0018 * S) / (1 + 0.018 * S + 0.00013 * S**2) * notch
+    high = -power * lag(0.02) * S**2 / (1 + 1.07 * S + 0.08 * S**2) * lag(13)
+    return low * (7.5 * band(1.7, 2.1, 2.5) + 30 * band(0.17, 0.21, 0.25)) + high * 60 * band(
+        0.015, 0.018, 0.022
+    )
 
 
 STABILIZERS = {
@@ -67,6 +90,14 @@ STABILIZERS = {
         f"'PSS2B' 1 {PSS2} 0.1 0.2 1 -1 2 -2 0.1 -0.1",
         lambda *inputs: pss2(*inputs) * lead_lag(0.1, 0.2),
     ),
+    "PSS2C": (
+        f"'PSS2C' 1 {PSS2B} 0.2 0.1 0.3 0.2 0 0",
+        lambda *inputs: pss2(*inputs) * lead_lag(0.1, 0.2) * lead_lag(0.2, 0.1),
+    ),
+    **{
+        model: (f"'{model}' 1 {CONTROLS[model]}", output)
+        for model, output in (("STAB2A", stab2a), ("PSS3B", pss3b), ("PSS4B", pss4b))
+    },
 }
 
 
@@ -88,7 +119,7 @@ def test_cut_outs_are_offsets_in_st2cut_and_absolute_in_iee2st(model, cut_outs, 
     assert (found != pytest.approx(responses(grid.DYR)[0], rel=1e-7)) == acts
 
 
-@pytest.mark.parametrize("name", [name for name in STABILIZERS if name in DYR_MODELS])
+@pytest.mark.parametrize("name", [name for name in STABILIZERS if name in STABILIZER_MODELS])
 def test_an_existing_device_is_retuned_confirmed_and_written_back(name):
     raw, dyr = grid.write(None, f"{grid.DYR}2 {STABILIZERS[name][0]} /\n")
     path = study(stabilizer(2, keys='model = "existing"') + "[goal]\ndamping_ratio = 0.3", raw, dyr)

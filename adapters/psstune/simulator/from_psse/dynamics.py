@@ -14,7 +14,7 @@ from psstune.simulator.catalog import describe
 from psstune.simulator.from_psse.network import Network
 from psstune.simulator.from_psse.stored_solution import on_stored_solution
 from psstune.simulator.models import DYR_MODELS
-from psstune.simulator.models.declaration import Kind, Reading
+from psstune.simulator.models.declaration import DyrModel, Kind, Reading
 from psstune.simulator.models.families import declaration_of, kind_of, kind_of_record
 from psstune.simulator.models.loads import IEELAL
 
@@ -31,6 +31,12 @@ _LEFT_OUT = {
     "governor": "is not supported, so it is approximated by constant mechanical power",
     "protection or limiter": "is a protection or limiter model and was left out",
     "load": "is a load model that is not supported, so its loads follow the study's load model",
+    "wind turbine": (
+        "is a wind turbine's mechanical part and was left out, so the power reference does not follow it"
+    ),
+    "plant control": (
+        "is a plant controller that is not supported and was left out, so its plant keeps its references"
+    ),
     "event": "is an event of the file's own and was left out",
 }
 
@@ -54,6 +60,7 @@ def read_psse_case(
             if not dyr.records:
                 raise InputError("the dyr file is empty", file=dyr.name)
     refusals.raise_any()
+    network.warnings += dyr.warnings
     with with_warnings(network.warnings):
         dynamics = _Dynamics(network, dyr, [model.upper() for model in ignored])
     config = {"System": {"mva": network.raw.base_mva, "freq": network.raw.frequency_hz}}
@@ -69,6 +76,10 @@ class _Dynamics:
         self._network, self._tables = network, network.tables
         self._sources = {source["idx"]: source for source in network.tables["PV"]}
         self._buses = {bus["idx"]: bus for bus in network.tables["Bus"]}
+        self._lines = {
+            (frozenset((line["bus1"], line["bus2"])), line.get("_circuit")): line
+            for line in network.tables["Line"]
+        }
         self._devices: dict[tuple[str, str], tuple[str, Row]] = {}
         self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)  # (model, remark) to units
         self._refusals = Refusals(dyr.name)
@@ -77,9 +88,9 @@ class _Dynamics:
         records = self._supported(dyr, ignored)
         for kind in ("machine", *_PARENTS):
             for record in records:
-                if kind_of_record(record) == kind:
+                if (model := declaration_of(record)) and kind == model.KIND:
                     with self._refusals.at(f"line {record.line}"):
-                        self._add(record)
+                        self._add(record, model)
         self._add_load_models([record for record in dyr.records if record.model not in ignored])
         with with_warnings(self.warnings()):
             self._refusals.raise_any()
@@ -170,10 +181,14 @@ class _Dynamics:
         return list(chosen.values())
 
     def _remark(self, record: DyrRecord, remark: str) -> None:
-        self._remarks[record.model, remark].append(_unit(record) if record.bus else f"line {record.line}")
+        is_bus_model = record.model == "USRBUS"  # its name stands where an id would
+        where = (
+            f"bus {record.bus}" if is_bus_model else _unit(record) if record.bus else f"line {record.line}"
+        )
+        self._remarks[record.id if is_bus_model else record.model, remark].append(where)
 
-    def _add(self, record: DyrRecord) -> None:
-        unit, model, raw = _unit(record), DYR_MODELS[record.model], self._network.raw
+    def _add(self, record: DyrRecord, model: type[DyrModel]) -> None:
+        unit, name, raw = _unit(record), model.__name__, self._network.raw
         source, kind = self._sources[unit], model.KIND
         reading = Reading(record.values(model.FIELDS.split()), source, raw.base_mva, self)
         row, remarks = reading.values, reading.remarks
@@ -197,10 +212,10 @@ class _Dynamics:
                 self._remark(record, f"has no {parent_kind} that it can act on and was left out")
                 return
             row[link] = parent["idx"]
-        known = describe(record.model, True).defaults
-        row = {"idx": f"{record.model} {unit}"} | {key: value for key, value in row.items() if key in known}
-        self._devices[unit, kind] = (record.model, row)
-        self._tables[record.model].append(row)
+        known = describe(name, True).defaults
+        row = {"idx": f"{name} {unit}"} | {key: value for key, value in row.items() if key in known}
+        self._devices[unit, kind] = (name, row)
+        self._tables[name].append(row)
         for remark in remarks if source["u"] else ():
             self._remark(record, remark)
 
@@ -217,11 +232,8 @@ class _Dynamics:
             raise InputError(f"the record's second machine, {unit}, is not in service")
         return str(self._devices[unit, "machine"][1]["idx"])
 
-    def branch(self, first: float, second: float, circuit: str) -> str:
-        for line in self._tables["Line"]:
-            if ({line["bus1"], line["bus2"]}, line.get("_circuit")) == ({first, second}, circuit):
-                return str(line["idx"])
-        raise InputError(f"the record's branch {first:.0f}-{second:.0f} is not in the raw file")
+    def branch(self, first: float, second: float, circuit: str) -> Row | None:
+        return self._lines.get((frozenset((first, second)), circuit))
 
     def _choose_slacks(self) -> None:
         """One unit at each swing bus, with a dynamic model if it can. Other units without are netted."""

@@ -20,23 +20,24 @@ Kind = Literal[
     "plant control",
     "load",
 ]
+_NO_RATE_LIMIT = 99  # pu/s; what files write for none
+_NOT_TIMES = ("THETAP", "TMIN", "TMAX", "Thld")
 
 
 class Reference(StrEnum):
     """What a model's equations were checked against."""
 
     PSSE = "PSS/E's trace"
+    OTHER_TOOL = "another tool's trace or modes"
     BY_HAND = "a hand calculation"
-    TIME_DOMAIN = "the time domain"
-    NOTHING = "nothing"
 
 
 class Surroundings(Protocol):
-    """Finds what a record points at. Each method gives ANDES's name for it, or refuses."""
+    """Finds what a record points at: a machine's name, or a branch's row."""
 
     def machine(self, bus: float, unit_id: str) -> str: ...
 
-    def branch(self, first: float, second: float, circuit: str) -> str: ...
+    def branch(self, first: float, second: float, circuit: str) -> Mapping[str, Any] | None: ...
 
 
 @dataclass
@@ -53,14 +54,28 @@ class Reading:
         if self.values[lead] and not self.values[lag]:
             self.remarks.append(f"has a lead {lead} over a zero lag {lag}, so that stage is bypassed")
 
+    def note_deadband(self, low: str, high: str) -> None:
+        if self.values[low] > self.values[high]:
+            self.remarks.append(f"has a deadband whose {low} is above its {high}, so it runs without one")
+
+    def note_rate_limits(self, lag: str, *rates: str) -> None:
+        if not self.values[lag] and any(0 < abs(self.values[name]) < _NO_RATE_LIMIT for name in rates):
+            self.remarks.append(f"has no lag {lag}, so it runs without its rate limits {', '.join(rates)}")
+
 
 class DyrModel(Diagram):
-    """A mixin that makes an ANDES model the one place that knows a dyr model."""
+    """A mixin that makes an ANDES model the one place that knows a dyr model.
+
+    Fields and equations are on the unit's own base. Each kind's base class converts what goes in and out.
+    """
 
     KIND: ClassVar[Kind]
-    FIELDS: ClassVar[str]  # in PSS/E's order. A/B holds that ratio, and one that starts with ID holds text.
+    FIELDS: str  # in PSS/E's order. A/B holds that ratio, and one that starts with ID holds text.
+    FIELD_ORDER_IS_CONFIRMED: ClassVar[bool] = True  # by two sources
+    ALSO_CALLED: ClassVar[str] = ""
+    DERIVED: ClassVar[str] = ""  # parameters that `read` works out
     ABOVE_ZERO: ClassVar[str] = ""
-    TO_SYSTEM_BASE: ClassVar[str] = ""  # given on the unit's base, where the equations are on the system's
+    STAGES: ClassVar[str] = ""  # each LEAD/LAG that is bypassed, with a warning, if its lag is zero
     TUNABLE: ClassVar[TunableParts | None] = None
     CHECKED_AGAINST: ClassVar[Reference]
 
@@ -71,14 +86,15 @@ class DyrModel(Diagram):
         for name in cls.ABOVE_ZERO.split():
             if values[name] <= 0:
                 raise InputError(f"{name} of {cls.__name__} must be above zero, not {values[name]:g}")
-        for name in cls.TO_SYSTEM_BASE.split():
-            values[name] *= record.source["Sn"] / record.base_mva
-        if any(name[0] == "T" and name != "THETAP" and value < 0 for name, value in values.items()):
+        for stage in cls.STAGES.split():
+            record.note_bypassed(*stage.split("/"))
+        if any(name[0] == "T" and name not in _NOT_TIMES and value < 0 for name, value in values.items()):
             record.remarks.append("has a negative time constant")
+        if not cls.FIELD_ORDER_IS_CONFIRMED:
+            record.remarks.append("is read in a field order that only one source confirms")
 
-    def add_fields(self, more: str = "") -> None:
-        """Make a parameter of each numeric field, and of each of `more`, which `read` works out."""
-        for name in (*self.FIELDS.split(), *more.split()):
+    def add_fields(self) -> None:
+        for name in (*self.FIELDS.split(), *self.DERIVED.split()):
             if not name.startswith(("ID", "busr")):
                 self.parameters(name.partition("/")[0])
 
@@ -90,9 +106,11 @@ class DyrModel(Diagram):
 
 Declared = TypeVar("Declared", bound=type[DyrModel])
 DYR_MODELS: dict[str, type[DyrModel]] = {}
+OTHER_NAMES: dict[str, str] = {}
 
 
 def dyr_model(model: Declared) -> Declared:
     """Make a declaration known under its class's name."""
     DYR_MODELS[model.__name__] = model
+    OTHER_NAMES.update(dict.fromkeys(vars(model).get("ALSO_CALLED", "").split(), model.__name__))
     return model

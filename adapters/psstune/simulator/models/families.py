@@ -3,36 +3,47 @@
 import re
 
 from psstune.psse.dyr import DyrRecord
-from psstune.simulator.models.declaration import DYR_MODELS, DyrModel
+from psstune.simulator.models.declaration import DYR_MODELS, OTHER_NAMES, DyrModel
 
 # The families of PSS/E's other models, by name. What is not here could be a machine or an exciter.
 _UNSUPPORTED_KINDS = {
     "stabilizer": r"PSS\w+|STAB\w+|PTIST\d|OSTB\w+|IVOST|BEPSST",
     "governor": r"\w*GOV\w*|GAST\w+|IEEEG\d\w*|IEESGO\w+|WSIEG1\w*|WSHY\w+|"
     r"WPIDHY\w*|TURCZT|TWDM\w+|URGS3T|CRCMGV"
-    r"|LCFB1|ULCFB1|H6E\w*|WT[DAPT]\w\w1",
+    r"|LCFB1|ULCFB1|H6E\w*",
+    "wind turbine": r"WT[DAPT]\w\wU?1",
+    "plant control": r"REPC\w+|PLNTB\w+|REAX\w+",
     "protection or limiter": r"MAXEX\d|MNLEX\d|UEL\w+|OEL\w+|SCL\w+|\w+(TPAT|DCAT)|"
     r"LOEXR1\w*|NRCGP3\w*|MCREPW\w*",
     "load": r"(CLOD|CIM[56W]|CMLD|LDFR|EXTL|ACMT|LDS[H3T]|LVS[H3]|DLSH|UVUF)(BL|OW|ZN|AR|AL)(U\d)?|USRLOD",
     "event": r"TOGGLER?|FAULT|ALTER",
 }
-_USER_MODEL_KINDS = {
+_USER_MODEL_KINDS = {  # by IC
     "3": "stabilizer",
-    "5": "governor",
-    "6": "protection or limiter",
-    "7": "protection or limiter",
+    **dict.fromkeys(("5", "11", "23"), "governor"),
+    **dict.fromkeys(("6", "7", "9", "10", "405"), "protection or limiter"),
+    **dict.fromkeys(("103", "104", "105", "106", "108"), "wind turbine"),
+    "107": "plant control",
 }
 
 
 def declaration_of(record: DyrRecord) -> type[DyrModel] | None:
-    return None if record.user_code else DYR_MODELS.get(record.model)
+    """A user's own model is not the library's of the same name."""
+    name = OTHER_NAMES.get(record.model) or ("" if record.user_code else record.model)
+    return DYR_MODELS.get(name)
 
 
 def kind_of_record(record: DyrRecord) -> str | None:
-    return _USER_MODEL_KINDS.get(record.user_code) if record.user_code else kind_of(record.model)
+    if record.user_code and record.model not in OTHER_NAMES:
+        return _USER_MODEL_KINDS.get(record.user_code) or (
+            "wind turbine" if kind_of(record.model) == "wind turbine" else None
+        )
+    if record.model == "USRBUS" and record.id.startswith("PLNT"):
+        return "plant control"
+    return kind_of(record.model)
 
 
 def kind_of(model: str) -> str | None:
-    if model in DYR_MODELS:
-        return DYR_MODELS[model].KIND
+    if declared := DYR_MODELS.get(OTHER_NAMES.get(model, model)):
+        return declared.KIND
     return next((kind for kind, names in _UNSUPPORTED_KINDS.items() if re.fullmatch(names, model)), None)

@@ -8,10 +8,10 @@ from andes.core import ExtAlgeb, IdxParam, Model, ModelData
 
 from psstune.base.errors import InputError
 from psstune.simulator.models.declaration import DyrModel, Reading, Reference, dyr_model
-from psstune.simulator.models.diagram import DERIVATIVE_FILTER_S, Diagram
+from psstune.simulator.models.diagram import Diagram
 
-# Below these voltages PSS/E lets constant power, and constant current, give way. Here they become
-# admittances.
+# At a low voltage PSS/E lets loads give way. Here constant power becomes an admittance, and constant current
+# follows the curve that OpenIPSL fitted to PSS/E's, scaled to be 1 at its knee.
 _POWER_KNEE_PU, _CURRENT_KNEE_PU = 0.7, 0.5
 
 Terms = tuple[tuple[float, float], ...]  # up to three, each a share and an exponent of the voltage
@@ -44,6 +44,21 @@ class LoadModel:
         return values
 
 
+def _by_voltage(v: str, exponent: str) -> str:
+    square = f"({v}**2 + 1e-12)"
+    curve = (
+        f"({square} / {_CURRENT_KNEE_PU**2})**0.3845 * exp(1.502 * ({_CURRENT_KNEE_PU}**1.769 - "
+        f"{square}**0.8845))"
+    )
+    as_admittance = f"{_POWER_KNEE_PU}**({exponent} - 2) * {v}**2"
+    plain = f"{square}**({exponent} / 2)"
+    return (
+        f"Piecewise(({as_admittance}, ({v} < {_POWER_KNEE_PU}) & ({exponent} < 1)), "
+        f"({plain} * ({curve})**(2 - {exponent}), ({v} < {_CURRENT_KNEE_PU}) & ({exponent} < 2)), "
+        f"({plain}, True))"
+    )
+
+
 class VoltageLoad(ModelData, Model, Diagram):
     """P = P0 · Σ share · (V / V0)^exponent, and Q likewise."""
 
@@ -62,14 +77,7 @@ class VoltageLoad(ModelData, Model, Diagram):
         for number in range(3):
             share, exponent = f"{side}_share{number}", f"{side}_exponent{number}"
             self.parameters(f"{share} {exponent}")
-            knee = self.constant(
-                f"{side}_knee{number}",
-                f"{_CURRENT_KNEE_PU} + {_POWER_KNEE_PU - _CURRENT_KNEE_PU} * Indicator({exponent} < 1)",
-            )
-            now, start = (
-                f"Piecewise(({v}**{exponent}, {v} > {knee}), ({knee}**({exponent} - 2) * {v}**2, True))"
-                for v in ("v", "v0")
-            )
+            now, start = (_by_voltage(voltage, exponent) for voltage in ("v", "v0"))
             terms.append(f"{self.constant(f'{side}_weight{number}', f'{share} / {start}')} * {now}")
         return f"{side}0 * ({' + '.join(terms)})"
 
@@ -80,7 +88,7 @@ class FrequencyLoad(VoltageLoad):
     def demand(self, side: str) -> str:
         if side == "p":
             self.parameters("p_frequency q_frequency")
-            self.stage("slip", "a", "1 / (2 * pi * sys_f)", str(DERIVATIVE_FILTER_S), steady="0")
+            self.bus_frequency("slip", "a")
         return f"{super().demand(side)} * (1 + {side}_frequency * slip)"
 
 

@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from andes.core import ConstService
+from andes.core import ConstService, NumParam
 from andes.models import synchronous
+from andes.models.synchronous.genbase import Flux0, GENBase, GENBaseData
 
 from psstune.base.errors import InputError
 from psstune.simulator.models.declaration import DyrModel, Kind, Reading, Reference, dyr_model
+from psstune.simulator.models.saturation import FALLS, excess, fit_quadratic
 
 _SWING = "ue * ((tm - D * (omega - 1)) / omega - te)"
 
@@ -28,18 +30,37 @@ class _Machine(DyrModel):
         return kind == "exciter" or (kind == "governor" and values["M"] > 0)
 
 
+def _check_windings(model: str, record: Reading) -> None:
+    values = record.values
+    if values["xd2"] <= 0:
+        raise InputError(f"{model} needs X''d above zero")
+    if not values["xl"] <= values["xd2"] <= values["xd1"] <= values["xd"]:
+        record.remarks.append("has reactances out of the order Xl ≤ X''d ≤ X'd ≤ Xd")
+    if not math.isclose(record.source["xs"], values["xd2"], rel_tol=0.02):
+        record.remarks.append("has an X''d, which is used, that differs from ZSORCE in the raw file")
+    if values["xl"] in (values["xd"], values["xd1"], values["xq1"], values["xd2"]):
+        record.remarks.append("has an Xl equal to X''d or another reactance, so Xl was lowered by 0.01%")
+        values["xl"] *= 0.9999
+    if values["S10"] > 0 and values["S12"] * 1.2 <= values["S10"]:
+        record.remarks.append(FALLS)
+        values |= {"S10": 0.0, "S12": 1.0}
+
+
 @dyr_model
 class GENCLS(synchronous.GENCLS, _Machine):
-    """With H = 0 it is an infinite bus behind its source impedance."""
+    """With H = 0 it is an infinite bus behind its source impedance.
+
+    Its voltage does not follow the speed, so what ANDES calls its torque is a power.
+    """
 
     FIELDS = "H D"
-    CHECKED_AGAINST = Reference.BY_HAND
+    CHECKED_AGAINST = Reference.PSSE
 
     def __init__(self, system: Any, config: Any) -> None:
         super().__init__(system, config)
         self.M.property["non_zero"] = False
         self.free = ConstService(v_str="Indicator(M > 0)")
-        self.omega.e_str = f"free * ({_SWING}) + (1 - free) * (1 - omega)"
+        self.omega.e_str = "free * ue * (tm - te - D * (omega - 1)) / omega + (1 - free) * (1 - omega)"
         self.delta.e_str = "free * 2 * pi * fn * (omega - 1) + (1 - free) * (delta0 - delta)"
         self.delta.t_const = self.free
 
@@ -70,12 +91,7 @@ class GENROU(synchronous.GENROU, _Machine):
         if "xq1" not in values:  # a salient pole's one q-axis winding takes the transient one's place
             values |= {"xq1": values["xd2"], "Tq10": values["Tq20"], "Tq20": 0.0}
         values["xq2"] = values["xd2"]
-        if values["xl"] in (values["xd"], values["xd1"], values["xq1"]) or values["xd2"] <= 0:
-            raise InputError(f"{cls.__name__} needs X''d above zero, and Xl below the other reactances")
-        if not values["xl"] <= values["xd2"] <= values["xd1"] <= values["xd"]:
-            record.remarks.append("has reactances out of the order Xl ≤ X''d ≤ X'd ≤ Xd")
-        if not math.isclose(record.source["xs"], values["xd2"], rel_tol=0.02):
-            record.remarks.append("has an X''d, which is used, that differs from ZSORCE in the raw file")
+        _check_windings(cls.__name__, record)
 
 
 @dyr_model
@@ -114,3 +130,86 @@ class GENSAL(GENROU):
         self.e2d0.v_str = f"{transient} - (xd1 - xl) * Id0"
         self.SL.u = self.e1q
         self.XadIfd.e_str += " + SL_z0 * SAT_B * (e1q - SAT_A)**2"
+
+
+@dyr_model
+class GENTPJ(GENBaseData, GENBase, Flux0, _Machine):
+    """Every mutual reactance saturates, with the air-gap flux plus KIS times the current."""
+
+    FIELDS = "Td10 Td20 Tq10 Tq20 H D xd xq xd1 xq1 xd2 xq2 xl S10 S12 KIS"
+    FIELD_ORDER_IS_CONFIRMED = False
+    ALSO_CALLED = "GENTPJ1 GENTPJU1"
+    ABOVE_ZERO = "H Td10"
+    CHECKED_AGAINST = Reference.BY_HAND
+
+    @classmethod
+    def read(cls, record: Reading) -> None:
+        super().read(record)
+        values = record.values
+        values["xq2"] = values["xq2"] or values["xd2"]
+        if not (values["Tq10"] and values["xq1"]):  # a salient pole
+            values |= {"Tq10": 0.0, "xq1": values["xq"]}
+        _check_windings(cls.__name__, record)
+        for axis in "dq":  # the equations divide by the difference
+            if values[f"x{axis}1"] == values[f"x{axis}2"]:
+                values[f"x{axis}2"] *= 0.9999
+                values[f"T{axis}20"] = 0.0
+        fit_quadratic(record, (1.0, values["S10"]), (1.2, values["S12"] * (values["S10"] > 0)))
+
+    def __init__(self, system: Any, config: Any) -> None:
+        GENBaseData.__init__(self)
+        self.parameters("Td10 Td20 Tq10 Tq20 KIS SAT_A SAT_B")
+        for name in ("xd", "xq", "xq1", "xd2", "xq2"):
+            setattr(self, name, NumParam(default=1.0, z=True))
+        GENBase.__init__(self, system, config)
+        Flux0.__init__(self)
+        self._start()
+        self.omega.e_str = _SWING
+        flux = "sqrt((vq + ra * Iq + xl * Id)**2 + (vd + ra * Id - xl * Iq)**2 + 1e-18)"
+        level = self.signal("level", f"{flux} + KIS * sqrt(Id**2 + Iq**2 + 1e-18) * sys_mva / Sn", "level0")
+        direct = self.signal("Sd", f"1 + {excess(level)} / {level}", "Sd0")
+        quadrature = f"(1 + xq / xd * ({direct} - 1))"
+        self.XadIfd.e_str = f"{direct} * (e1q + (xd - xd1) / (xd1 - xd2) * (e1q - e2q)) - XadIfd"
+        self.state("e1q", "vf - XadIfd", "Td10", "e2q0 + (xd1 - xd2) * Id0 / Sd0")
+        self.state(
+            "e1d",
+            f"-{quadrature} * (e1d + (xq - xq1) / (xq1 - xq2) * (e1d - e2d))",
+            "Tq10",
+            "(xq - xq1) * Iq0 / Sq0",
+        )
+        self.state("e2q", f"{direct} * (e1q - e2q) - (xd1 - xd2) * Id", "Td20", "e2q0")
+        self.state("e2d", f"{quadrature} * (e1d - e2d) + (xq1 - xq2) * Iq", "Tq20", "(xq - xq2) * Iq0 / Sq0")
+        self.Id.e_str += f" + (xl + (xd2 - xl) / {direct}) * Id - e2q"
+        self.Iq.e_str += f" + (xl + (xq2 - xl) / {quadrature}) * Iq + e2d"
+
+    def _start(self) -> None:
+        """With the terminal voltage as the reference, the current is  along − j·across."""
+        along, across = self.constant("along", "p0 / v"), self.constant("across", "q0 / v")
+
+        def behind(reactance: str) -> tuple[str, str]:
+            return f"(v + ra * {along} + {reactance} * {across})", f"({reactance} * {along} - ra * {across})"
+
+        real, imaginary = behind("xl")
+        self.constant(
+            "level0",
+            f"sqrt({real}**2 + {imaginary}**2) + KIS * sqrt({along}**2 + {across}**2) * sys_mva / Sn",
+        )
+        self.constant("Sd0", f"1 + {excess('level0')} / level0")
+        self.constant("Sq0", "1 + xq / xd * (Sd0 - 1)")
+        real, imaginary = behind("(xl + (xq - xl) / Sq0)")
+        load_angle = self.constant("load_angle", f"atan2({imaginary}, {real})")
+        sine, cosine = f"sin({load_angle})", f"cos({load_angle})"
+        initial = {
+            "delta0": f"a + {load_angle}",
+            "vd0": f"v * {sine}",
+            "vq0": f"v * {cosine}",
+            "Id0": f"{along} * {sine} + {across} * {cosine}",
+            "Iq0": f"{along} * {cosine} - {across} * {sine}",
+            "psid0": "vq0 + ra * Iq0",
+            "psiq0": "-vd0 - ra * Id0",
+            "tm0": "psid0 * Iq0 - psiq0 * Id0",
+            "e2q0": "psid0 + (xl + (xd2 - xl) / Sd0) * Id0",
+            "vf0": "Sd0 * e2q0 + (xd - xd2) * Id0",
+        }
+        for name, value in initial.items():
+            self.constant(name, value)

@@ -48,7 +48,7 @@ def output_warnings(whole: Case, outputs: Mapping[Any, complex]) -> list[str]:
             found["high"].append(f"{power}, where PT is {source['pmax'] * base:,.0f})")
         elif output.real < source.get("pmin", -float("inf")) - _NEGLIGIBLE_PU:
             found["low"].append(f"{power}, where PB is {source['pmin'] * base:,.0f})")
-        elif whole.follows_psse and unit.model and abs(output) * base > 1.01 * source["Sn"]:
+        elif whole.follows_psse and not unit.is_ideal and abs(output) * base > 1.01 * source["Sn"]:
             found["rating"].append(
                 f"{unit.label} ({abs(output) * base:,.0f} MVA, where MBASE is {source['Sn']:,.0f})"
             )

@@ -1,24 +1,21 @@
 """Exciters with an alternator."""
 
-from andes.core.block import Piecewise
-from andes.models import exciter
-
-from psstune.simulator.models.declaration import Reading, Reference, dyr_model
-from psstune.simulator.models.diagram import UNLIMITED
-from psstune.simulator.models.exciters.base import SATURATION, ExciterRecord, RotatingExciter
+from psstune.simulator.models.declaration import Reference, dyr_model
+from psstune.simulator.models.diagram import UNLIMITED, clipped, most, where
+from psstune.simulator.models.exciters.base import SATURATION, Exciter, RotatingExciter
 
 
-@dyr_model
-class EXAC1(RotatingExciter):
-    """An alternator behind a rectifier. The rest of the family differs in the regulator."""
+class _Alternator(RotatingExciter):
+    """An alternator behind a rectifier. The family differs in the regulator, which may use VFE."""
 
-    FIELDS = f"TR TB TC KA TA VRMAX VRMIN TE KF TF KC KD KE {SATURATION}"
-    CHECKED_AGAINST = Reference.PSSE
+    CHECKED_AGAINST = Reference.BY_HAND
+    STAGES = "TC/TB"
 
     def regulator(self, initial: str) -> str:
-        return self.amplifier(initial, "VRMIN", "VRMAX")
+        raise NotImplementedError
 
     def amplifier(self, initial: str, low: str, high: str) -> str:
+        self.rate_feedback("VFE")
         shaped = self.stage("LL", self.error(f"({initial}) / KA"), "TC", "TB")
         return self.held_lag("VA", f"KA * {shaped}", "TA", initial, low, high)
 
@@ -31,48 +28,108 @@ class EXAC1(RotatingExciter):
             f"Piecewise(({light}, KC * vf0 <= 0.433 * {light}), ({middle}, KC * vf0 <= 0.75 * {middle}), "
             "(vf0 * (1 / 1.732 + KC), True))",
         )
-        demand = self.constant("VFE0", f"KE * {initial} + {self.saturation_at(initial)} + KD * vf0")
-        voltage = self.held_state("VE", f"{self.regulator(demand)} - VFE", "TE", initial, "1e-6", UNLIMITED)
-        self.rate_feedback(
-            self.signal("VFE", f"KE * {voltage} + {self.saturation(voltage)} + KD * XadIfd", demand)
+        demand = self.constant("VFE0", f"{self.field_current(initial)} + KD * vf0")
+        voltage = self.held_state(
+            "VE", f"{self.regulator(demand)} - VFE", "TE", initial, *self.voltage_limits()
         )
-        self.signal("IN", f"KC * XadIfd / {voltage}")
-        curve = ("1", "1 - 0.577 * IN", "sqrt(0.75 - IN**2)", "1.732 * (1 - IN)", "0")
-        self.FEX = Piecewise(u=self.IN, points=(0, 0.433, 0.75, 1), funs=curve)
-        return f"{voltage} * FEX_y"
+        self.signal("VFE", f"{self.field_current(voltage)} + KD * XadIfd", demand)
+        return self.rectified(voltage)
+
+    def voltage_limits(self) -> tuple[str, str]:
+        if "VFEMAX" not in self.FIELDS:
+            return "1e-6", UNLIMITED
+        highest = f"(VFEMAX - KD * XadIfd) * VE_x / ({self.field_current('VE_x')} + 1e-9)"
+        return most("VEMIN", "1e-6"), where("VFEMAX > 0", highest, UNLIMITED)
 
 
 @dyr_model
-class ESAC1A(EXAC1):
+class EXAC1(_Alternator):
+    FIELDS = f"TR TB TC KA TA VRMAX VRMIN TE KF TF KC KD KE {SATURATION}"
+    CHECKED_AGAINST = Reference.PSSE
+
+    def regulator(self, initial: str) -> str:
+        return self.amplifier(initial, "VRMIN", "VRMAX")
+
+
+@dyr_model
+class ESAC1A(_Alternator):
     FIELDS = f"TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE {SATURATION} VRMAX VRMIN"
+    CHECKED_AGAINST = Reference.PSSE
 
     def regulator(self, initial: str) -> str:
         return self.clip("VR", self.amplifier(initial, "VAMIN", "VAMAX"), "VRMIN", "VRMAX")
 
 
 @dyr_model
-class EXAC2(EXAC1):
+class EXAC2(_Alternator):
     FIELDS = f"TR TB TC KA TA VAMAX VAMIN KB VRMAX VRMIN TE KL KH KF TF KC KD KE VLR {SATURATION}"
-    CHECKED_AGAINST = Reference.BY_HAND
+    ABOVE_ZERO = "KA KB"
 
     def regulator(self, initial: str) -> str:
         amplified = self.amplifier(f"{initial} * (1 / KB + KH)", "VAMIN", "VAMAX")
-        gated = self.clip("gate", f"{amplified} - KH * VFE", f"-{UNLIMITED}", "KL * (VLR - VFE)")
+        gated = self.clip("gate", f"{amplified} - KH * VFE", f"-{UNLIMITED}", "(VLR - VFE) * KL")
         return self.clip("VR", f"KB * {gated}", "VRMIN", "VRMAX")
 
 
 @dyr_model
-class EXAC4(exciter.EXAC4, ExciterRecord):
-    FIELDS = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC"
-    CHECKED_AGAINST = Reference.BY_HAND
+class ESAC6A(_Alternator):
+    FIELDS = f"TR KA TA TK TB TC VAMAX VAMIN VRMAX VRMIN TE VFELIM KH VHMAX TH TJ KC KD KE {SATURATION}"
+    STAGES = "TK/TA TC/TB TJ/TH"
+
+    def regulator(self, initial: str) -> str:
+        overload = self.stage(
+            "LLH", self.signal("VH", clipped("KH * (VFE - VFELIM)", "0", "VHMAX")), "TJ", "TH"
+        )
+        error = self.error(f"({initial} + {overload}) / KA", feedback="0")
+        first = self.stage("LLA", f"KA * {error}", "TK", "TA")
+        lagged = self.held_lag("LL", first, "TB", first, "VAMIN", "VAMAX")
+        shaped = f"{lagged} + {self.quotient('LL_direct', 'TC', 'TB')} * ({first} - {lagged})"
+        amplified = self.clip("VA", shaped, "VAMIN", "VAMAX")
+        return self.clip("VR", f"{amplified} - {overload}", "vbus * VRMIN", "vbus * VRMAX")
 
 
 @dyr_model
-class AC8B(exciter.AC8B, ExciterRecord):
-    FIELDS = f"TR kP kI kD Td VPMAX VPMIN KA TA VRMAX VRMIN KC KD KE TE VFEMAX VEMIN {SATURATION}"
+class AC7B(_Alternator):
+    FIELDS = (
+        "TR KPR KIR KDR TDR VRMAX VRMIN KPA KIA VAMAX VAMIN KP KL KF1 KF2 KF3 TF KC KD KE TE VFEMAX VEMIN "
+        f"{SATURATION}"
+    )
+    ABOVE_ZERO = ""
+    STAGES = "KDR/TDR"
+
+    def regulator(self, initial: str) -> str:
+        supply = f"(KP * vbus + 1 - {self.is_set('KP')})"
+        firing = f"{initial} / {supply}"
+        wanted = f"({self.resting_error('VA', 'KPA', 'KIA', firing)} + KF1 * vf0 + KF2 * {initial})"
+        self.rate_feedback("VFE", "KF3")
+        outer = self.pid_control("VR", "KPR KIR KDR TDR", wanted, "VRMIN", "VRMAX")
+        inner = self.pi_control(
+            "VA", f"{outer} - KF1 * vout - KF2 * VFE", ("KPA", "KIA"), firing, "VAMIN", "VAMAX"
+        )
+        return self.clip("bridge", f"{supply} * {inner}", "-KL * VFE", UNLIMITED)
+
+
+@dyr_model
+class AC8B(_Alternator):
+    FIELDS = f"TR KPR KIR KDR TDR VPIDMAX VPIDMIN KA TA VRMAX VRMIN KC KD KE TE VFEMAX VEMIN {SATURATION}"
+    STAGES = "KDR/TDR"
+
+    def regulator(self, initial: str) -> str:
+        control = self.pid_control(
+            "PID", "KPR KIR KDR TDR", f"{initial} / KA", "VPIDMIN", "VPIDMAX", feedback="0"
+        )
+        return self.held_lag("VR", f"KA * {control}", "TA", initial, "VRMIN", "VRMAX")
+
+
+@dyr_model
+class EXAC4(Exciter):
+    """Its alternator is held at a constant voltage, so only the controlled rectifier is left."""
+
+    FIELDS = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC"
+    STAGES = "TC/TB"
     CHECKED_AGAINST = Reference.BY_HAND
 
-    @classmethod
-    def read(cls, record: Reading) -> None:
-        super().read(record)
-        record.remarks.append("runs without its limits VFEMAX and VEMIN")
+    def field_voltage(self) -> str:
+        error = self.clip("VI", self.error("vf0 / KA", feedback="0"), "VIMIN", "VIMAX")
+        regulator = self.lag("VR", f"KA * {self.stage('LL', error, 'TC', 'TB')}", "TA")
+        return self.clip("EFD", regulator, "VRMIN - KC * XadIfd", "VRMAX - KC * XadIfd")

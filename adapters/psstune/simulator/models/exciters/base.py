@@ -1,38 +1,35 @@
-"""What all exciters share. Limiter inputs (UEL, OEL) are inactive."""
+"""What exciters share. Limiter inputs (UEL, OEL) are inactive."""
 
-import math
 from typing import Any
 
 from andes.core import Algeb
-from andes.core.discrete import LessThan
-from andes.core.service import PostInitService
 from andes.models.exciter.excbase import ExcBase, ExcBaseData
 
-from psstune.base.errors import InputError
 from psstune.simulator.models.declaration import DyrModel, Reading
+from psstune.simulator.models.machine_link import MachineLink
+from psstune.simulator.models.saturation import excess, fit_quadratic
 
 SATURATION = "E1 SE1 E2 SE2"
 
 
-class ExciterRecord(DyrModel):
+class Exciter(ExcBaseData, ExcBase, DyrModel, MachineLink):
+    """It has `vbus` and `XadIfd` to work with, and must start at the field voltage `vf0`."""
+
     KIND = "exciter"
+    ABOVE_ZERO = "KA"
+
+    def __init__(self, system: Any, config: Any) -> None:
+        ExcBaseData.__init__(self)
+        self.add_fields()
+        ExcBase.__init__(self, system, config)
+        self.signal("vi", "0")  # a stabilizer adds its output to this equation
+        self.vout.e_str = f"{self.field_voltage()} - vout"
 
     @classmethod
     def read(cls, record: Reading) -> None:
         super().read(record)
-        if "TC" in record.values:
-            record.note_bypassed("TC", "TB")
-
-
-class Exciter(ExcBaseData, ExcBase, ExciterRecord):
-    DERIVED = ""  # parameters that are not fields
-
-    def __init__(self, system: Any, config: Any) -> None:
-        ExcBaseData.__init__(self)
-        self.add_fields(self.DERIVED)
-        ExcBase.__init__(self, system, config)
-        self.signal("vi", "0")  # a stabilizer adds its output to this equation
-        self.vout.e_str = f"{self.field_voltage()} - vout"
+        if record.values.get("KF") and record.values.get("TF") == 0:
+            record.remarks.append("has a rate feedback KF over a zero lag TF, so that is left out")
 
     def field_voltage(self) -> str:
         raise NotImplementedError
@@ -42,12 +39,43 @@ class Exciter(ExcBaseData, ExcBase, ExciterRecord):
     ) -> str:
         """The summing point, with the reference that gives it its initial value."""
         sensed = self.lag("sensed", "v", sensing_lag)
-        self.vref = Algeb(v_str=f"v + {initial}", e_str="vref0 - vref")
-        self.vref0 = PostInitService(v_str="vref")
+        self.vref = Algeb(v_str=f"v + {initial}", e_str=f"{self.at_start('vref0', 'vref')} - vref")
         return self.signal("VERR", f"vref - {sensed} + {stabilizer} - {feedback}", initial)
 
-    def rate_feedback(self, u: str) -> None:
-        self.stage("VF", u, "KF", "TF", steady="0")
+    def rate_feedback(self, u: str, gain: str = "KF", lag: str = "TF") -> None:
+        self.stage("VF", u, gain, lag, steady="0")
+
+    def pid_control(
+        self, name: str, gains: str, initial: str, low: str, high: str, feedback: str = "VF"
+    ) -> str:
+        """On the summing point. `gains` names the proportional, integral and derivative gain, and its lag."""
+        proportional, integral, derivative, lag = gains.split()
+        error = self.error(self.resting_error(name, proportional, integral, initial), feedback=feedback)
+        slope = self.stage(f"{name}_slope", error, derivative, lag, steady="0")
+        return self.pi_control(name, error, (proportional, integral), initial, low, high, more=slope)
+
+    def rectified(self, voltage: str) -> str:
+        """What a bridge gives from this voltage, under the field current's load."""
+        load = self.signal("IN", f"KC * XadIfd / {voltage}")
+        return (
+            f"{voltage} * Piecewise((1, {load} <= 0), (1 - 0.577 * {load}, {load} <= 0.433), "
+            f"(sqrt(0.75 - {load}**2), {load} <= 0.75), (1.732 * (1 - {load}), {load} <= 1), (0, True))"
+        )
+
+    def source_squared(self, leakage: str = "0", angle: str = "0") -> str:
+        """|KP·V + j·(KI + KP·leakage)·I|², with KP at the angle, in degrees."""
+        vd, vq, direct, quadrature = self.terminal()
+        along, across = (f"KP * {part}({angle} * pi / 180)" for part in ("cos", "sin"))
+        reactance, resistance = f"(KI + {along} * {leakage})", f"{across} * {leakage}"
+        real = f"{along} * {vd} - {across} * {vq} - {reactance} * {quadrature} - {resistance} * {direct}"
+        imaginary = f"{along} * {vq} + {across} * {vd} + {reactance} * {direct} - {resistance} * {quadrature}"
+        return f"({real})**2 + ({imaginary})**2"
+
+    def bridge_supply(self, leakage: str = "0", angle: str = "0") -> str:
+        """From the terminals; or 1, if KP and KI are both zero."""
+        unfed = self.constant("unfed", "Indicator(KP**2 + KI**2 <= 0)")
+        source = self.signal("VE", f"sqrt({self.source_squared(leakage, angle)} + {unfed} + 1e-12)")
+        return self.signal("supply", f"{unfed} + (1 - {unfed}) * {self.rectified(source)}")
 
 
 class RotatingExciter(Exciter):
@@ -59,23 +87,7 @@ class RotatingExciter(Exciter):
     def read(cls, record: Reading) -> None:
         super().read(record)
         values = record.values
-        (low, at_low), (high, at_high) = sorted(
-            [(values["E1"], values["SE1"]), (values["E2"], values["SE2"])]
-        )
-        values["SAT_A"] = values["SAT_B"] = 0.0
-        if low > 0 and at_high > 0:  # E·SE(E) = B·(E − A)² through both points
-            ratio = math.sqrt(max(low * at_low, 0) / (high * at_high))
-            if ratio >= 1 or low == high:
-                raise InputError(
-                    f"the saturation of {cls.__name__} must grow from the lower voltage to the higher"
-                )
-            values["SAT_A"] = (low - ratio * high) / (1 - ratio)
-            values["SAT_B"] = high * at_high / (high - values["SAT_A"]) ** 2
+        fit_quadratic(record, (values["E1"], values["SE1"]), (values["E2"], values["SE2"]))
 
-    def saturation_at(self, voltage: str) -> str:
-        """E·SE(E) = B·(E − A)² for a constant E."""
-        return f"Indicator({voltage} > SAT_A) * SAT_B * ({voltage} - SAT_A)**2"
-
-    def saturation(self, state: str) -> str:
-        self.knee = LessThan(getattr(self, state), self.SAT_A)
-        return f"knee_z0 * SAT_B * ({state} - SAT_A)**2"
+    def field_current(self, voltage: str, gain: str = "KE") -> str:
+        return f"({gain} * {voltage} + {excess(voltage)})"

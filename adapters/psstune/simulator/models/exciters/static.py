@@ -1,40 +1,41 @@
 """Static exciters."""
 
-from typing import Any
-
-from andes.core.discrete import LessThan
-from andes.models import exciter
-
-from psstune.simulator.models.declaration import Reference, dyr_model
-from psstune.simulator.models.diagram import redefine_as_magnitude
-from psstune.simulator.models.exciters.base import Exciter, ExciterRecord
+from psstune.simulator.models.declaration import Reading, Reference, dyr_model
+from psstune.simulator.models.diagram import UNLIMITED, least, most, where
+from psstune.simulator.models.exciters.base import SATURATION, Exciter, RotatingExciter
 
 
 @dyr_model
-class SEXS(exciter.SEXS, ExciterRecord):
+class SEXS(Exciter):
     FIELDS = "TATB TB K TE EMIN EMAX"
+    ABOVE_ZERO = "K"
     CHECKED_AGAINST = Reference.PSSE
 
+    def field_voltage(self) -> str:
+        return self.regulator("vf0")
+
+    def regulator(self, initial: str) -> str:
+        error = self.error(f"{initial} / K", sensing_lag="0", feedback="0")
+        shaped = self.stage("LL", error, "TATB * TB", "TB")
+        return self.held_lag("VR", f"K * {shaped}", "TE", initial, "EMIN", "EMAX")
+
 
 @dyr_model
-class SCRX(Exciter):
-    FIELDS = "TATB TB K TE EMIN EMAX CSWITCH RCRFD"
-    CHECKED_AGAINST = Reference.BY_HAND
+class SCRX(SEXS):
+    FIELDS = f"{SEXS.FIELDS} CSWITCH RCRFD"
+    CHECKED_AGAINST = Reference.OTHER_TOOL
 
     def field_voltage(self) -> str:
         supply = self.signal("supply", "CSWITCH + (1 - CSWITCH) * vbus")
-        error = self.error(f"vf0 / {supply} / K", sensing_lag="0", feedback="0")
-        shaped = self.stage("LL", error, "TATB * TB", "TB")
-        bridge = self.held_lag("VR", f"K * {shaped}", "TE", f"vf0 / {supply}", "EMIN", "EMAX")
+        bridge = self.regulator(f"vf0 / {supply}")
         # A negative field current flows through the crowbar resistor, if there is one.
-        self.reversed = LessThan(self.XadIfd, 0)
-        crowbar = f"reversed_z1 * {self.constant('has_crowbar', 'Indicator(RCRFD > 0)')}"
-        return f"(1 - {crowbar}) * {supply} * {bridge} - {crowbar} * RCRFD * XadIfd"
+        return where("RCRFD * XadIfd < 0", "-RCRFD * XadIfd", f"{supply} * {bridge}")
 
 
 @dyr_model
 class EXST1(Exciter):
     FIELDS = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC KF TF"
+    STAGES = "TC/TB"
     CHECKED_AGAINST = Reference.PSSE
 
     def field_voltage(self) -> str:
@@ -47,46 +48,126 @@ class EXST1(Exciter):
 @dyr_model
 class ESST1A(Exciter):
     FIELDS = "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR"
+    STAGES = "TC/TB TC1/TB1"
     CHECKED_AGAINST = Reference.PSSE
 
     def field_voltage(self) -> str:
         late = self.constant("late_input", "Indicator(VOS > 1.5)")
-        self.overload = LessThan(self.XadIfd, self.ILR)
-        initial = self.constant("VA0", "vf0 + KLR * (vf0 - ILR) * Indicator(vf0 >= ILR)")
+        initial = self.constant("VA0", f"vf0 + KLR * {most('vf0 - ILR', '0')}")
         error = self.clip(
             "VI", self.error(f"{initial} / KA", stabilizer=f"(1 - {late}) * vi"), "VIMIN", "VIMAX"
         )
         shaped = self.stage("LL1", self.stage("LL", error, "TC", "TB"), "TC1", "TB1")
         regulator = self.held_lag("VA", f"KA * {shaped}", "TA", initial, "VAMIN", "VAMAX")
-        total = self.signal("VR", f"{regulator} + {late} * vi - overload_z0 * KLR * (XadIfd - ILR)", "vf0")
+        total = self.signal("VR", f"{regulator} + {late} * vi - KLR * {most('XadIfd - ILR', '0')}", "vf0")
         self.rate_feedback(total)
         return self.clip("EFD", total, "vbus * VRMIN", "vbus * VRMAX - KC * XadIfd")
 
 
-def _compound_source(model: Any) -> None:
-    """VE = |KP·V + j·(KI + KP·XL)·I|, with KP at the angle THETAP."""
-    model.KI.property["z"] = model.XL.property["z"] = True
-    along, across = "KP * cos(THETAP * pi / 180)", "KP * sin(THETAP * pi / 180)"
-    real = f"{along} * vd - {across} * vq - (KI + {along} * XL) * Iq - {across} * XL * Id"
-    imaginary = f"{along} * vq + {across} * vd + (KI + {along} * XL) * Id - {across} * XL * Iq"
-    redefine_as_magnitude(model, "VE", real, imaginary)
+class _CompoundSource(Exciter):
+    def capped_supply(self) -> str:
+        """It may rest on VBMAX, which is no fault in the data."""
+        ceiling = self.constant("VB_ceiling", f"VBMAX + {UNLIMITED} * Indicator(VBMAX <= 0)")
+        return self.signal("VB", least(self.bridge_supply("XL", "THETAP"), ceiling))
 
 
 @dyr_model
-class ESST3A(exciter.ESST3A, ExciterRecord):
+class ESST3A(_CompoundSource):
     FIELDS = "TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX KC XL VGMAX THETAP TM VMMAX VMMIN"
-    CHECKED_AGAINST = Reference.TIME_DOMAIN
+    ABOVE_ZERO = "KA KM"
+    STAGES = "TC/TB"
+    CHECKED_AGAINST = Reference.BY_HAND
 
-    def __init__(self, system: Any, config: Any) -> None:
-        super().__init__(system, config)
-        _compound_source(self)
+    def field_voltage(self) -> str:
+        supply = self.capped_supply()
+        inner_feedback = self.signal("VG", least("KG * vout", "VGMAX"))
+        initial = f"(vf0 / {supply} / KM + {inner_feedback})"
+        error = self.clip("VI", self.error(f"{initial} / KA", feedback="0"), "VIMIN", "VIMAX")
+        outer = self.held_lag(
+            "VR", f"KA * {self.stage('LL', error, 'TC', 'TB')}", "TA", initial, "VRMIN", "VRMAX"
+        )
+        inner = self.held_lag(
+            "VM", f"KM * ({outer} - {inner_feedback})", "TM", f"vf0 / {supply}", "VMMIN", "VMMAX"
+        )
+        return f"{supply} * {inner}"
 
 
 @dyr_model
-class ESST4B(exciter.ESST4B, ExciterRecord):
+class ESST4B(_CompoundSource):
     FIELDS = "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP KI VBMAX KC XL THETAP"
-    CHECKED_AGAINST = Reference.TIME_DOMAIN
+    ABOVE_ZERO = ""
+    CHECKED_AGAINST = Reference.OTHER_TOOL
 
-    def __init__(self, system: Any, config: Any) -> None:
-        super().__init__(system, config)
-        _compound_source(self)
+    def field_voltage(self) -> str:
+        supply = self.capped_supply()
+        firing = f"vf0 / {supply}"
+        initial = f"({self.resting_error('VM', 'KPM', 'KIM', firing)} + KG * vf0)"
+        error = self.error(self.resting_error("VR", "KPR", "KIR", initial), feedback="0")
+        outer = self.lag("VA", self.pi_control("VR", error, ("KPR", "KIR"), initial, "VRMIN", "VRMAX"), "TA")
+        inner = self.pi_control("VM", f"{outer} - KG * vout", ("KPM", "KIM"), firing, "VMMIN", "VMMAX")
+        return f"{supply} * {inner}"
+
+
+@dyr_model
+class ST6B(Exciter):
+    FIELDS = "OEL TR KPA KIA KDA TDA VAMAX VAMIN KFF KM KCI KLR ILR VRMAX VRMIN KG TG"
+    ABOVE_ZERO = ""
+    STAGES = "KDA/TDA"
+    CHECKED_AGAINST = Reference.OTHER_TOOL
+
+    def field_voltage(self) -> str:
+        inner_feedback = self.lag("VG", "KG * vout", "TG")
+        initial = "((vf0 / vbus + KM * KG * vf0) / (KFF + KM))"
+        outer = self.pid_control("VA", "KPA KIA KDA TDA", initial, "VAMIN", "VAMAX", feedback="0")
+        regulator = self.clip("VR", f"KFF * {outer} + KM * ({outer} - {inner_feedback})", "VRMIN", "VRMAX")
+        current_limit = (
+            f"{most('KLR * (ILR * KCI - XadIfd)', 'VRMIN')} + {UNLIMITED} * (1 - {self.is_set('KLR')})"
+        )
+        return f"vbus * {self.clip('limited', regulator, f'-{UNLIMITED}', current_limit)}"
+
+
+@dyr_model
+class EXPIC1(RotatingExciter):
+    """With TE = 0 it is static, and KE and the saturation do not count."""
+
+    FIELDS = f"TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE {SATURATION} KP KI KC"
+    CHECKED_AGAINST = Reference.BY_HAND
+
+    @classmethod
+    def read(cls, record: Reading) -> None:
+        values = record.values
+        if not values["TE"]:
+            values |= {"KE": 1.0, "SE1": 0.0, "SE2": 0.0}
+        super().read(record)
+        values["TA2"], values["TA4"] = sorted((values["TA2"], values["TA4"]), reverse=True)
+        values["TF1"], values["TF2"] = sorted((values["TF1"], values["TF2"]), reverse=True)
+        record.note_bypassed("TA3", "TA2")
+
+    def field_voltage(self) -> str:
+        supply, demand = self.bridge_supply(), self.constant("E00", self.field_current("vf0"))
+        amplified = self.pi_control(
+            "VA", self.error("0"), ("KA * TA1", "KA"), f"{demand} / {supply}", "VR2", "VR1"
+        )
+        shaped = self.lag("L4", self.stage("LL", amplified, "TA3", "TA2"), "TA4")
+        regulator = self.clip("VR", shaped, "VRMIN", "VRMAX")
+        self.rate_feedback(self.lag("F2", regulator, "TF2"), lag="TF1")
+        bridge = self.clip("E0", f"{regulator} * {supply}", "EFDMIN", "EFDMAX")
+        return self.state("EFD", f"{bridge} - {self.field_current('EFD')}", "TE", "vf0")
+
+
+@dyr_model
+class IEEET3(Exciter):
+    FIELDS = "TR KA TA VRMAX VRMIN TE KF TF KP KI VBMAX KE"
+    CHECKED_AGAINST = Reference.BY_HAND
+
+    def field_voltage(self) -> str:
+        left_over = self.signal("VB_squared", f"{self.source_squared()} - (0.78 * XadIfd)**2")
+        source = self.signal("VB", where(f"{left_over} > 1e-9", f"sqrt({left_over})", "0"))
+        initial = f"(KE * vf0 - {source})"
+        regulator = self.held_lag(
+            "VR", f"KA * {self.error(f'{initial} / KA')}", "TA", initial, "VRMIN", "VRMAX"
+        )
+        total = self.clip("total", f"{regulator} + {source}", "0", "VBMAX")
+        field = self.state("EFD", f"{total} - KE * EFD", "TE", "vf0")
+        self.rate_feedback(field)
+        return field

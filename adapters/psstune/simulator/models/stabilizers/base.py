@@ -1,5 +1,6 @@
 """What all stabilizers share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from andes.core import Algeb, ExtAlgeb, ExtParam, ExtService, ExtState, IdxParam, Model
@@ -10,11 +11,20 @@ from andes.models.pss.pssbase import PSSBaseData
 from psstune.base.errors import InputError
 from psstune.simulator.models.declaration import DyrModel, Reading
 from psstune.simulator.models.diagram import DERIVATIVE_FILTER_S, UNLIMITED
+from psstune.simulator.models.machine_link import MachineLink
 
 
-class Stabilizer(PSSBaseData, Model, DyrModel):
+def output_limits(values: Mapping[str, float]) -> tuple[float, float]:
+    """The lower and the upper one, from any stabilizer's parameters."""
+    if "HLIM" in values:
+        return -values["HLIM"], values["HLIM"]
+    return (values["LSMIN"], values["LSMAX"]) if "LSMAX" in values else (values["VSTMIN"], values["VSTMAX"])
+
+
+class Stabilizer(PSSBaseData, Model, DyrModel, MachineLink):
     KIND = "stabilizer"
     INPUTS: tuple[str, ...] = ()  # the endings of MODE and busr
+    HIGHEST_CODES = (6, 6)
 
     def __init__(self, system: Any, config: Any) -> None:
         PSSBaseData.__init__(self)
@@ -26,7 +36,7 @@ class Stabilizer(PSSBaseData, Model, DyrModel):
         self.flags.tds = True
         self.syn = ExtParam(model="Exciter", src="syn", indexer=self.avr, export=False, vtype=str)
         self.bus = ExtParam(model="SynGen", src="bus", indexer=self.syn, export=False, vtype=str)
-        self.rating = ExtService(model="SynGen", src="M", indexer=self.syn, attr="pu_coeff")
+        self.machine_base()
         self.omega = ExtState(model="SynGen", src="omega", indexer=self.syn)
         self.tm = ExtAlgeb(model="SynGen", src="tm", indexer=self.syn)
         self.te = ExtAlgeb(model="SynGen", src="te", indexer=self.syn)
@@ -41,23 +51,21 @@ class Stabilizer(PSSBaseData, Model, DyrModel):
     def read(cls, record: Reading) -> None:
         super().read(record)
         values, parts = record.values, cls.TUNABLE
-        for name in (f"MODE{ending}" for ending in cls.INPUTS):
-            if values[name] not in range(7):
+        for ending, highest in zip(cls.INPUTS, cls.HIGHEST_CODES, strict=False):
+            if (code := values[f"MODE{ending}"]) not in range(highest + 1):
                 raise InputError(
-                    f"the input code of {cls.__name__} must be from 0 to 6, not {values[name]:g}"
+                    f"the input code of {cls.__name__} must be from 0 to {highest}, not {code:g}"
                 )
-        assert parts is not None
-        for lead, lag in parts.stages:
+        for lead, lag in parts.stages if parts else ():
             record.note_bypassed(lead, lag)
-        limits = [values[name] for name in parts.output_limits]
-        high, low = limits[0], limits[1] if limits[1:] else -limits[0]
+        low, high = output_limits(values)
         if high <= low:
             record.remarks.append("has no room between its output limits, so it does nothing")
         elif not high or not low:
             record.remarks.append(
                 "has an output limit of zero, so it acts one way only, but the modes count both ways"
             )
-        numerator, washout_lag = parts.washout or (None, "")
+        numerator, washout_lag = (parts and parts.washout) or (None, "")
         if numerator and values[numerator] and not values[washout_lag]:
             record.remarks.append(f"has a washout with {washout_lag} = 0, so it does nothing")
 
@@ -82,8 +90,11 @@ class Stabilizer(PSSBaseData, Model, DyrModel):
             f"input{ending}",
             f"{speed} * (omega - 1) + ({power} * te + {accelerating} * (tm "
             f"- te)) / rating + {level} * {voltage}"
-            f" + ({frequency} / (2 * pi * fn) + {slope}) * {rate}",
+            f" + ({frequency} / (2 * pi * fn) + {slope}) * {rate} + {self.other_input(ending)}",
         )
+
+    def other_input(self, ending: str) -> str:
+        return "0"
 
     def lead_lags(self, u: str, *stages: tuple[str, str]) -> str:
         for lead, lag in stages:
@@ -95,7 +106,7 @@ class Stabilizer(PSSBaseData, Model, DyrModel):
         return self.stage(name, u, lead, lag, steady=self.constant(f"{name}_off", f"Indicator({lead} <= 0)"))
 
     def limited(self, u: str, low: str, high: str) -> str:
-        """Limits with no room between them pass nothing, though the signal rests exactly on both."""
+        """Limits with no room between them pass nothing."""
         room = self.constant("room", f"Indicator({high} > {low})")
         return self.clip("VSS", f"{room} * {u}", f"{room} * ({low})", f"{room} * {high}")
 
@@ -104,4 +115,9 @@ class Stabilizer(PSSBaseData, Model, DyrModel):
         self.constant("lowest_v", f"VCL + {offset} - {UNLIMITED} * Indicator(VCL**2 <= 0)")
         self.constant("highest_v", f"VCU + {offset} + {UNLIMITED} * Indicator(VCU**2 <= 0)")
         self.window = Limiter(self.v, self.lowest_v, self.highest_v, equal=False, allow_adjust=False)
+        self.remark_if(
+            "is_cut_out",
+            "(v - lowest_v) * (highest_v - v) < 0",
+            "has its voltage outside VCL…VCU, so it does nothing",
+        )
         return f"window_zi * {self.limited(u, 'LSMIN', 'LSMAX')}"

@@ -1,11 +1,16 @@
 """Stabilizers with two inputs."""
 
+from dataclasses import replace
 from typing import ClassVar
+
+from andes.core import ExtService, ExtState
 
 from psstune.base.errors import InputError
 from psstune.base.tunable import TWO_STAGES, TunableParts
 from psstune.simulator.models.declaration import Reading, Reference, dyr_model
+from psstune.simulator.models.diagram import DERIVATIVE_FILTER_S, UNLIMITED, clipped, where
 from psstune.simulator.models.stabilizers.base import Stabilizer
+from psstune.simulator.models.switches import Hysteresis
 
 RAMP_FILTER_ORDER = 8  # the most that M·N may be
 _PSS2_FIELDS = "MODE busr MODE2 busr2 M N TW1 TW2 T6 TW3 TW4 T7 KS2 KS3 T8 T9 KS1 T1 T2 T3 T4"
@@ -78,9 +83,127 @@ class PSS2B(PSS2A):
     def sense(self, ending: str = "") -> str:
         name = f"VS{ending or 1}"
         raw = super().sense(ending)
-        limited = self.clip(name, raw, f"{name}MIN", f"{name}MAX")
-        # An input may start beyond its limit, and the washout after it must then start from the limit.
-        getattr(
-            self, limited
-        ).v_str = f"Piecewise(({name}MIN, {raw} < {name}MIN), ({name}MAX, {raw} > {name}MAX), ({raw}, True))"
-        return limited
+        # An input may start beyond its limit, and the washout after it then starts from the limit.
+        return self.signal(name, clipped(raw, f"{name}MIN", f"{name}MAX"))
+
+
+@dyr_model
+class PSS2C(PSS2B):
+    """With a fourth stage, a switch on the unit's power, and the input code 7: compensated frequency."""
+
+    FIELDS = f"{PSS2B.FIELDS} T12 T13 PSSON PSSOFF XCOMP TCOMP"
+    TUNABLE = replace(PSS2B.TUNABLE, stages=(*PSS2B.TUNABLE.stages, ("T12", "T13")))
+    HIGHEST_CODES = (7, 6)
+
+    @classmethod
+    def read(cls, record: Reading) -> None:
+        super().read(record)
+        values = record.values
+        if values["PSSON"] < 0 or values["PSSON"] == values["PSSOFF"] == 0:
+            values["PSSON"] = values["PSSOFF"] = -float(UNLIMITED)
+        if values["MODE"] == 7 and not values["TCOMP"]:
+            values["TCOMP"] = DERIVATIVE_FILTER_S
+
+    def other_input(self, ending: str) -> str:
+        if ending:
+            return "0"
+        vd, vq, direct, quadrature = self.terminal()
+        self.delta = ExtState(model="SynGen", src="delta", indexer=self.syn)
+        angle = f"(delta - atan(({vd} - XCOMP * {quadrature}) / ({vq} + XCOMP * {direct} + 1e-12)))"
+        chosen = self.constant("is_compensated", "Indicator(MODE > 6.5)")
+        return self.stage("compensated", angle, f"{chosen} / (2 * pi * fn)", "TCOMP", steady="0")
+
+    def output(self) -> str:
+        self.switch = Hysteresis(
+            getattr(self, self.signal("load", self.electrical_power())), self.PSSOFF, self.PSSON
+        )
+        self.remark_if(
+            "is_off",
+            "load < PSSON",
+            "is switched off, as its unit's power is below PSSON, so it does nothing",
+        )
+        return f"switch_on * {super().output()}"
+
+
+@dyr_model
+class PSS3B(Stabilizer):
+    FIELDS = "MODE busr MODE2 busr2 KS1 T1 TW1 KS2 T2 TW2 TW3 A1 A2 A3 A4 A5 A6 A7 A8 VSTMAX VSTMIN"
+    INPUTS = ("", "2")
+    CHECKED_AGAINST = Reference.BY_HAND
+
+    @classmethod
+    def read(cls, record: Reading) -> None:
+        super().read(record)
+        for first in (1, 5):
+            zero, square_zero, pole, square_pole = (record.values[f"A{first + more}"] for more in range(4))
+            if not square_pole and (square_zero or (zero and not pole)):
+                record.remarks.append(
+                    "has a filter with more zeros than poles, so the extra zeros are left out"
+                )
+
+    def output(self) -> str:
+        paths = (
+            self.washout(
+                f"WO{n}", self.lag(f"L{n}", f"KS{n} * {self.sense(ending)}", f"T{n}"), f"TW{n}", f"TW{n}"
+            )
+            for n, ending in enumerate(self.INPUTS, 1)
+        )
+        washed = self.washout("WO3", " + ".join(paths), "TW3", "TW3")
+        shaped = self.second_order("F1", washed, ("A1", "A2"), ("A3", "A4"))
+        return self.limited(self.second_order("F2", shaped, ("A5", "A6"), ("A7", "A8")), "VSTMIN", "VSTMAX")
+
+
+def _band_fields(x: str) -> str:
+    first, second = (
+        " ".join(f"T{x}{number}" for number in numbers) for numbers in (range(1, 7), range(7, 13))
+    )
+    return f"K{x}1 K{x}11 {first} K{x}2 K{x}17 {second} K{x} V{x}MAX V{x}MIN"
+
+
+@dyr_model
+class PSS4B(Stabilizer):
+    """Low and intermediate bands on the speed, and a high band on the speed that the power implies."""
+
+    FIELDS = (
+        "CLI DLI ALI BLI BWLI1 WLI1 BWLI2 WLI2 TH AH BH M BWH1 WH1 BWH2 WH2 "
+        f"{' '.join(map(_band_fields, 'LIH'))} VSTMAX VSTMIN"
+    )
+    CHECKED_AGAINST = Reference.BY_HAND
+
+    @classmethod
+    def read(cls, record: Reading) -> None:
+        super().read(record)
+        if record.values["KH"] and min(record.values["AH"], record.values["BH"]) <= 0:
+            raise InputError("AH and BH of PSS4B must be above zero, as its high band is in use")
+        if record.values["KH"]:
+            record.remarks.append(
+                "takes minus the power into its high band, a sign that no reference confirms"
+            )
+
+    def output(self) -> str:
+        speed = self._notched(self.second_order("speed", "(omega - 1)", ("DLI", "CLI"), ("BLI", "ALI")), "LI")
+        self.inertia = ExtService(model="SynGen", src="M", indexer=self.syn)
+        power = self.lag("power", f"-{self.electrical_power()}", "TH")
+        # s² / (1 + BH·s + AH·s²)  is what that filter, with its own s term on top, takes away, over AH.
+        removed = f"({power} - {self.second_order('high_pass', power, ('BH', '0'), ('BH', 'AH'))})"
+        implied = self.lag(
+            "implied",
+            f"{self.quotient('per_AH', '1', 'AH')} * {removed}",
+            where("M > 0", "M", "inertia / rating"),
+        )
+        bands = self._band("L", speed), self._band("I", speed), self._band("H", self._notched(implied, "H"))
+        return self.limited(f"({' + '.join(bands)})", "VSTMIN", "VSTMAX")
+
+    def _notched(self, u: str, band: str) -> str:
+        for name in (f"W{band}1", f"W{band}2"):
+            square = self.quotient(f"per_{name}", self.is_set(f"B{name}"), f"{name}**2")
+            u = self.second_order(f"notch_{name}", u, ("0", square), (f"B{name} * {square}", square))
+        return u
+
+    def _band(self, x: str, u: str) -> str:
+        branches = []
+        for gain, steady, start in ((f"K{x}1", f"K{x}11", 1), (f"K{x}2", f"K{x}17", 7)):
+            times = [(f"T{x}{number}", f"T{x}{number + 1}") for number in range(start, start + 6, 2)]
+            first = self.stage(f"LL_{times[0][0]}", u, *times[0], steady=steady)
+            branches.append(f"{gain} * {self.lead_lags(first, *times[1:])}")
+        return self.clip(f"V{x}", f"K{x} * ({' - '.join(branches)})", f"V{x}MIN", f"V{x}MAX")

@@ -23,26 +23,16 @@ class IEEEST(Stabilizer):
         second = self.constant("over_second", "Indicator(A4 > 0)")
         first = self.constant("over_first", f"(1 - {second}) * Indicator(A2 > 0)")
         both = self.constant("over_both", f"1 - {first} - {second}")
-        plain = self._second_order(
-            "F1", self.sense(), f"{second} * A1 + {first} * A3", f"{second} * A2", "0", "0"
+        plain = self.second_order(
+            "F1", self.sense(), ("0", "0"), (f"{second} * A1 + {first} * A3", f"{second} * A2")
         )
         linear, square = (
             f"{second} * A3 + {first} * A1 + {both} * (A1 + A3)",
             f"A4 + {first} * A2 + {both} * A1 * A3",
         )
-        filtered = self._second_order("F2", plain, linear, square, "A5", "A6")
+        filtered = self.second_order("F2", plain, ("A5", "A6"), (linear, square))
         shaped = self.lead_lags(filtered, ("T1", "T2"), ("T3", "T4"))
         return self.cut_out(self.washout("WO", f"KS * {shaped}", "T5", "T6"))
-
-    def _second_order(
-        self, name: str, u: str, linear: str, square: str, top_linear: str, top_square: str
-    ) -> str:
-        a, b = self.constant(f"{name}_a", linear), self.constant(f"{name}_b", square)
-        value = self.state(f"{name}_x", f"{name}_rate", f"Indicator({a} + {b} > 0)", u)
-        curvature = f"{u} - {value} - {a} * {name}_rate"
-        rate = self.state(f"{name}_rate", curvature, b, "0")
-        direct = self.quotient(f"{name}_direct", top_square, b)
-        return self.signal(name, f"{value} + {top_linear} * {rate} + {direct} * ({curvature})", value)
 
     @classmethod
     def read(cls, record: Reading) -> None:
@@ -67,3 +57,18 @@ class STAB1(Stabilizer):
     def output(self) -> str:
         washed = self.stage("WO", "omega - 1", "K", "T", steady="0")
         return self.limited(self.lead_lags(washed, ("T1", "T3"), ("T2", "T4")), "-HLIM", "HLIM")
+
+
+@dyr_model
+class STAB2A(Stabilizer):
+    FIELDS = "K2 T2 K3 T3 K4 K5 T5 HLIM"
+    CHECKED_AGAINST = Reference.BY_HAND
+
+    def output(self) -> str:
+        signal = self.electrical_power()
+        for number in range(3):
+            signal = self.stage(f"WO{number}", signal, "K2 * T2", "T2", steady="0")
+        signal = f"({self.lag('L3', f'K3 * {signal}', 'T3')} + K4 * {signal})"
+        for number in range(2):
+            signal = self.lag(f"L5{number}", f"K5 * {signal}", "T5")
+        return self.limited(f"-{signal}", "-HLIM", "HLIM")

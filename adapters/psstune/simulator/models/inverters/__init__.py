@@ -1,0 +1,1 @@
+"""Plants behind power electronics, from the block diagrams of WECC and PSS/E."""

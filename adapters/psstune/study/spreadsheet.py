@@ -1,0 +1,138 @@
+"""Reads a table from a CSV file or a workbook, however a spreadsheet saved it."""
+
+import csv
+import datetime
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from psstune.base import limits
+from psstune.base.errors import InputError
+from psstune.base.files import read_bytes
+from psstune.base.text import read_text
+
+Cell = str | float | datetime.time | datetime.timedelta
+Rows = list[tuple[int, list[Cell]]]  # with line numbers
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class TableKind:
+    holds: str  # such as "settings"
+    is_key_column: Callable[[str], object]  # tells the header from a title above it
+    no_header: str
+    limit_bytes: int
+
+
+@dataclass(frozen=True)
+class Sheet:
+    header_line: int
+    header: list[str]
+    body: Rows  # without empty rows
+    delimiter: str
+
+    def check_width(self, cells: list[Cell]) -> None:
+        if any(cell != "" for cell in cells[len(self.header) :]):
+            hint = (
+                "; with decimal commas, separate the columns by semicolons" if self.delimiter == "," else ""
+            )
+            raise InputError(f"the row has more cells than the header{hint}")
+
+    def decimal_mark(self, is_numeric: list[bool]) -> str | None:
+        """The mark that the file's plain numbers show; None if only numbers such as 1,234 have one."""
+        numbers = [
+            cell
+            for _, cells in self.body
+            for counts, cell in zip(is_numeric, cells, strict=False)
+            if counts and isinstance(cell, str) and _NUMBER.fullmatch(cell)
+        ]
+        plain = "".join(cell for cell in numbers if not _MAY_BE_THOUSANDS.fullmatch(cell))
+        marks = [mark for mark in ".," if mark in plain]
+        if len(marks) == 1:
+            return marks[0]
+        return "." if not marks and self.delimiter != ";" else None
+
+
+def read_sheet(path: Path, kind: TableKind) -> Sheet:
+    rows, delimiter = (
+        (_workbook_rows(path, kind), "") if path.suffix.lower() == ".xlsx" else _text_rows(path, kind)
+    )
+    (line, header), *body = rows
+    filled = [(number, cells) for number, cells in body if any(cell != "" for cell in cells)]
+    return Sheet(line, list(map(str, header)), filled, delimiter)
+
+
+def column_name(cell: Cell) -> str:
+    return re.sub(r"[\s-]+", "_", str(cell).strip().lower())
+
+
+def _from_header(rows: Rows, kind: TableKind) -> Rows:
+    """The rows from the header on, without any title above it."""
+    for position, (_, cells) in enumerate(rows):
+        if (
+            any(kind.is_key_column(column_name(cell)) for cell in cells)
+            and sum(cell != "" for cell in cells) > 1
+        ):
+            return rows[position:]
+    return []
+
+
+def _text_rows(path: Path, kind: TableKind) -> tuple[Rows, str]:
+    text = read_text(path, kind.limit_bytes).with_plain_line_ends().replace("\xa0", " ")
+    for delimiter in ",;\t|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows: Rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except csv.Error as error:
+            raise InputError(
+                f"this is not valid CSV ({error})", f"line {reader.line_num}", str(path)
+            ) from None
+        if rows := _from_header(rows, kind):
+            return [row for row in rows if not str([*row[1], ""][0]).startswith("#")], delimiter
+    raise InputError(kind.no_header, file=str(path))
+
+
+def _workbook_rows(path: Path, kind: TableKind) -> Rows:
+    import openpyxl
+
+    data = read_bytes(path, limits.CASE_FILE_BYTES)
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {
+            sheet.title: _from_header(
+                [(line, [_cell(value) for value in row]) for line, row in enumerate(sheet.values, 1)], kind
+            )
+            for sheet in book.worksheets
+        }
+    except Exception as error:  # openpyxl has no root exception
+        raise InputError(f"this is not a readable xlsx workbook ({error})", file=str(path)) from None
+    found = [name for name, rows in sheets.items() if rows]
+    if len(found) > 1:
+        raise InputError(f"the sheets {' and '.join(found)} each hold {kind.holds}; keep one", file=str(path))
+    if not found:
+        raise InputError(kind.no_header, file=str(path))
+    return sheets[found[0]]
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, int | float | datetime.time | datetime.timedelta) and not isinstance(value, bool):
+        return value
+    return "" if value is None else str(value).strip()
+
+
+def cell_number(name: str, cell: Cell, decimal_mark: str | None) -> float:
+    if isinstance(cell, int | float):
+        return float(cell)
+    text = str(cell).replace("−", "-")
+    if not _NUMBER.fullmatch(text) or abs(value := float(text.replace(",", "."))) > 1e12:
+        raise InputError(f"{name} is '{cell}', which is not a number of sensible size")
+    if _MAY_BE_THOUSANDS.fullmatch(text) and (decimal_mark is None or decimal_mark not in text):
+        whole = re.sub("[.,]", "", text)
+        raise InputError(
+            f"{name} is '{cell}', which could mean {value:g} or {whole}; use one decimal mark only"
+        )
+    return value

@@ -1,0 +1,58 @@
+"""Governors against their block diagrams."""
+
+import cmath
+
+import pytest
+
+import small_grid as grid
+from dyr_samples import CONTROLS, records
+from transfer import S, Swing, lag, lead_lag
+
+
+def steam(swing, slope=1):
+    valve = -20 * lead_lag(0.1, 0.2) * lag(0.1) * swing.omega
+    return slope * valve * lag(0.3) * (0.3 + lag(7) * (0.4 + 0.3 * lag(0.5)))
+
+
+def diesel(swing, error):
+    control = (1 + 0.5 * S) / (1 + 0.2 * S + 0.02 * S**2) * 8 * (1 + S) / S * lag(0.1) * lag(0.2)
+    return control * error * cmath.exp(-0.03 * S) + swing.start.tm * swing.omega
+
+
+def pidgov(swing):
+    error = -0.05 * lag(0.5) * swing.te - swing.omega
+    gate = (3 + 0.5 / S + 0.4 * S) * lag(0.05) ** 2 * lag(0.3) * error
+    return gate * (0.9 - 0.35) / (0.7 - 0.4) * lead_lag(-1.2, 0.6) - 0.5 * swing.omega
+
+
+def ggov1(swing):
+    power = swing.Pe / 1.2 * lag(1)
+    error = -(0.04 + 0.002 / S) * power - swing.omega
+    fuel = (10 + 2 / S + 0.5 * S * lag(1)) * lag(0.5) * error + (
+        swing.start.tm / 1.2 / 1.5 + 0.2
+    ) * swing.omega
+    return 1.2 * (1.5 * fuel * cmath.exp(-0.03 * S) * lead_lag(0.05, 0.1) - 0.1 * swing.omega)
+
+
+MECHANICAL_POWER = {
+    "IEESGO": lambda swing: (
+        -20
+        * swing.omega
+        * lead_lag(0.05, 0.2)
+        * lag(0.1)
+        * lag(0.3)
+        * (0.3 + 0.7 * lag(5) * (0.5 + 0.5 * lag(0.4)))
+    ),
+    "IEEEG1": steam,
+    "WSIEG1": lambda swing: steam(swing, slope=0.5 / 0.6),
+    "DEGOV": lambda swing: diesel(swing, -swing.omega),
+    "DEGOV1": lambda swing: diesel(swing, -swing.omega - 0.05 * lag(0.1) * swing.te),
+    "PIDGOV": pidgov,
+    "GGOV1": ggov1,
+}
+
+
+@pytest.mark.parametrize("model", MECHANICAL_POWER)
+def test_a_governor_has_its_block_diagrams_transfer_function(model):
+    swing = Swing(grid.DYR + records(**{model: CONTROLS[model]}))
+    assert swing.tm == pytest.approx(MECHANICAL_POWER[model](swing), rel=1e-4)
