@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         simulate,
         sites,
         tune,
+        validate,
     )
 
 from psstune.commands.list import available
@@ -52,6 +53,7 @@ __all__ = [
     "simulate",
     "sites",
     "tune",
+    "validate",
 ]
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from psstune.base.errors import InputError, with_warnings
 from psstune.base.files import write_atomically
-from psstune.base.output import Record
+from psstune.base.output import Record, json_text
 from psstune.commands import check as checking
 from psstune.commands import compare as comparison
 from psstune.commands import margins as margins_command
@@ -22,6 +22,7 @@ from psstune.commands import screen as screening
 from psstune.commands import simulate as simulation
 from psstune.commands import sites as siting
 from psstune.commands import tune as tuning
+from psstune.commands import validate as validation
 from psstune.commands.init import InitResult, propose_study
 from psstune.commands.result import Result
 from psstune.design.formulation import Formulation
@@ -57,6 +58,7 @@ __all__ = [
     "simulate",
     "sites",
     "tune",
+    "validate",
 ]
 
 
@@ -173,6 +175,31 @@ def simulate(
         return simulation.simulate(setup, settings, None if out is None else Path(out), overwrite, pool)
 
 
+def validate(
+    study: Source | Study,
+    reference: Source,
+    *,
+    disturbance: str | None = None,
+    limit: float | None = None,
+    settings: SettingsSource = None,
+    out: Source | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> validation.ValidateResult:
+    """Set psstune beside another tool's traces or modes. With `out`, write the errors and overlays there."""
+    with _working_on(study, workers, progress) as (setup, pool):
+        if out is not None:
+            run_folder.check_writable(Path(out), validation.VALIDATION_FILES, setup, overwrite)
+        result = validation.validate(setup.with_settings(settings), Path(reference), disturbance, limit, pool)
+    if out is not None:
+        from psstune.report.overlays import write_overlays
+
+        write_atomically(Path(out) / "validation.json", json_text(result.to_dict()))
+        write_overlays(Path(out), result)
+    return result
+
+
 def problem(study: Source | Study) -> Problem:
     """The study's optimization problem, to hand to SciPy or to an optimizer of your own."""
     with Workers(1) as pool:
@@ -257,7 +284,7 @@ def reproduce(table: str | None = None, *, progress: Progress | None = None) -> 
 
 
 def plot(result: Result) -> "Figure":
-    """The main figure of a result of modes, margins, screen, simulate, tune or compare."""
+    """The main figure of a result of modes, margins, screen, simulate, tune, compare or validate."""
     from psstune.report.figures import figure_of
 
     return figure_of(result)

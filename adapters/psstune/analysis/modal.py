@@ -61,6 +61,12 @@ def _spectrum(band_hz: tuple[float, float] | None, case: Case) -> Spectrum:
     return spectrum_of(linearize_cached(case), band_hz)
 
 
+def eigenvalues_near(targets: Sequence[complex], case: Case) -> tuple[Complexes, Sequence[str]]:
+    """At least the nearest few to each target, and the case's warnings."""
+    found = _spectrum(None, case)
+    return found.eigenvalues, found.warnings
+
+
 def scenario_modes(setup: Setup, workers: Workers, everything: bool = False) -> list[ScenarioModes]:
     scenarios = setup.study.scenario
     task = partial(_spectrum, None if everything else setup.study.goal.band_hz)

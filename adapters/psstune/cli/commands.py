@@ -71,7 +71,7 @@ def _root(
 ) -> None:
     """Tune power system stabilizers over many outage and loading scenarios.
 
-    Exit status: 0 done; 2 input refused; 3 tuned, but the goal was missed; 1 any other failure.
+    Exit status: 0 done; 2 input refused; 3 done, but a goal or a limit was missed; 1 any other failure.
     """
 
 
@@ -299,6 +299,50 @@ def screen(
             progress=progress,
         )
     _show(result, as_json)
+
+
+@app.command()
+def validate(
+    name: EitherName,
+    reference: Annotated[
+        Path, typer.Option(metavar="FILE", help="Another tool's traces or modes, in CSV or xlsx.")
+    ],
+    disturbance: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which one the traces are of.")
+    ] = None,
+    limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="On a trace's error, as a share (0.02); or on a mode's, in 1/s (0.1)."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where the errors and the overlay plots go.")
+    ] = None,
+    settings: Settings = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    overwrite: Overwrite = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Set psstune beside another tool's traces or modes."""
+    with working() as progress:
+        result = psstune.validate(
+            _load(name, dyr, ignored, loads),
+            reference,
+            disturbance=disturbance,
+            limit=limit,
+            settings=settings,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            progress=progress,
+        )
+    _show(result, as_json)
+    if not result.agrees:
+        raise typer.Exit(GOAL_MISSED)
 
 
 @app.command()

@@ -18,6 +18,7 @@ from psstune.commands.screen import ScreenResult
 from psstune.commands.simulate import SimulationResult
 from psstune.commands.sites import SitesResult
 from psstune.commands.tune import TuneResult
+from psstune.commands.validate import ValidateResult
 from psstune.linear.modes import Mode
 from psstune.report.wording import settings_table, verdict
 
@@ -253,3 +254,38 @@ def _reproduce(result: ReproduceResult) -> None:
         for t in result.tables
     )
     table("Largest errors", ("Table", "Case", ">Real (1/s)", ">Imag (rad/s)"), errors)
+
+
+@show.register
+def _validate(result: ValidateResult) -> None:
+    if result.modes:
+        pairs = (
+            (
+                each.scenario,
+                _eigenvalue(each.reference),
+                _eigenvalue(each.ours),
+                f"{each.distance:.3f}",
+                _yes(each.distance <= result.limit),
+            )
+            for each in result.modes
+        )
+        table("Modes", ("Scenario", ">Reference", ">psstune", ">Distance (1/s)", "Within"), pairs)
+        worst, limit = f"{max(each.distance for each in result.modes):.3f} 1/s", f"{result.limit:g} 1/s"
+    else:
+        columns = sorted(result.columns, key=lambda each: -each.error)
+        rows = (
+            (each.name, f"{each.excursion:.3g}", f"{each.error:.2%}", _yes(each.error <= result.limit))
+            for each in columns
+        )
+        table(
+            "Largest errors, as shares of each column's excursion",
+            ("Column", ">Excursion", ">Error", "Within"),
+            rows,
+        )
+        worst, limit = f"{columns[0].error:.2%}", f"{100 * result.limit:g}%"
+    unmatched = f" Not compared: {listing(result.unmatched, 6)}." if result.unmatched else ""
+    line(
+        f"{'Agrees' if result.agrees else 'DISAGREES'}: the largest error is {worst}, and the limit "
+        f"{limit}.{unmatched}",
+        "bold",
+    )

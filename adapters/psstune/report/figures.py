@@ -19,8 +19,10 @@ from psstune.commands.result import Result
 from psstune.commands.screen import ScreenResult
 from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
+from psstune.commands.validate import ValidateResult
 from psstune.design.goal import as_users_read_it, needed_shift
 from psstune.linear.modes import Mode
+from psstune.report.overlays import overlay
 from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure, plain, series
 from psstune.study.schema import Goal
 
@@ -40,6 +42,8 @@ def figure_of(result: Result) -> Figure:
             return outages(result)
         case CompareResult():
             return comparison(result)
+        case ValidateResult():
+            return overlay(result)
         case SimulationResult() if result.disturbances:
             return responses([(each.name, each) for each in result.disturbances])
     raise InputError(f"this {type(result).__name__} has nothing to plot; its table() has the figures")

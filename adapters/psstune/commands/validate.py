@@ -1,0 +1,114 @@
+"""`validate`: psstune beside another tool's traces or modes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from psstune.analysis.agreement import ColumnAgreement, ModeAgreement, compare_modes, compare_traces
+from psstune.analysis.modal import eigenvalues_near
+from psstune.base.errors import InputError, suggestion
+from psstune.base.output import Record
+from psstune.commands.result import Result
+from psstune.design.setup import Setup, by_scenario, scenario_case
+from psstune.running.workers import Workers
+from psstune.study.reference import ListedMode, Traces, read_reference
+
+TRACE_LIMIT = 0.02  # of a column's excursion
+MODE_LIMIT = 0.1  # 1/s
+VALIDATION_FILES = ("validation.json", "overlay-01.svg", "overlay-01.png")
+
+
+@dataclass(frozen=True)
+class ValidateResult(Result):
+    agrees: bool
+    limit: float
+    columns: Sequence[ColumnAgreement] = ()  # for traces
+    unmatched: Sequence[str] = ()
+    modes: Sequence[ModeAgreement] = ()  # for a list of modes
+
+    def _record(self) -> Record:
+        found = (
+            {"modes": self._rows()}
+            if self.modes
+            else {"columns": self._rows(), "unmatched": list(self.unmatched)}
+        )
+        return {"agrees": self.agrees, "limit": self.limit, **found}
+
+    def _rows(self) -> list[Record]:
+        return [each.record() for each in self.columns] + [each.record() for each in self.modes]
+
+
+def validate(
+    setup: Setup, path: Path, disturbance: str | None, limit: float | None, workers: Workers
+) -> ValidateResult:
+    if limit is not None and not 0 < limit < float("inf"):
+        raise InputError(f"the limit must be above zero, not {limit:g}")
+    reference = read_reference(path)
+    if isinstance(reference, Traces):
+        return _on_traces(setup, reference, disturbance, limit or TRACE_LIMIT, workers)
+    return _on_modes(setup, reference, limit or MODE_LIMIT, workers)
+
+
+def _on_traces(
+    setup: Setup, traces: Traces, name: str | None, limit: float, workers: Workers
+) -> ValidateResult:
+    known = {each.name.lower(): each for each in setup.study.disturbance}
+    if not known:
+        raise InputError("traces need a [[disturbance]] with the reference's events", file=setup.study.source)
+    if name and name.lower() not in known:
+        raise InputError(
+            f"there is no disturbance '{name}'{suggestion(name, known)}", file=setup.study.source
+        )
+    disturbance = known[name.lower()] if name else setup.study.disturbance[0]
+    scenario = setup.scenario_named(disturbance.scenario)
+    found = compare_traces(
+        scenario_case(setup.cases, scenario),
+        disturbance,
+        traces,
+        lambda done, total: workers.progress("Simulating", done, total, "steps"),
+    )
+    agrees = found.is_complete and all(each.error <= limit for each in found.columns)
+    warnings = [*found.warnings, *setup.warnings]
+    if not name and len(known) > 1:
+        warnings.insert(
+            0, f"The traces were set beside disturbance '{disturbance.name}'; --disturbance picks another."
+        )
+    if limit >= 1:
+        warnings.insert(0, f"The limit is a share, so {limit:g} allows an error of {limit:.0%}.")
+    return ValidateResult(
+        agrees, limit, found.columns, found.unmatched, loads=setup.loads_in(scenario), warnings=warnings
+    )
+
+
+def _on_modes(setup: Setup, listed: list[ListedMode], limit: float, workers: Workers) -> ValidateResult:
+    """A row is for the scenario that it names, or else the first. One for another dyr file is left out."""
+    groups, skipped = defaultdict(list), 0
+    dyr_names = {mode.labels.get("dyr", "").lower() for mode in listed}
+    for mode in listed:
+        scenario = setup.scenario_named(mode.labels.get("scenario"))
+        own = setup.cases.of(scenario).paths.get("dyr")
+        if own and own.name.lower() in dyr_names and mode.labels["dyr"].lower() != own.name.lower():
+            skipped += 1
+        else:
+            groups[scenario.name].append(mode)
+    modes, remarks = list[ModeAgreement](), []
+    for name, group in groups.items():
+        task = partial(eigenvalues_near, [mode.eigenvalue for mode in group])
+        ((eigenvalues, warnings),) = setup.for_each(
+            task, [setup.scenario_named(name)], workers, "Finding modes"
+        )
+        modes += compare_modes(name, group, eigenvalues)
+        remarks.append((name, warnings))
+    left_out = [f"{skipped} rows of the reference are for another dyr file, and were left out."] * bool(
+        skipped
+    )
+    agrees = all(each.distance <= limit for each in modes)
+    return ValidateResult(
+        agrees,
+        limit,
+        modes=modes,
+        loads=setup.loads,
+        warnings=[*left_out, *by_scenario(remarks), *setup.warnings],
+    )

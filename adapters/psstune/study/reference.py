@@ -1,0 +1,121 @@
+"""Reads another tool's output: traces against time, or a list of modes."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from psstune.base import limits
+from psstune.base.arrays import Floats
+from psstune.base.errors import InputError, Refusals
+from psstune.study.spreadsheet import Cell, Sheet, TableKind, cell_number, column_name, read_sheet
+
+_TIME = re.compile(r"(t|time)_?(\(?(s|sec|seconds)\)?|\[s\])?")
+_MODE_COLUMNS = {
+    "real": r"real(_part)?",
+    "imag": r"imag(inary)?(_part)?",
+    "frequency": r"freq(uency)?(_hz)?",
+    "damping": r"damping(_ratio)?",
+}
+_REFERENCE = TableKind(
+    "traces or modes",
+    lambda name: _TIME.fullmatch(name) or _mode_column(name) in ("real", "damping"),
+    "there is no header row with a time column, such as time_s, or with the columns real and imag",
+    limits.CASE_FILE_BYTES,
+)
+
+
+@dataclass(frozen=True)
+class Traces:
+    time_s: Floats
+    columns: dict[str, Floats]  # under their headings; NaN for an empty cell
+
+
+@dataclass(frozen=True)
+class ListedMode:
+    eigenvalue: complex  # with the positive frequency
+    labels: dict[str, str]  # its scenario, dyr and tool, where the file has such columns
+
+
+def read_reference(path: Path) -> Traces | list[ListedMode]:
+    sheet = read_sheet(path, _REFERENCE)
+    if not sheet.body:
+        raise InputError("there are no rows under the header", file=str(path))
+    names = [column_name(heading) for heading in sheet.header]
+    time = next((at for at, name in enumerate(names) if _TIME.fullmatch(name)), None)
+    return _modes(sheet, names, str(path)) if time is None else _traces(sheet, time, str(path))
+
+
+def _mode_column(name: str) -> str | None:
+    bare = re.sub(r"_?[(\[].*", "", name)
+    return next((key for key, pattern in _MODE_COLUMNS.items() if re.fullmatch(pattern, bare)), None)
+
+
+def _numbers(sheet: Sheet, wanted: list[int], required: list[int], file: str) -> Floats:
+    """A row for each wanted column."""
+    refusals, mark = Refusals(file), sheet.decimal_mark([at in wanted for at in range(len(sheet.header))])
+    table = np.full((len(wanted), len(sheet.body)), np.nan)
+    for row, (line, cells) in enumerate(sheet.body):
+        with refusals.at(f"line {line}"):
+            sheet.check_width(cells)
+            for place, at in enumerate(wanted):
+                if (cell := _cell(cells, at)) != "" or at in required:
+                    table[place, row] = cell_number(sheet.header[at], cell, mark)
+    refusals.raise_any()
+    return table
+
+
+def _cell(cells: list[Cell], at: int) -> Cell:
+    return cells[at] if at < len(cells) else ""
+
+
+def _traces(sheet: Sheet, time: int, file: str) -> Traces:
+    others = [at for at, heading in enumerate(sheet.header) if heading and at != time]
+    headings = [sheet.header[at] for at in others]
+    if len(set(headings)) < len(headings):
+        raise InputError(
+            f"the column '{max(headings, key=headings.count)}' appears twice",
+            f"line {sheet.header_line}",
+            file,
+        )
+    time_s, *columns = _numbers(sheet, [time, *others], [time], file)
+    order = np.argsort(time_s, kind="stable")
+    return Traces(
+        time_s[order], {heading: column[order] for heading, column in zip(headings, columns, strict=True)}
+    )
+
+
+def _modes(sheet: Sheet, names: list[str], file: str) -> list[ListedMode]:
+    places = {_mode_column(name): at for at, name in enumerate(names)}
+    pair = next(
+        (keys for keys in (("real", "imag"), ("frequency", "damping")) if places.keys() >= {*keys}), None
+    )
+    if pair is None:
+        raise InputError(
+            "a list of modes needs the columns real and imag, or frequency_hz and damping_ratio", file=file
+        )
+    wanted = [places[key] for key in pair]
+    first, second = _numbers(sheet, wanted, wanted, file)
+    if pair[0] == "frequency":
+        ratios = second / (100 if "%" in names[wanted[1]] else 1)
+        if np.any(np.abs(ratios) >= 1):
+            raise InputError(
+                "a damping ratio is a fraction between -1 and 1; for percentages, put (%) in the heading",
+                file=file,
+            )
+        second = math.tau * first
+        first = -ratios * second / np.sqrt(1 - ratios**2)
+    modes: list[ListedMode] = []
+    mirrored: list[tuple[complex, dict[str, str]]] = []  # the conjugates that may yet be listed
+    for real, imag, (_, cells) in zip(first, second, sheet.body, strict=True):
+        labels: dict[str, str] = {
+            key: str(_cell(cells, names.index(key))) for key in ("scenario", "dyr", "tool") if key in names
+        }
+        if (complex(real, imag), labels) in mirrored:
+            mirrored.remove((complex(real, imag), labels))
+        else:
+            modes.append(ListedMode(complex(real, abs(imag)), labels))
+            mirrored += [(complex(real, -imag), labels)] * bool(imag)
+    return modes
