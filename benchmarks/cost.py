@@ -20,7 +20,7 @@ _ST2CUT_NAMES = {"K": "K1", "T1": "T5", "T2": "T6", "T3": "T7", "T4": "T8"}
 def _live_andes(problem, scratch):
     """The plain way: four stock ANDES systems, altered and put through EIG for each candidate."""
     setup = set_up(psstune.load_study("new-england"))
-    case, systems = setup.with_settings("ga-j")[0], []
+    case, systems = setup.with_settings("ga-j").case, []
     andes.config_logger(50, file=False)
     for scenario in setup.study.scenario:
         (scratch / "case.json").write_text(andes_json(apply_scenario(case, scenario)), encoding="utf-8")

@@ -52,6 +52,16 @@ def tune(study, scratch, *options):
     return command("tune", study, "--out", scratch / "run", "--overwrite", "--no-report", "--json", *options)
 
 
+def study_of(scratch, raw, dyr, rest=""):
+    path = scratch / "study.toml"
+    path.write_text(f"format = 1\n[case]\nfile = '{raw}'\ndyr = '{dyr}'\n{rest}", encoding="utf-8")
+    return path
+
+
+def least_damping(scenarios):
+    return min(mode["damping_ratio"] for scenario in scenarios for mode in scenario["modes"])
+
+
 def variant(name, scratch, goal=None, more=""):
     """A bundled study's case, scenarios and stabilizers, with another goal and the default optimizer."""
     head, _, tail = bundled.studies()[name].read_text(encoding="utf-8").partition("[goal]\n")

@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [SECTION ...]
 
-Without a section it runs all of them, which takes about 30 minutes on two cores. Run nothing else meanwhile.
+Without a section it runs all of them, which takes hours on two cores. Run nothing else meanwhile.
 """
 
 import os
@@ -13,6 +13,8 @@ from pathlib import Path
 
 import cost
 import papers
+import planning
+import restraint
 import scale
 import search
 
@@ -24,6 +26,15 @@ SECTIONS = {
     "printed": search.against_printed,
     "outages": search.all_outages,
     "large": scale.large_grids,
+    "weak-modes": planning.weak_modes,
+    "screening": planning.screening,
+    "large-screening": planning.large_screening,
+    "sixteen": planning.sixteen_units,
+    "one-unit": planning.one_unit,
+    "texas": planning.one_texas_unit,
+    "least-gain": restraint.least_gain,
+    "first-studies": restraint.first_studies,
+    "large-first-studies": restraint.large_first_studies,
     "tenfold": scale.tenfold,
     "papers": papers.studies,
 }

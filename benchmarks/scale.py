@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import andes
-from measuring import command, header, row, tune, variant
+from measuring import command, header, least_damping, row, study_of, tune, variant
 
 import psstune
 from psstune.design.setup import set_up
@@ -15,25 +15,15 @@ _WECC_240 = Path(__file__).resolve().parents[2] / "shared" / "psse" / "cases" / 
 _LEAD_LAG = "K = [0.1, 50]\nTw = 10\n" + "".join(f"T{number} = [0.02, 1]\n" for number in range(1, 5))
 
 
-def _study(scratch, raw, dyr, rest=""):
-    path = scratch / "study.toml"
-    path.write_text(f"format = 1\n[case]\nfile = '{raw}'\ndyr = '{dyr}'\n{rest}", encoding="utf-8")
-    return path
-
-
-def _least(scenarios):
-    return min(mode["damping_ratio"] for scenario in scenarios for mode in scenario["modes"])
-
-
 def _tuning_row(title, run):
-    figures = (f"{_least(run.result[side]):.4f}" for side in ("before", "scenarios"))
+    figures = (f"{least_damping(run.result[side]):.4f}" for side in ("before", "scenarios"))
     row(title, *figures, f"{run.seconds:.0f} s", f"{run.megabytes:,.0f} MB")
 
 
 def large_grids(scratch):
     header("Job", "Least damping before", "After", "Time", "Peak memory")
     files = (_WECC / "wecc.raw", _WECC / "wecc_full.dyr")
-    machines = [unit.label for unit in set_up(psstune.load_study(_study(scratch, *files))).case.generators]
+    machines = [unit.label for unit in set_up(psstune.load_study(study_of(scratch, *files))).case.generators]
     scenarios = '[[scenario]]\nname = "base"\n' + "".join(
         f'[[scenario]]\nname = "{line} out"\noutages = ["{line}"]\n'
         for line in ("13-28", "116-118", "121-122")
@@ -43,28 +33,28 @@ def large_grids(scratch):
         f"{_LEAD_LAG}[goal]\ndamping_ratio = 0.15\n"
     )
     _tuning_row(
-        "`wecc`: 29 new stabilizers, base and three outages", tune(_study(scratch, *files, rest), scratch)
+        "`wecc`: 29 new stabilizers, base and three outages", tune(study_of(scratch, *files, rest), scratch)
     )
 
     if not _WECC_240.is_dir():
         print(f"\nwecc-240 is left out, as {_WECC_240} is absent.")
         return
     files = (next(_WECC_240.glob("*.raw")), next(_WECC_240.glob("*.dyr")))
-    run = command("modes", _study(scratch, *files), "--json")
+    run = command("modes", study_of(scratch, *files), "--json")
     row(
         "`wecc-240`: `modes`",
-        f"{_least(run.result['scenarios']):.4f}",
+        f"{least_damping(run.result['scenarios']):.4f}",
         "",
         f"{run.seconds:.0f} s",
         f"{run.megabytes:,.0f} MB",
     )
-    case = set_up(psstune.load_study(_study(scratch, *files))).case
+    case = set_up(psstune.load_study(study_of(scratch, *files))).case
     equipped = [unit.label for unit in case.generators if case.stabilizers(unit)]
     rest = (
         f"[[stabilizer]]\ngenerators = {json.dumps(equipped)}\nmodel = "
         '"existing"\n[goal]\ndamping_ratio = 0.1\n'
     )
-    _tuning_row("`wecc-240`: its ten stabilizers retuned", tune(_study(scratch, *files, rest), scratch))
+    _tuning_row("`wecc-240`: its ten stabilizers retuned", tune(study_of(scratch, *files, rest), scratch))
 
 
 def tenfold(scratch):

@@ -13,10 +13,8 @@ from psstune.design.goal import as_users_read_it, margin, objective
 _PROBLEMS = (
     ("GA: margin", "new-england", "damping_ratio = 0.2\nreal_part = -1.0", 1.2, 1),
     ("Tabu: σ", "tabu-j1", "real_part = -1.25", 1, -1.25),
-    ("Tabu: ζ", "tabu-j2", "damping_ratio = 0.26", 1, 0.26),
     ("PSO, New England: σ", "pso-new-england-j1", "real_part = -2.1", 1, -2.1),
     ("PSO, New England: ζ", "pso-new-england-j2", "damping_ratio = 0.205", 1, 0.205),
-    ("Two-area: ζ", "four-algorithms", "damping_ratio = 0.3", 1, 0.3),
     ("Tabu: ζ, guard 0.26", "tabu-j2", "damping_ratio = 0.26\nguard_damping_ratio = 0.26", 1, 0.26),
     ("Two-area: ζ, guard 0.3", "four-algorithms", "damping_ratio = 0.3\nguard_damping_ratio = 0.3", 1, 0.3),
 )

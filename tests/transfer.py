@@ -22,9 +22,9 @@ def lead_lag(lead, lag):
 
 def responses(text):
     """Generator 2's speed and its electrical power, for a unit signal into its exciter."""
-    plant = linearize(grid.load(None, text))
-    states = np.linalg.solve(S * np.eye(len(plant.a)) - plant.a, plant.input("2"))
-    return plant.signal("speed", "2") @ states, -plant.signal("power", "2") @ states
+    system = linearize(grid.load(None, text)).between(["2"], [("speed", "2"), ("power", "2")])
+    speed, minus_power = system.response(np.array([S])).ravel()
+    return speed, -minus_power
 
 
 class Swing:

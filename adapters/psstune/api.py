@@ -100,16 +100,17 @@ def init(
     case: Source | Study,
     out: Source,
     *,
+    unit: str | int | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> InitResult:
-    """Write a commented study for a case, ready to tune."""
+    """Write a commented study for a case, ready to tune. With `unit`, it is of that generator alone."""
     study, path = load_study(case), Path(out)
     bare = Study(format=study.format, case=study.case, loads=study.loads).located(study.source, study.folder)
     with _working_on(bare, workers, progress) as (setup, pool):
         run_folder.check_writable(path.parent, [path.name], setup, overwrite)
-        result = propose_study(setup, path.parent, pool)
+        result = propose_study(setup, path.parent, None if unit is None else str(unit), pool)
     write_atomically(path, result.text)
     return result
 
@@ -119,12 +120,13 @@ def modes(
     settings: SettingsSource = None,
     *,
     all_eigenvalues: bool = False,
+    below: float | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> modes_command.ModesResult:
     """The modes in the band, for each scenario."""
     with _working_on(study, workers, progress) as (setup, pool):
-        return modes_command.modes(setup, settings, all_eigenvalues, pool)
+        return modes_command.modes(setup, settings, all_eigenvalues, below, pool)
 
 
 def sites(
@@ -152,13 +154,14 @@ def screen(
     settings: SettingsSource = None,
     *,
     contingencies: Source | None = None,
+    worst: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> screening.ScreenResult:
     """The outages of the first scenario, worst first: those of a .con file, or else of every branch."""
     with _working_on(study, workers, progress, scheduler) as (setup, pool):
-        return screening.screen(setup, settings, Path(contingencies) if contingencies else None, pool)
+        return screening.screen(setup, settings, Path(contingencies) if contingencies else None, worst, pool)
 
 
 def simulate(

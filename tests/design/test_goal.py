@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from psstune.design.goal import Exemptions, classify, margin, squares
+from psstune.design.goal import margin, squares
+from psstune.design.rules import Exemptions, classify
 from psstune.study.schema import Goal
 
 MODES = np.array([-0.6 + 0.8j, -3 + 4j, -0.7 + 2.4j])  # damping ratios 0.6, 0.6 and 0.28

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 import psstune
 from psstune.design.formulation import Formulation
 from psstune.design.setup import set_up
-from psstune.linear.modes import damping_ratios, in_band
+from psstune.linear.eigen import damping_ratios, in_band
 from psstune.linear.reduction import FULL
 from psstune.running.workers import Workers
 from support import (
@@ -91,11 +91,11 @@ def test_a_reduced_plant_is_smaller_and_each_refinement_is_closer():
         found = Formulation(set_up(psstune.load_study(study(text, ANDES_CASES / "npcc/npcc.xlsx"))), workers)
         controller, errors, sizes = found.mapping.controller, [], []
         devices = controller.state_space(found.mapping.values(found.design.vector))
-        full = controller.closed_eigenvalues(found.loops[0].full, devices)
+        full = controller.closed_eigenvalues(found.loops[0].full.dense(), devices)
         weak = full[in_band(full, (0.2, 3)) & (damping_ratios(full) < 0.2)]
         for _ in range(FULL + 1):
-            errors.append(distance(weak, controller.closed_eigenvalues(found.loops[0].small, devices)))
-            sizes.append(len(found.loops[0].small.a))
+            errors.append(distance(weak, controller.closed_eigenvalues(found.small[0].loop, devices)))
+            sizes.append(len(found.small[0].loop.a))
             found.refine()
     assert sizes[0] < sizes[-1] / 2
     assert errors[0] < 0.02

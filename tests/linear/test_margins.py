@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from psstune.linear.controller import Chain, Controller
+from psstune.linear.loop import Loop
 from psstune.linear.margins import find_crossings
-from psstune.linear.plant import Loop
 
 
 @pytest.mark.parametrize(

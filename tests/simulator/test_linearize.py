@@ -5,8 +5,8 @@ import pytest
 import scipy.linalg
 
 import psstune
-from psstune.linear.modes import damping_ratios
-from psstune.linear.plant import eigenvalues as eigenvalues_of
+from psstune.linear.eigen import damping_ratios
+from psstune.linear.eigen import eigenvalues as eigenvalues_of
 from psstune.simulator.linearize import full_jacobian, linearize
 from psstune.simulator.operating_point import at_rest
 from psstune.simulator.system import quiet
@@ -31,7 +31,7 @@ def test_an_ieeest_without_filters_is_not_ignored_as_in_stock_eig():
     devices = [
         ("IEEEST", {"idx": unit.label, "avr": unit.exciter["idx"], **values}) for unit in case.generators
     ]
-    found = eigenvalues_of(linearize(case.edited(added=devices)).a)
+    found = eigenvalues_of(linearize(case.edited(added=devices)).system.dense()[0])
     assert distance([-0.970 + 3.655j], found) < 2e-3  # ANDES's time domain gives -0.99 ± j3.64
     assert distance([-0.077 + 4.094j], found) > 0.5
 
@@ -42,7 +42,7 @@ def test_the_eigenvalues_are_the_finite_ones_of_andes_pencil():
         system = at_rest(case).system
         mass = np.diag(np.concatenate([system.dae.Tf, np.zeros(system.dae.m)]))
         pencil = scipy.linalg.eigvals(full_jacobian(system).toarray(), mass)
-    ours, theirs = eigenvalues_of(linearize(case).a), pencil[np.isfinite(pencil)]
+    ours, theirs = eigenvalues_of(linearize(case).system.dense()[0]), pencil[np.isfinite(pencil)]
     swings = [
         values[(values.imag > 0.1) & (abs(values) < 50) & (damping_ratios(values) < 0.9)]
         for values in (ours, theirs)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import psstune
-from psstune.design import formulation
+from psstune.design import open_loop
 from psstune.linear import reduction
 from support import (
     SMALL,
@@ -89,10 +89,11 @@ def test_n_minus_1_covers_every_outage_that_solves():
 def test_a_reduced_model_that_misleads_is_refined(monkeypatch):
     levels = []
 
-    def misleading(loop, gains, level):
+    def misleading(loop, poles, gains, level):
         levels.append(level)
-        return reduction.reduced(loop, gains, level) if level else replace(loop, b=5 * loop.b)
+        true = reduction.reduced(loop, poles, gains, level)
+        return true if level else replace(true, b=5 * true.b)
 
-    monkeypatch.setattr(formulation, "reduced", misleading)
+    monkeypatch.setattr(open_loop, "reduced", misleading)
     assert psstune.tune(study(SMALL + "[optimizer]\nstop_at_goal = true"), workers=1).goal_met
     assert levels == [0, 1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals
 from psstune.base.output import Record
+from psstune.design.goal import usual_listing
 from psstune.design.setup import Setup, by_scenario, scenario_case
-from psstune.linear.modes import Mode, find_modes
+from psstune.linear.modes import Mode
 from psstune.linear.ringdown import fit_poles
 from psstune.running.workers import Workers
 from psstune.simulator import time_domain
@@ -19,7 +20,9 @@ from psstune.simulator.case import Case
 from psstune.simulator.events import schedule
 from psstune.simulator.linearize import linearize_cached
 from psstune.simulator.loading import Cases
-from psstune.simulator.recording import Run
+from psstune.simulator.recording import Run, Selection
+from psstune.simulator.spectrum import Listing, case_spectrum
+from psstune.simulator.traces import chosen_traces
 from psstune.study.schema import Disturbance, Scenario
 
 if TYPE_CHECKING:
@@ -57,8 +60,8 @@ class Response:
             return f"solver failed at {self.end_s:.2f} s, which says nothing about stability"
         if self.verdict == "lost synchronism":
             return f"lost synchronism at {self.end_s:.2f} s: unstable"
-        trend = {True: ", not decaying: unstable", False: ", but decaying", None: ""}[self.unstable]
-        return self.verdict + (trend if self.verdict == "sustained" else "")
+        trend = {True: ", and not dying out: unstable", False: ", but dying out", None: ""}[self.unstable]
+        return f"still swinging at {self.end_s:g} s{trend}" if self.verdict == "sustained" else self.verdict
 
     def record(self) -> Record:
         return {name: value for name, value in vars(self).items() if name not in ("columns", "swings")}
@@ -71,7 +74,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Ringdown:
-    """The mode that rings longest, by both of ANDES's engines."""
+    """The mode that rings longest, as an eigenvalue and as fitted to a simulation."""
 
     scenario: str
     eigenvalue: Mode
@@ -113,8 +116,9 @@ def run_disturbances(setups: Sequence[Setup], workers: Workers) -> list[Simulati
         for number in range(len(cases))
         for disturbance in study.disturbance
     ]
+    tuned = [site.generator for site in setups[0].sites] + [each.generator for each in setups[-1].settings]
     jobs.append((len(cases) - 1, study.scenario[0], None))
-    outcomes = workers.map(_run_job, (cases, study.goal.band_hz), jobs, "Simulating", slow=True)
+    outcomes = workers.map(_run_job, (cases, usual_listing(study.goal), tuned), jobs, "Simulating", slow=True)
     refusals = Refusals(study.source)
     responses: list[list[Response]] = [[] for _ in cases]
     remarks: list[list[tuple[str, Sequence[str]]]] = [[] for _ in cases]
@@ -149,15 +153,18 @@ def _doubts(responses: Sequence[Response], ringdown: Ringdown | None) -> list[st
 
 
 def _run_job(
-    shared: tuple[Sequence[Cases], tuple[float, float]], job: tuple[int, Scenario, Disturbance | None]
+    shared: tuple[Sequence[Cases], Listing, Sequence[str]], job: tuple[int, Scenario, Disturbance | None]
 ) -> tuple[Response | Ringdown | InputError | None, Sequence[str]]:
-    (cases, band_hz), (number, scenario, disturbance) = shared, job
+    (cases, listing, tuned), (number, scenario, disturbance) = shared, job
     try:
         case = scenario_case(cases[number], scenario)
         if disturbance is None:
-            return _ringdown(case, scenario.name, band_hz), linearize_cached(case).warnings
+            return _ringdown(case, scenario.name, listing), linearize_cached(case).warnings
         switchings = schedule(case, disturbance)
-        run = time_domain.run(case, switchings, disturbance.duration_s, disturbance.step_s)
+        selection, remarks = chosen_traces(case, disturbance, tuned)
+        run = time_domain.run(
+            case, switchings, disturbance.duration_s, disturbance.step_s, selection=selection
+        )
     except InputError as error:
         return error, ()
     times = [min(switching.time_s, disturbance.duration_s) for switching in switchings] or [0.0]
@@ -167,7 +174,9 @@ def _run_job(
         for each in switchings
         if each.splits_grid
     ]
-    return judge_run(disturbance.name, scenario.name, run, times[0], times[-1]), [*splits, *run.warnings]
+    response = judge_run(disturbance.name, scenario.name, run, times[0], times[-1])
+    columns = {name: trace for name, trace in run.columns.items() if name == "time_s" or selection.has(name)}
+    return replace(response, columns=columns), [*splits, *remarks, *run.warnings]
 
 
 def judge_run(name: str, scenario: str, run: Run, first_event_s: float, last_event_s: float) -> Response:
@@ -216,9 +225,9 @@ def judge_run(name: str, scenario: str, run: Run, first_event_s: float, last_eve
     )
 
 
-def _ringdown(case: Case, scenario: str, band_hz: tuple[float, float]) -> Ringdown | None:
+def _ringdown(case: Case, scenario: str, listing: Listing) -> Ringdown | None:
     """Nudge the rotors in the shape of the mode that rings longest, and fit what follows."""
-    modes = [mode for mode in find_modes(linearize_cached(case), band_hz)[0] if mode.shape]
+    modes = [mode for mode in case_spectrum(listing, case).modes if mode.shape]
     if not modes:
         return None
     mode = max(
@@ -227,7 +236,7 @@ def _ringdown(case: Case, scenario: str, band_hz: tuple[float, float]) -> Ringdo
     period_s = 1 / mode.frequency_hz
     step_s, duration_s = min(period_s / 80, 0.02), min(8 * period_s, 12 / max(abs(mode.real), 1e-9), 30)
     kick = {generator: _KICK_PU * swing.real for generator, swing in mode.shape.items()}
-    run = time_domain.run(case, [], duration_s, step_s, kick, tolerance=1e-10)
+    run = time_domain.run(case, [], duration_s, step_s, kick, tolerance=1e-10, selection=Selection(()))
     if run.ending != "completed":
         return Ringdown(scenario, mode, None)
     time_s = run.columns["time_s"][10::3]  # without the first few steps, which hold the fastest transients

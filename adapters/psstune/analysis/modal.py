@@ -1,25 +1,22 @@
 """The modes of each scenario, from ANDES with the devices in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 from psstune.base.arrays import Complexes
 from psstune.base.output import Record
+from psstune.design.goal import usual_listing
 from psstune.design.setup import Setup, by_scenario
-from psstune.linear.modes import Mode, find_modes, in_band, is_stable
-from psstune.linear.plant import Plant
+from psstune.linear.eigen import (
+    nearest_eigenvalues,
+)
+from psstune.linear.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.simulator.linearize import linearize_cached
+from psstune.simulator.spectrum import Listing, Spectrum, case_spectrum
 from psstune.study.schema import Scenario
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    modes: tuple[Mode, ...]  # least damped first
-    eigenvalues: Complexes = field(repr=False)  # all of them
-    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -29,47 +26,27 @@ class ScenarioModes(Spectrum):
 
     @classmethod
     def of(cls, scenario: Scenario, found: Spectrum) -> "ScenarioModes":
-        return cls(found.modes, found.eigenvalues, found.warnings, scenario.name, scenario.check_only)
+        return cls(**vars(found), name=scenario.name, check_only=scenario.check_only)
 
-    @property
-    def stable(self) -> bool:
-        return is_stable(self.eigenvalues)
-
-    def record(self) -> Record:
-        marks = {"check_only": True} if self.check_only else {}
+    def record(self, shapes: bool = False) -> Record:
+        marks: Record = {"check_only": True} if self.check_only else {}
+        marks |= {} if self.listed_below is None else {"listed_below": self.listed_below}
         return {
             "name": self.name,
             "stable": self.stable,
             **marks,
-            "modes": [mode.record() for mode in self.modes],
+            "modes": [mode.record(shapes) for mode in self.modes],
         }
 
 
-def spectrum_of(plant: Plant, band_hz: tuple[float, float] | None) -> Spectrum:
-    modes, eigenvalues = find_modes(plant, band_hz)
-    warnings = list(plant.warnings)
-    unlisted = (
-        eigenvalues[~in_band(eigenvalues, band_hz) & (eigenvalues.imag >= 0)] if band_hz else eigenvalues[:0]
-    )
-    if not is_stable(unlisted):
-        worst = unlisted[unlisted.real.argmax()]
-        warnings.append(f"An eigenvalue outside the band is unstable: {worst.real:+.3g} ± j{worst.imag:.3g}.")
-    return Spectrum(tuple(modes), eigenvalues, tuple(warnings))
-
-
-def _spectrum(band_hz: tuple[float, float] | None, case: Case) -> Spectrum:
-    return spectrum_of(linearize_cached(case), band_hz)
-
-
 def eigenvalues_near(targets: Sequence[complex], case: Case) -> tuple[Complexes, Sequence[str]]:
-    """At least the nearest few to each target, and the case's warnings."""
-    found = _spectrum(None, case)
-    return found.eigenvalues, found.warnings
+    """At least the nearest to each target, and the case's warnings."""
+    plant = linearize_cached(case)
+    return nearest_eigenvalues(plant.system, targets), plant.warnings
 
 
-def scenario_modes(setup: Setup, workers: Workers, everything: bool = False) -> list[ScenarioModes]:
-    scenarios = setup.study.scenario
-    task = partial(_spectrum, None if everything else setup.study.goal.band_hz)
+def scenario_modes(setup: Setup, workers: Workers, listing: Listing | None = None) -> list[ScenarioModes]:
+    scenarios, task = setup.study.scenario, partial(case_spectrum, listing or usual_listing(setup.study.goal))
     return list(map(ScenarioModes.of, scenarios, setup.for_each(task, scenarios, workers, "Finding modes")))
 
 

@@ -1,22 +1,40 @@
 """The outages of a study's first scenario."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
+
+import numpy as np
 
 from psstune.analysis.modal import worst_figures
 from psstune.base.arrays import Complexes
 from psstune.base.errors import InputError, IslandError, listing
-from psstune.design.setup import OutageScenario, Setup
-from psstune.linear.modes import Mode, in_band, is_stable
-from psstune.linear.plant import eigenvalues
+from psstune.design.goal import margin, weak_region
+from psstune.design.setup import OutageScenario, Setup, scenario_case
+from psstune.linear.eigen import (
+    LISTED_IN_FULL,
+    SPARSE_PAYS,
+    damping_ratios,
+    dense_eigensystem,
+    in_band,
+    is_stable,
+    sparse_eigensystem,
+)
+from psstune.linear.mode_estimates import ModeEstimator
+from psstune.linear.modes import Mode
+from psstune.linear.plant import Plant
+from psstune.linear.weak_eigenvalues import Region
+from psstune.linear.worst_modes import deciding_eigenvalues
 from psstune.running.workers import Workers
-from psstune.simulator.case import Case
 from psstune.simulator.contingencies import Contingency
-from psstune.simulator.linearize import linearize
+from psstune.simulator.linearize import linearize_cached
+from psstune.simulator.outage_plants import OutagePlants
+from psstune.study.schema import Goal
 
-Status = Literal["solved", "islands", "diverged"]
+Status = Literal["solved", "estimated", "islands", "diverged"]
+_SOLVED_ON_LARGE_GRIDS = 12
+_FOLLOWED = 0.06  # in a large grid, estimates follow the modes up to this far above the target
 
 
 @dataclass(frozen=True)
@@ -36,6 +54,17 @@ class Screening:
     warnings: Sequence[str]
 
 
+@dataclass(frozen=True)
+class OutageSpectrum:
+    eigenvalues: Complexes  # at least the worst in the band
+    stable: bool | None
+    warnings: Sequence[str]
+    is_estimate: bool = False
+
+
+Outcomes = Mapping[Contingency, OutageSpectrum | InputError]
+
+
 def outage_words(outages: Sequence[Outage | Contingency]) -> str:
     """Such as "line 1-2, 3-4 out"."""
     names = listing(each.name for each in outages)
@@ -44,67 +73,170 @@ def outage_words(outages: Sequence[Outage | Contingency]) -> str:
     )
 
 
-def screening_of(
-    outages: Sequence[OutageScenario],
-    spectra: Sequence[Complexes | InputError],
-    band_hz: tuple[float, float],
-    warnings: Sequence[str],
-) -> Screening:
-    found = []
-    for scenario, spectrum in zip(outages, spectra, strict=True):
-        names = (scenario.contingency.name, scenario.contingency.branch)
-        if isinstance(spectrum, InputError):
-            found.append(
-                Outage(
-                    *names,
-                    "islands" if isinstance(spectrum, IslandError) else "diverged",
-                    reason=spectrum.cause,
-                )
-            )
-        else:
-            modes = [Mode(value.real, value.imag) for value in spectrum[in_band(spectrum, band_hz)].tolist()]
-            found.append(Outage(*names, "solved", **worst_figures(modes), stable=is_stable(spectrum)))
+def screening_of(outcomes: Outcomes, band_hz: tuple[float, float], intact: Sequence[str]) -> Screening:
+    """`intact` are the warnings that hold without any outage."""
+    found = [_outage(contingency, outcome, band_hz) for contingency, outcome in outcomes.items()]
     found.sort(
-        key=lambda o: (
-            o.status != "solved",
-            o.status,
-            o.stable,
-            1 if o.damping_ratio is None else o.damping_ratio,
+        key=lambda each: (
+            each.status != "solved",
+            each.status != "estimated",
+            each.status,
+            each.stable is not False,
+            1 if each.damping_ratio is None else each.damping_ratio,
         )
     )
-    if diverged := [outage for outage in found if outage.status == "diverged"]:
-        warnings = [
-            *warnings,
-            f"There is no operating point at rest, so no modes, with {outage_words(diverged)}.",
-        ]
+    warnings = _further_warnings(outcomes, intact)
+    if diverged := [each for each in found if each.status == "diverged"]:
+        warnings.append(f"There is no operating point at rest, so no modes, with {outage_words(diverged)}.")
+    if estimated := sum(each.status == "estimated" for each in found):
+        warnings.insert(
+            0,
+            f"{estimated:,} of the {len(found):,} outages were only estimated, from the intact "
+            "grid's weak modes. "
+            "An estimate does not show stability.",
+        )
     return Screening(found, warnings)
 
 
-def further_warnings(
-    outages: Sequence[OutageScenario], warnings: Sequence[Sequence[str]], intact: Sequence[str]
-) -> list[str]:
-    """What the outages add to the intact case's warnings: one example of each kind."""
+def _outage(
+    contingency: Contingency, outcome: OutageSpectrum | InputError, band_hz: tuple[float, float]
+) -> Outage:
+    names = (contingency.name, contingency.branch)
+    if isinstance(outcome, InputError):
+        return Outage(
+            *names, "islands" if isinstance(outcome, IslandError) else "diverged", reason=outcome.cause
+        )
+    values = outcome.eigenvalues[in_band(outcome.eigenvalues, band_hz)]
+    figures = worst_figures([Mode(value.real, value.imag) for value in values.tolist()])
+    return Outage(*names, "estimated" if outcome.is_estimate else "solved", **figures, stable=outcome.stable)
+
+
+def _further_warnings(outcomes: Outcomes, intact: Sequence[str]) -> list[str]:
+    """One example of each kind."""
     kinds: dict[str, list[tuple[Contingency, str]]] = defaultdict(list)
-    for outage, said in zip(outages, warnings, strict=True):
-        for warning in (each for each in said if each not in intact):
-            kinds[" ".join(warning.split()[-4:])].append((outage.contingency, warning))
+    for contingency, outcome in outcomes.items():
+        for warning in () if isinstance(outcome, InputError) else outcome.warnings:
+            if warning not in intact:
+                kinds[" ".join(warning.split()[-4:])].append((contingency, warning))
     return [
-        f"With {outage_words([each for each, _ in noted])}, further limits are passed. "
-        f"With {noted[0][0].name}: {noted[0][1]}"
+        (
+            f"With {outage_words(list(dict(noted)))}, further limits are passed. With "
+            f"{noted[0][0].name}: {noted[0][1]}"
+        )
         for noted in kinds.values()
     ]
 
 
-def _eigenvalues(case: Case) -> tuple[Complexes, tuple[str, ...]]:
-    plant = linearize(case)
-    return eigenvalues(plant.a), plant.warnings
+@dataclass(frozen=True)
+class _Job:
+    """What each worker needs."""
+
+    plants: OutagePlants
+    region: Region
+    estimator: ModeEstimator | None = None
+    places: Mapping[str, int] | None = None  # of the intact grid's states
 
 
-def screen_outages(setup: Setup, outages: Sequence[OutageScenario], workers: Workers) -> Screening:
-    # If the intact case is refused, that is bad input and not a finding about each outage.
-    ((_, intact),) = setup.for_each(_eigenvalues, setup.study.scenario[:1], workers, "")
-    outcomes = setup.try_each(_eigenvalues, outages, workers, "Screening outages")
-    said = [() if isinstance(outcome, InputError) else outcome[1] for outcome in outcomes]
-    warnings = [*intact, *further_warnings(outages, said, intact)]
-    spectra = [outcome if isinstance(outcome, InputError) else outcome[0] for outcome in outcomes]
-    return screening_of(outages, spectra, setup.study.goal.band_hz, warnings)
+def _solve(job: _Job, contingency: Contingency) -> OutageSpectrum | InputError:
+    try:
+        plant = job.plants.plant(contingency)
+    except InputError as error:
+        return error
+    if job.estimator and job.places:
+        same = np.array([job.places.get(name, -1) for name in plant.state_names])
+        return OutageSpectrum(
+            job.estimator.estimate(plant.system, same), None, plant.warnings, is_estimate=True
+        )
+    if plant.system.size > SPARSE_PAYS:
+        found = sparse_eigensystem(plant.system, job.region, with_worst=True)
+        return OutageSpectrum(found.values, found.stable, plant.warnings)
+    values = deciding_eigenvalues(plant.system, job.region.band_hz)
+    return OutageSpectrum(values, is_stable(values), plant.warnings)
+
+
+class Screener:
+    """For the first scenario of a setup.
+
+    If that is refused, it is bad input and no finding about each outage.
+    """
+
+    def __init__(self, setup: Setup, workers: Workers) -> None:
+        first, self._goal, self._workers = setup.study.scenario[0], setup.study.goal, workers
+        (self.intact,) = setup.for_each(linearize_cached, [first], workers, "")
+        self._job = _Job(OutagePlants(scenario_case(setup.cases, first)), Region(self._goal.band_hz, 0.05))
+
+    def _run(self, job: _Job, outages: Sequence[Contingency], label: str) -> Outcomes:
+        slow = self.intact.system.size > SPARSE_PAYS / 4
+        return dict(zip(outages, self._workers.map(_solve, job, outages, label, slow), strict=True))
+
+    def solved(self, outages: Sequence[Contingency]) -> Outcomes:
+        return self._run(self._job, outages, "Screening outages")
+
+    def solves(self, outage: Contingency) -> bool:
+        try:
+            return bool(self._job.plants.plant(outage))
+        except InputError:
+            return False
+
+    def estimated(self, outages: Sequence[Contingency]) -> Outcomes:
+        self._workers.progress("Finding the modes to follow", 0, None, "")
+        estimator = _estimator(self.intact, self._goal)
+        if estimator is None:
+            return self.solved(outages)
+        places = {name: place for place, name in enumerate(self.intact.state_names)}
+        return self._run(
+            replace(self._job, estimator=estimator, places=places), outages, "Estimating outages"
+        )
+
+    def worst_estimates(self, outcomes: Outcomes, count: int) -> list[Contingency]:
+        has_target = self._goal.damping_ratio or self._goal.real_part
+        goal = self._goal if has_target else Goal(damping_ratio=1e-2, band_hz=self._goal.band_hz)
+        margins = {
+            contingency: margin(goal, outcome.eigenvalues[in_band(outcome.eigenvalues, goal.band_hz)])
+            for contingency, outcome in outcomes.items()
+            if not isinstance(outcome, InputError) and outcome.is_estimate
+        }
+        return sorted(margins, key=margins.__getitem__)[:count]
+
+
+def _estimator(intact: Plant, goal: Goal) -> ModeEstimator | None:
+    system = intact.system
+
+    def wanted(values: Complexes) -> np.ndarray:
+        return np.asarray(in_band(values, goal.band_hz) & (damping_ratios(values) < 0.5))
+
+    if system.size <= SPARSE_PAYS:
+        found = dense_eigensystem(system.dense()[0], wanted)
+    else:
+        region = weak_region(goal, with_guard=False)
+        region = replace(region, damping_ratio=region.damping_ratio + _FOLLOWED)
+        found = sparse_eigensystem(system, region, wanted, with_worst=True)
+    return ModeEstimator.of(system, found) if found.pairs else None
+
+
+def screen_outages(
+    setup: Setup, outages: Sequence[OutageScenario], workers: Workers, worst: int | None = None
+) -> Screening:
+    """With `worst`, all are estimated, and only that many are solved."""
+    screener, contingencies = Screener(setup, workers), [each.contingency for each in outages]
+    if worst is None or worst >= len(outages):
+        outcomes = screener.solved(contingencies)
+    else:
+        outcomes = screener.estimated(contingencies)
+        outcomes = {**outcomes, **screener.solved(screener.worst_estimates(outcomes, worst))}
+    found = screening_of(outcomes, setup.study.goal.band_hz, screener.intact.warnings)
+    return replace(found, warnings=[*found.warnings, *screener.intact.warnings])
+
+
+def likely_worst(
+    setup: Setup, outages: Sequence[OutageScenario], workers: Workers
+) -> tuple[list[OutageScenario], Outcomes]:
+    """The outages to solve: all, unless the grid is large. Then the estimates of all come too."""
+    if (
+        len(outages) <= _SOLVED_ON_LARGE_GRIDS
+        or (screener := Screener(setup, workers)).intact.system.size <= LISTED_IN_FULL
+    ):
+        return list(outages), {}
+    estimates = screener.estimated([each.contingency for each in outages])
+    worst = screener.worst_estimates(estimates, _SOLVED_ON_LARGE_GRIDS)
+    return [each for each in outages if each.contingency in worst], estimates

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 from psstune.analysis.modal import ScenarioModes, scenario_warnings
 from psstune.base.output import Record
-from psstune.design.goal import margin_of
+from psstune.design.goal import WEAK_DAMPING, margin_of
 from psstune.design.setup import Setup
 from psstune.linear.modes import Mode
 from psstune.study.schema import Goal
 
-WEAK_DAMPING = 0.1  # when the study has no goal
 _SHOWN_ANYWAY = 3
 TAKES_PART = 0.1
 

@@ -10,22 +10,25 @@ import numpy as np
 from psstune.base.arrays import Complexes, Floats
 from psstune.base.errors import InputError
 from psstune.base.output import Record
-from psstune.design.formulation import open_plant
-from psstune.design.goal import Exemptions, classify
-from psstune.design.mapping import ParameterMap, fixed_sites
+from psstune.design.costs import PeakGains, gain_ratios
+from psstune.design.mapping import ParameterMap
+from psstune.design.open_loop import full_loop, open_plant
+from psstune.design.phase_limits import PHASE_FREQUENCIES_HZ
+from psstune.design.rules import Exemptions, classify
 from psstune.design.setup import Setup
+from psstune.design.sites import fixed_sites
+from psstune.linear.closed_loop import close_loop
+from psstune.linear.eigen import is_stable
 from psstune.linear.margins import find_crossings
-from psstune.linear.modes import is_stable
 from psstune.linear.phase import torque_paths
 from psstune.linear.plant import Plant
+from psstune.linear.weak_eigenvalues import Region
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case, in_service
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.stabilizers import present_setting
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
-
-PHASE_FREQUENCIES_HZ = np.geomspace(0.1, 2.0, 25)
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,21 @@ class StabilizerMargins:
     gain_margin_db: float | None  # infinite if no gain destabilizes; None if the loop is unstable as it is
     crossing_hz: float | None  # of the mode that then becomes unstable
     high_frequency_gain: float
+    peak_gain: float  # the largest output for a unit of speed, from 0.1 Hz upward
     phase_deg: Floats = field(repr=False)  # of the added torque against speed; 0 is pure damping
     uncompensated_phase_deg: Floats = field(repr=False)
     stable: bool = True  # the whole grid is, in every scenario
 
     def record(self) -> Record:
-        names = ("generator", "scenario", "gain_margin_db", "crossing_hz", "high_frequency_gain", "stable")
+        names = (
+            "generator",
+            "scenario",
+            "gain_margin_db",
+            "crossing_hz",
+            "high_frequency_gain",
+            "peak_gain",
+            "stable",
+        )
         return {name: getattr(self, name) for name in names}
 
 
@@ -52,45 +64,43 @@ class OutsideLoop:
     exemptions: Exemptions
     margins_db: Floats  # NaN if it is unstable
     crossings_rad_s: Floats
+    region: Region | None  # if only there the eigenvalues are known
 
 
 def close_outside(mapping: ParameterMap, goal: Goal, plant: Plant) -> OutsideLoop:
     """`mapping` has nothing left to tune."""
-    loop, controller, count = (
-        plant.loop(mapping.generators, mapping.signals),
-        mapping.controller,
-        len(mapping.sites),
-    )
-    form = controller.closed_modal_form(loop, controller.state_space(mapping.values(np.empty(0))))
-    spectrum = np.concatenate([form.poles, loop.fixed])
-    exemptions = Exemptions(Exemptions.failing_guard(goal, spectrum))
+    loop, controller, count = full_loop(mapping, goal, plant), mapping.controller, len(mapping.sites)
+    closed = close_loop(controller, loop, controller.state_space(mapping.values(np.empty(0))), with_form=True)
+    assert closed.form
+    exemptions = Exemptions(Exemptions.failing_guard(goal, closed.eigenvalues))
     if len(exemptions.already_worse):  # only then does it matter how they stood without the stabilizers
         exemptions = Exemptions(
-            Exemptions.failing_guard(goal, np.concatenate([np.linalg.eigvals(loop.a), loop.fixed]))
+            Exemptions.failing_guard(goal, np.append(loop.poles(goal.band_hz)[1].values, loop.fixed))
         )
-    stable = is_stable(form.poles) or classify(goal, [spectrum], [exemptions]).stable(0)
+    stable = is_stable(closed.form.poles) or classify(goal, [closed.eigenvalues], [exemptions]).stable(0)
     unknown = np.full(count, np.nan)
-    return OutsideLoop(
-        spectrum, exemptions, *(find_crossings(form).smallest(count) if stable else (unknown, unknown))
-    )
+    margins_db, omegas = find_crossings(closed.form).smallest(count) if stable else (unknown, unknown)
+    return OutsideLoop(closed.eigenvalues, exemptions, margins_db, omegas, loop.region)
 
 
 def _outside(mapping: ParameterMap, goal: Goal, case: Case) -> OutsideLoop:
     return close_outside(mapping, goal, open_plant(mapping, case))
 
 
-def _phases(mapping: ParameterMap, case: Case) -> tuple[Floats, Floats]:
-    """For each stabilizer: the phase with it, and that of its first signal's path alone."""
-    omega = math.tau * PHASE_FREQUENCIES_HZ
-    paths = torque_paths(open_plant(mapping, case), mapping.signals, omega)
+def _phases(mapping: ParameterMap, case: Case) -> tuple[Floats, Floats, Floats]:
+    """For each stabilizer: the phase with it, that of its first signal's path alone, and its peak gain."""
+    omega, plant = math.tau * PHASE_FREQUENCIES_HZ, open_plant(mapping, case)
+    paths = torque_paths(plant, mapping.signals, omega)
     compensated = mapping.controller.response(mapping.values(np.empty(0)), 1j * omega, paths)
     first_signals = np.searchsorted(mapping.controller.signal_owner, np.arange(len(mapping.sites)))
 
     def degrees(response: Complexes) -> Floats:
         phase: Floats = np.degrees(np.unwrap(np.angle(response), axis=0)).T
-        return phase - 360 * np.round(np.median(phase, axis=1, keepdims=True) / 360)
+        phase -= 360 * np.round(np.median(phase, axis=1, keepdims=True) / 360)
+        return np.where(response.T != 0, phase, np.nan)  # no output has no phase
 
-    return degrees(compensated), degrees(paths[:, first_signals])
+    peaks = PeakGains(gain_ratios(plant, mapping)).exact(mapping, mapping.values(np.empty(0)))
+    return degrees(compensated), degrees(paths[:, first_signals]), peaks
 
 
 def summarize_margins(
@@ -117,6 +127,7 @@ def summarize_margins(
             _number(table[at, number]),
             _number(loops[at].crossings_rad_s[number] / math.tau),
             float(gains[number]),
+            float(phases[at][2][number]),
             phases[at][0][number],
             phases[at][1][number],
             all(is_stable(loop.eigenvalues) for loop in loops),

@@ -128,6 +128,9 @@ def check(
 def init(
     name: CaseName,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")],
+    unit: Annotated[
+        str | None, typer.Option(metavar="G", help="Study this one generator's stabilizer.")
+    ] = None,
     dyr: Dyr = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
@@ -138,7 +141,12 @@ def init(
     """Write a commented study for a case, ready to tune."""
     with working() as progress:
         result = psstune.init(
-            _load(name, dyr, ignored, loads), out, overwrite=overwrite, workers=workers, progress=progress
+            _load(name, dyr, ignored, loads),
+            out,
+            unit=unit,
+            overwrite=overwrite,
+            workers=workers,
+            progress=progress,
         )
     _show(result, as_json)
     say("", [f'Read it through, and then run: psstune tune "{out}"'])
@@ -149,6 +157,9 @@ def modes(
     name: EitherName,
     settings: Settings = None,
     everything: Annotated[bool, typer.Option("--all", help="Every eigenvalue, not just the band's.")] = False,
+    below: Annotated[
+        float | None, typer.Option(metavar="Z", help="Only modes with less damping; quick on a large grid.")
+    ] = None,
     dyr: Dyr = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
@@ -161,6 +172,7 @@ def modes(
             _load(name, dyr, ignored, loads),
             settings,
             all_eigenvalues=everything,
+            below=below,
             workers=workers,
             progress=progress,
         )
@@ -204,19 +216,13 @@ def tune(
 ) -> None:
     """Tune the study's stabilizers, and confirm them in ANDES."""
 
-    def interrupted() -> str:
-        saved = (
-            f" The best settings so far are in {out / 'settings.csv'}."
-            if out and (out / "settings.csv").exists()
-            else ""
-        )
-        return (
-            f'Interrupted, so the run is unfinished.{saved} To go on, add --resume --out "{out}".'
-            if out
-            else "Interrupted."
-        )
+    def saved() -> str:
+        if not out or not (out / "checkpoint.jsonl").exists():
+            return ""
+        best = f" The best settings so far are in {out / 'settings.csv'}." * (out / "settings.csv").exists()
+        return f'{best} The run is unfinished; to go on, add --resume --out "{out}".'
 
-    with working(interrupted) as progress, contextlib.ExitStack() as stack:
+    with working(saved) as progress, contextlib.ExitStack() as stack:
         from psstune.commands.run_folder import new_folder
 
         study = psstune.load_study(name)
@@ -280,6 +286,9 @@ def screen(
     contingencies: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .con file, in the place of every branch.")
     ] = None,
+    worst: Annotated[
+        int | None, typer.Option(metavar="N", help="Estimate all, and solve the N that look worst.")
+    ] = None,
     settings: Settings = None,
     dyr: Dyr = None,
     ignored: Ignored = "",
@@ -294,6 +303,7 @@ def screen(
             _load(name, dyr, ignored, loads),
             settings,
             contingencies=contingencies,
+            worst=worst,
             workers=workers,
             scheduler=scheduler,
             progress=progress,

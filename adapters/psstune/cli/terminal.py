@@ -22,8 +22,11 @@ def say(prefix: str, lines: Iterable[str]) -> None:
 
 
 @contextlib.contextmanager
-def working(interrupted: Callable[[], str] = lambda: "Interrupted.") -> Iterator[Progress]:
-    """Shows progress while the block runs, and turns its errors into sentences."""
+def working(saved: Callable[[], str] = str) -> Iterator[Progress]:
+    """Shows progress while the block runs, and turns its errors into sentences.
+
+    `saved` says what is left of a run that ends early.
+    """
     try:
         with _bar() if sys.stderr.isatty() else contextlib.nullcontext(_log_lines()) as progress:
             yield progress
@@ -32,13 +35,16 @@ def working(interrupted: Callable[[], str] = lambda: "Interrupted.") -> Iterator
         say("Error: ", error.sentences())
         raise typer.Exit(REFUSED) from None
     except PsstuneError as error:
-        say("", f"Error: {error}".splitlines())
+        say("", f"Error: {error}{saved()}".splitlines())
+        raise typer.Exit(FAILED) from None
+    except MemoryError:
+        say("Error: ", [f"The memory ran out.{saved()}"])
         raise typer.Exit(FAILED) from None
     except OSError as error:
         say("Error: ", [f"{error.filename or 'A file'} cannot be written: {error.strerror}."])
         raise typer.Exit(FAILED) from None
     except KeyboardInterrupt:
-        say("", [interrupted()])
+        say("", [f"Interrupted.{saved()}"])
         raise typer.Exit(FAILED) from None
 
 

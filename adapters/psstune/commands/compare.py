@@ -176,11 +176,13 @@ def compare(
             f"Some runs of {listing(penalized)} end unstable or break a rule; a "
             "broken rule adds a penalty to the objective."
         )
-    if np.any(formulation.stuck_margins() < 1):
+    if np.any(formulation.stuck_margins() < 1) and study.goal.modes == "all":
         warnings.append(
             "The objective leaves out modes that miss the goal but that no "
             "settings can move; `tune` names them."
         )
+    if study.goal.prefer != "margin":
+        warnings.append("The comparison is on the objective, and leaves `prefer` aside.")
     if study.contingencies.n_minus_1 or setup.listed:
         warnings.append("The comparison covers the study's scenarios only, without its contingencies.")
     return CompareResult(trials, study.goal, budget, loads=setup.loads, warnings=[*warnings, *setup.warnings])

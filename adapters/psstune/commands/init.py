@@ -1,43 +1,53 @@
-"""Proposes a study for a case: sites, bounds, limits and the worst outages."""
+"""`init`: writes a first study of a case, with comments."""
 
 import json
 import math
 import os
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from psstune.analysis.modal import scenario_modes
-from psstune.analysis.screening import Outage, screen_outages
-from psstune.analysis.siting import WEAK_DAMPING, WeakMode, rank_sites
+from psstune.analysis.modal import ScenarioModes, scenario_modes
+from psstune.analysis.proposal import can_be_retuned, nearby_outages, units_of_weakest, worst_outages
+from psstune.analysis.siting import rank_sites
 from psstune.analysis.stabilizer_margins import find_margins
 from psstune.base import bundled
 from psstune.base.errors import InputError, listing
 from psstune.base.output import Record
 from psstune.base.text import printable
 from psstune.commands.result import Result
-from psstune.design.mapping import practical_bounds
+from psstune.design.goal import WEAK_DAMPING
 from psstune.design.setup import Setup
+from psstune.design.sites import SHORTEST_LAG_S, practical_bounds
+from psstune.linear.modes import Mode
 from psstune.running.workers import Workers
-from psstune.simulator.case import in_service
-from psstune.simulator.inspection import branch_flows
 from psstune.simulator.models import STABILIZER_MODELS
-from psstune.simulator.stabilizers import present_setting
-from psstune.study.schema import FORMAT, Goal, Loads
+from psstune.simulator.stabilizers import present_setting, site
+from psstune.study.schema import FORMAT, Goal, Loads, Scenario
 from psstune.study.settings import Setting
 
-_MOST_NEW, _MOST_RETUNED, _OUTAGES = 8, 12, 3
-_SCREENING_BUDGET = 2_500  # outages times generators
 _GAIN_MARGIN_DB, _HIGH_FREQUENCY_GAIN = 9.5, 2_000
-_NEW_STABILIZER = """\
+_LONGEST_S = 1.5
+_DIGITS = "digits = 3  # of the written values\n"
+_LEAD_LAG = """\
 input = "speed"
 K = [0.5, 50]  # [low, high] is tuned; a number is fixed
 Tw = 10
-T1 = [0.02, 1]
-T2 = [0.02, 0.5]
-T3 = [0.02, 1]
-T4 = [0.02, 0.5]
+T1 = [0.02, 1.5]
+T2 = [0.02, 1.5]
+T3 = [0.02, 1.5]
+T4 = [0.02, 1.5]
+output_limit = 0.1
+"""
+_PSS2B = """\
+model = "PSS2B"  # new, on speed and power, with its power path set from the unit's inertia
+KS1 = [0.5, 50]  # [low, high] is tuned; a number is fixed
+T1 = [0.02, 1.5]
+T2 = [0.02, 1.5]
+T3 = [0.02, 1.5]
+T4 = [0.02, 1.5]
+T10 = [0.02, 1.5]
+T11 = [0.02, 1.5]
 output_limit = 0.1
 """
 
@@ -48,138 +58,137 @@ class InitResult(Result):
     new_sites: Sequence[str]
     retuned_sites: Sequence[str]
     outages: Sequence[str]
+    already_met: bool  # the target, by the case as given
+    new_model: str
 
     def _record(self) -> Record:
-        return {name: list(getattr(self, name)) for name in ("new_sites", "retuned_sites", "outages")}
+        lists = {name: list(getattr(self, name)) for name in ("new_sites", "retuned_sites", "outages")}
+        return lists | {"already_met": self.already_met}
 
     def _rows(self) -> list[Record]:
-        kinds = (("lead-lag", self.new_sites), ("existing", self.retuned_sites))
+        kinds = ((self.new_model, self.new_sites), ("existing", self.retuned_sites))
         return [{"generator": generator, "model": model} for model, sites in kinds for generator in sites]
 
 
-def propose_study(setup: Setup, folder: Path, workers: Workers) -> InitResult:
+def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Workers) -> InitResult:
     """`folder` is where the study file will be."""
     case = setup.case
-    scenarios = scenario_modes(setup, workers)
-    if not scenarios[0].modes:
+    unit = site(case, unit_name) if unit_name is not None else None
+    outages = nearby_outages(setup, unit, workers) if unit else worst_outages(setup, workers)
+    scenarios = _scenarios(setup, outages.names)
+    setup = replace(setup, study=setup.study.model_copy(update={"scenario": scenarios}))
+    spectra = scenario_modes(setup, workers)
+    if not spectra[0].modes:
         raise InputError("the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=case.name)
-    least = scenarios[0].modes[0].damping_ratio
-    target = min(max(WEAK_DAMPING, math.ceil(20 * least + 0.5) / 20), 0.9)
-    weak, warnings = rank_sites(setup, scenarios, Goal(damping_ratio=target))
-    new, retuned = _choose_sites(setup, weak)
-    outages, screened = _worst_outages(setup, workers)
+    weak, warnings = rank_sites(setup, spectra, Goal(damping_ratio=WEAK_DAMPING))
+    warnings = [each for each in warnings if not each.startswith("No mode is weak")]
+    modes = [mode for each in spectra for mode in each.modes if not unit or mode.is_led_by([unit.label])]
+    weakest = min(modes, key=lambda mode: mode.damping_ratio, default=None)
+    reasons = (
+        {unit.label: weakest}
+        if unit
+        else {name: each.mode for name, each in units_of_weakest(case, weak).items()}
+    )
+    retuned = [
+        present_setting(case, case.generator(name))
+        for name in reasons
+        if can_be_retuned(case, case.generator(name))
+    ]
+    new = {name: mode for name, mode in reasons.items() if all(name != each.generator for each in retuned)}
 
+    standing, already_met = _standing(unit.label if unit else None, weakest, spectra)
+    orphans = [] if unit else [f"{each.mode.frequency_hz:.2f} Hz" for each in weak if each.site is None]
+    if orphans and not already_met:
+        warnings.insert(
+            0,
+            "No generator with an exciter takes part in the weak modes at "
+            f"{listing(dict.fromkeys(orphans), 6)}.",
+        )
+    parts = [
+        f"# A study of {printable(Path(case.name).name)}. {printable(standing)}\n"
+        f"# Read it through, and then run: psstune tune THIS_FILE\nformat = {FORMAT}\n",
+        _case_table(setup, folder),
+        f"# {outages.how}, and one again with constant-current loads, which often damp less.\n"
+        "# Add the loadings that you plan for, with load_scale and generation_scale.",
+        *map(_scenario_table, scenarios),
+        "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
+        *_stabilizer_tables(new, retuned, _PSS2B if unit else _LEAD_LAG),
+        _goal_table(setup, retuned, bool(unit), workers),
+        '[optimizer]\nname = "gradient"\nseed = 0\n',
+        '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
+        f"  {{ at = 1.0, vref_step = {_quoted(next(iter(reasons)))}, size = 0.02 }},\n"
+        '  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = "FROM-TO" },\n]\n',
+    ]
+    return InitResult(
+        "\n".join(parts),
+        list(new),
+        [each.generator for each in retuned],
+        outages.names,
+        already_met,
+        "PSS2B" if unit else "lead-lag",
+        loads=setup.loads_in(scenarios[0]),
+        warnings=[standing] * (already_met or weakest is None) + warnings,
+    )
+
+
+def _standing(unit: str | None, weakest: Mode | None, spectra: Sequence[ScenarioModes]) -> tuple[str, bool]:
+    """How the case stands against the target, and whether it meets it."""
+    subject = f"Generator {unit}" if unit else "The grid"
+    if weakest is None:
+        if below := spectra[0].listed_below:
+            return (
+                f"{subject} already meets the target: it leads no mode with a damping ratio below "
+                f"{below:.3g}.",
+                True,
+            )
+        return f"{subject} leads no mode in the band, so there is nothing of its own to tune for.", False
+    figure = f"{'own ' * bool(unit)}modes in these scenarios is {weakest.damping_ratio:.3f}"
+    if weakest.damping_ratio >= WEAK_DAMPING and all(each.stable for each in spectra):
+        return (
+            f"{subject} already meets the target of {WEAK_DAMPING:.2f}: the least damping ratio of "
+            f"its {figure}.",
+            True,
+        )
+    return f"The least damping ratio of {f'generator {unit}' if unit else 'the grid'}'s {figure}.", False
+
+
+def _scenarios(setup: Setup, outages: Sequence[str]) -> tuple[Scenario, ...]:
+    """The load model is seldom known and can halve the damping, so the first outage comes twice."""
+    scenarios = [Scenario(name="base"), *(Scenario(name=f"{name} out", outages=(name,)) for name in outages)]
+    first = scenarios[:2][-1]
+    again = first.model_copy(
+        update={"name": f"{first.name}, P as current", "loads": Loads(p={"current": 1.0})}
+    )
+    return (*scenarios, again) if setup.loads_in(again) != setup.loads_in(first) else tuple(scenarios)
+
+
+def _scenario_table(scenario: Scenario) -> str:
+    outages = f"outages = {_quoted(list(scenario.outages))}\n" * bool(scenario.outages)
+    return f"[[scenario]]\nname = {_quoted(scenario.name)}\n{outages}" + 'loads = { p = "current" }\n' * bool(
+        scenario.loads
+    )
+
+
+def _goal_table(setup: Setup, retuned: Sequence[Setting], is_one_unit: bool, workers: Workers) -> str:
     gain_margin, highest_gain = _GAIN_MARGIN_DB, float(_HIGH_FREQUENCY_GAIN)
     # The limits must not rule out the present settings, or the result could be worse than those.
     for present in find_margins(setup, retuned, workers) if retuned else ():
         if present.gain_margin_db and present.gain_margin_db < gain_margin:
             gain_margin = max(math.floor(present.gain_margin_db), 3)
-        highest_gain = max(highest_gain, math.ceil(present.high_frequency_gain))
-
-    parts = [
-        f"# A study of {printable(Path(case.name).name)}, whose least damping "
-        f"ratio is {least:.3f} as it stands.\n"
-        f"# Read it through, and then run: psstune tune THIS_FILE\nformat = {FORMAT}\n",
-        _case_table(setup, folder),
-        '[[scenario]]\nname = "base"\n',
-        f"# The worst of {screened}. Add the loadings that you plan for, "
-        "with load_scale and generation_scale.",
-        *(
-            f"[[scenario]]\nname = {_quoted(each.name + ' out')}\n"
-            f"outages = [{_quoted(each.name)}]  # least damping ratio {each.damping_ratio:.3f}\n"
-            for each in outages
-        ),
-        *_with_current_loads(setup, least, outages),
-        "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
-        *_stabilizer_tables(new, retuned),
-        f'[goal]\nobjective = "margin"\ndamping_ratio = {target:g}\nband_hz = [0.2, 3.0]\n'
-        f"guard_damping_ratio = {target:g}  # so that no mode is just pushed out of the band\n"
-        "# These limits are starting points, and come from no grid code. Put in your own.\n"
-        f"gain_margin_db = {gain_margin:g}  # 9.5 dB is a factor of 3\n"
-        f"max_high_frequency_gain = {highest_gain:.0f}  # K T1 T3 / (T2 T4)\n",
-        '[optimizer]\nname = "gradient"\nseed = 0\n'
-        "stop_at_goal = true  # false: go on for the largest margin, usually with higher gains\n",
-        '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
-        "  { at = 1.0, vref_step = "
-        f"{_quoted([*new, *(each.generator for each in retuned)][0])}, size = 0.02 }},\n"
-        '  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = "FROM-TO" },\n]\n',
-    ]
-    if orphans := [f"{each.mode.frequency_hz:.2f} Hz" for each in weak if each.site is None]:
-        warnings.insert(
-            0, f"No generator with an exciter takes part in the weak modes at {listing(orphans, 6)}."
+        highest_gain = max(
+            highest_gain, math.ceil(max(present.high_frequency_gain, 1.05 * present.peak_gain))
         )
-    return InitResult(
-        "\n".join(parts),
-        list(new),
-        [s.generator for s in retuned],
-        [o.name for o in outages],
-        loads=setup.loads,
-        warnings=warnings,
+    return (
+        f"[goal]\ndamping_ratio = {WEAK_DAMPING:.2f}\nband_hz = [0.2, 3.0]\n"
+        + 'modes = "own"  # those that this unit leads; no other may be harmed\n' * is_one_unit
+        + f'prefer = "{"least_change" if retuned else "least_gain"}"  # or "margin", "fewest", '
+        f'"{"least_gain" if retuned else "least_change"}"\n'
+        f"guard_damping_ratio = {WEAK_DAMPING:.2f}  # so that no mode is just pushed out of the band\n"
+        "# These limits are starting points, and come from no grid code. Put in your own.\n"
+        "phase_deg = [-30, 30]  # of the added torque against speed\nphase_band_hz = [0.2, 1.0]\n"
+        f"gain_margin_db = {gain_margin:g}  # 9.5 dB is a factor of 3\n"
+        f"max_high_frequency_gain = {highest_gain:.0f}  # K T1 T3 / (T2 T4)\n"
     )
-
-
-def _with_current_loads(setup: Setup, least: float, outages: Sequence[Outage]) -> list[str]:
-    """The worst scenario again, since the load model is seldom known and can halve the damping."""
-    changed = Loads(p={"current": 1.0})
-    base = setup.study.scenario[0]
-    if setup.loads_in(base.model_copy(update={"loads": changed})) == setup.loads:
-        return []
-    worst = next((each.name for each in outages[:1] if (each.damping_ratio or 0) < least), None)
-    return [
-        "# The worst scenario again with the usual constant-current loads, which often damp less.\n"
-        f"[[scenario]]\nname = {_quoted((f'{worst} out' if worst else 'base') + ', P as current')}\n"
-        + (f"outages = [{_quoted(worst)}]\n" if worst else "")
-        + 'loads = { p = "current" }\n'
-    ]
-
-
-def _choose_sites(setup: Setup, weak: Sequence[WeakMode]) -> tuple[dict[str, WeakMode], list[Setting]]:
-    """New sites, each with the mode that it is for; and the present settings of the devices to retune."""
-    case = setup.case
-    able = [unit for unit in case.generators if unit.in_service and unit.exciter]
-    devices = {
-        unit.label: [model for model, row in case.stabilizers(unit) if in_service(row)] for unit in able
-    }
-    equipped = [
-        label for label, models in devices.items() if len(models) == 1 and models[0] in STABILIZER_MODELS
-    ]
-    wanted: dict[str, WeakMode] = {}
-    for choice in range(2):  # every mode's first choice comes before any second one
-        for each in weak:
-            leaders = [c.generator for c in each.by_participation if c.has_exciter and c.participation >= 0.3]
-            if leaders[choice:]:
-                wanted.setdefault(leaders[choice], each)
-    if not wanted and not equipped:
-        wanted = {each.by_residue[0].generator: each for each in weak if each.by_residue}
-    new = dict([(label, each) for label, each in wanted.items() if label not in equipped][:_MOST_NEW])
-    retuned = sorted(equipped, key=lambda label: label not in wanted)[:_MOST_RETUNED]
-    if not new and not retuned:
-        raise InputError("no generator has an exciter that a stabilizer could act on", file=case.name)
-    return new, [present_setting(case, case.generator(label)) for label in equipped if label in retuned]
-
-
-def _worst_outages(setup: Setup, workers: Workers) -> tuple[list[Outage], str]:
-    outages, most = setup.outages(every_branch=True), max(_SCREENING_BUDGET // len(setup.case.generators), 10)
-    screened = "all single-branch outages"
-    if len(outages) > most:
-        flows = branch_flows(setup.case)
-        # A step-up transformer carries much, but its outage only cuts a generator off.
-        ends = defaultdict[str, int](int)
-        for branch in setup.case.branches:
-            for bus in branch.buses:
-                ends[bus] += 1
-        meshed = [
-            each
-            for each in outages
-            if min(ends[bus] for bus in setup.case.branch(each.contingency.name).buses) > 1
-        ]
-        outages = sorted(meshed, key=lambda outage: -flows[outage.contingency.name])[:most]
-        screened = f"the outages of the {len(outages)} most loaded branches"
-    corridors: dict[str, Outage] = {}
-    for outage in screen_outages(setup, outages, workers).outages:
-        if outage.damping_ratio is not None:
-            corridors.setdefault(outage.name.partition(":")[0], outage)
-    return list(corridors.values())[:_OUTAGES], screened
 
 
 def _case_table(setup: Setup, folder: Path) -> str:
@@ -207,26 +216,32 @@ def _case_table(setup: Setup, folder: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _stabilizer_tables(new: dict[str, WeakMode], retuned: Sequence[Setting]) -> list[str]:
+def _stabilizer_tables(new: dict[str, Mode | None], retuned: Sequence[Setting], new_device: str) -> list[str]:
     tables = []
     if new:
         reasons = "".join(
-            f"#   {printable(label)}: {each.mode.frequency_hz:.2f} Hz, damping "
-            f"ratio {each.mode.damping_ratio:.3f}\n"
-            for label, each in new.items()
+            f"#   {printable(label)}: {mode.frequency_hz:.2f} Hz, damping ratio {mode.damping_ratio:.3f}\n"
+            for label, mode in new.items()
+            if mode
         )
         tables.append(
-            "# New stabilizers, K sTw/(1+sTw) (1+sT1)/(1+sT2) (1+sT3)/(1+sT4), where the weak modes are:\n"
-            f"{reasons}[[stabilizer]]\ngenerators = {_quoted(list(new))}\n{_NEW_STABILIZER}"
+            "# New stabilizers, for these modes. Each takes the place of any that its unit has.\n"
+            f"{reasons}[[stabilizer]]\ngenerators = {_quoted(list(new))}\n{new_device}{_DIGITS}"
         )
     for present in retuned:
-        bounds = "".join(
-            f"{name} = [{low:g}, {high:g}]  # now {present.values[name]:g}\n"
+        gains = STABILIZER_MODELS[present.model].gains
+        bounds = {
+            name: (low, high) if name in gains else (SHORTEST_LAG_S, max(high, _LONGEST_S))
             for name, (low, high) in practical_bounds(present).items()
+        }
+        lines = "".join(
+            f"{name} = [{low:.3g}, {high:.3g}]  # now {present.values[name]:g}\n"
+            for name, (low, high) in bounds.items()
         )
         tables.append(
             f"# The {present.model} that this unit has. Its other blocks stay as they are.\n"
-            f'[[stabilizer]]\ngenerators = [{_quoted(present.generator)}]\nmodel = "existing"\n{bounds}'
+            f"[[stabilizer]]\ngenerators = [{_quoted(present.generator)}]\nmodel = "
+            f'"existing"\n{lines}{_DIGITS}'
         )
     return tables
 

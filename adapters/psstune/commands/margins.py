@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from psstune.analysis.stabilizer_margins import PHASE_FREQUENCIES_HZ, StabilizerMargins, find_margins
+from psstune.analysis.stabilizer_margins import StabilizerMargins, find_margins
 from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.commands.result import Result
+from psstune.design.phase_limits import PHASE_FREQUENCIES_HZ
 from psstune.design.setup import SettingsSource, Setup
 from psstune.running.workers import Workers
 from psstune.simulator.case import in_service

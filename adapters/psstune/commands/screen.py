@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from psstune.analysis.screening import Outage, screen_outages
+from psstune.base.errors import InputError
 from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.setup import SettingsSource, Setup
@@ -29,14 +30,16 @@ class ScreenResult(Result):
 
 
 def screen(
-    setup: Setup, settings: SettingsSource, contingencies: Path | None, workers: Workers
+    setup: Setup, settings: SettingsSource, contingencies: Path | None, worst: int | None, workers: Workers
 ) -> ScreenResult:
     """Without a .con file of its own, it takes the study's contingencies, or else every branch."""
+    if worst is not None and worst < 1:
+        raise InputError(f"--worst must be at least 1, not {worst}")
     setup = setup.with_settings(settings)
     if contingencies:
         setup = setup.with_contingencies(contingencies)
     every_branch = not contingencies and (setup.study.contingencies.n_minus_1 or not setup.listed)
-    found = screen_outages(setup, setup.outages(every_branch), workers)
+    found = screen_outages(setup, setup.outages(every_branch), workers, worst)
     return ScreenResult(
         found.outages,
         loads=setup.loads_in(setup.study.scenario[0]),

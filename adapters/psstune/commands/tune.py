@@ -5,7 +5,7 @@ import hashlib
 import json
 import platform
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -20,7 +20,7 @@ from psstune.commands.margins import MarginsResult
 from psstune.commands.result import Result
 from psstune.commands.screen import ScreenResult
 from psstune.commands.simulate import SimulationResult
-from psstune.design.formulation import check_tunable
+from psstune.design.formulation import Candidate, Formulation, check_tunable
 from psstune.design.goal import as_users_read_it
 from psstune.design.optimizer_choice import resolve_optimizer
 from psstune.design.setup import Setup
@@ -32,9 +32,10 @@ from psstune.running.workers import Workers
 from psstune.simulator.known_defects import stock_eig_warnings
 from psstune.study.schema import OptimizerChoice, Study
 from psstune.study.settings import Setting, Settings
-from psstune.tuning.findings import StuckMode, design_warnings, stuck_modes
+from psstune.tuning.findings import StuckMode, design_warnings, on_bounds, stuck_modes, value_warnings
 from psstune.tuning.rounds import SearchRounds
-from psstune.tuning.verdict import Verdict, judge
+from psstune.tuning.searcher import Searcher
+from psstune.tuning.verdict import Verdict, judge, margin_on
 
 RESULT_FORMAT = 1
 _HISTORY_COLUMNS = ("evaluations", "best_objective")
@@ -61,6 +62,10 @@ class TuneResult(Result):
     mismatch: float  # between the search's eigenvalues and ANDES's
     study: Study = field(repr=False)  # with the optimizer that ran
     inputs: Record = field(repr=False)
+    left_out: Sequence[str]  # the generators that got no stabilizer
+    unchanged: Sequence[str]  # and those that keep theirs as it is
+    present: Settings = field(repr=False)  # of the devices that were to be retuned
+    on_bounds: Mapping[str, Sequence[str]]  # by generator
     folder: Path | None = None
     simulation: SimulationResult | None = None  # with these settings; it is run for the report
 
@@ -74,11 +79,16 @@ class TuneResult(Result):
                 for name in ("goal_met", "margin", "objective", "evaluations", "seconds", "worst")
             },
             "settings": [_filled(setting) for setting in self.settings],
+            "left_out": list(self.left_out),
+            "unchanged": list(self.unchanged),
             "stuck_modes": [each.record() for each in self.stuck_modes],
             "scenarios": [scenario.record() for scenario in self.scenarios],
             "before": [scenario.record() for scenario in self.before],
             **({"outages": self.screening.to_dict()["outages"]} if self.screening else {}),
-            "stabilizers": margins["stabilizers"],
+            "stabilizers": [
+                each | {"on_bounds": list(self.on_bounds[each["generator"]])}
+                for each in margins["stabilizers"]
+            ],
             "phase_frequencies_hz": margins["phase_frequencies_hz"],
             **({"simulation": self.simulation.to_dict()} if self.simulation else {}),
             "mismatch": self.mismatch,
@@ -130,18 +140,23 @@ def run_tuning(
 
     with _journal(setup, folder, resume, choice) as journal:
         before = scenario_modes(setup, workers)
-        rounds = SearchRounds(setup, method, choice, workers, journal)
+        searcher = Searcher(method, choice, study.goal, workers, journal)
+        rounds = SearchRounds(setup, searcher, choice.stop_at_goal, workers)
     try:
-        settings = rounds.formulation.mapping.settings(vector := rounds.find())
-        rounds.best = vector
-        _write_unfinished(folder, rounds, resolved, inputs)
-        verdict, remarks = _no_worse_than_present(setup, judge(setup, settings, workers), workers)
+        design = rounds.find()
+        _write_unfinished(folder, searcher, resolved, inputs)
+        verdict, remarks = _judged(setup, rounds.formulation, design, before, workers)
     except BaseException:
-        _write_unfinished(folder, rounds, resolved, inputs)
+        _write_unfinished(folder, searcher, resolved, inputs)
         raise
 
-    stuck = stuck_modes(rounds.formulation, verdict)
-    warnings = [*design_warnings(setup, verdict, before, stuck), *remarks, *journal.warnings]
+    stuck, sites = stuck_modes(rounds.formulation, verdict), {site.generator: site for site in setup.sites}
+    warnings = [
+        *design_warnings(setup, verdict, before, stuck),
+        *remarks,
+        *value_warnings(setup.sites, verdict),
+        *journal.warnings,
+    ]
     warnings += verdict.screening.warnings if verdict.screening else []
     if folder and not setup.case.follows_psse:
         warnings += stock_eig_warnings(setup.with_settings(verdict.settings).case)
@@ -149,7 +164,7 @@ def run_tuning(
         goal_met=verdict.goal_met,
         margin=verdict.margin,
         objective=as_users_read_it(study.goal, verdict.objective),
-        worst=worst_figures([mode for scenario in verdict.judged for mode in scenario.modes]),
+        worst=worst_figures(verdict.targeted),
         settings=verdict.settings,
         before=before,
         scenarios=verdict.scenarios,
@@ -157,14 +172,18 @@ def run_tuning(
         margins=MarginsResult(verdict.stabilizers, loads=setup.loads, warnings=()),
         stuck_modes=stuck,
         screening=ScreenResult(**vars(verdict.screening), loads=setup.loads) if verdict.screening else None,
-        evaluations=rounds.evaluations,
+        evaluations=searcher.evaluations,
         seconds=round(time.perf_counter() - started, 2),
-        history=_history(rounds, study),
+        history=_history(searcher, study, verdict.objective),
         mismatch=verdict.mismatch,
         study=resolved,
         inputs=inputs,
         warnings=[*warnings, *scenario_warnings(verdict.scenarios), *setup.warnings],
         loads=setup.loads,
+        left_out=[name for name in sites if all(name != each.generator for each in verdict.settings)],
+        unchanged=[each.generator for each in verdict.settings if each == sites[each.generator].present],
+        present=[site.present for site in setup.sites if site.present],
+        on_bounds={each.generator: on_bounds(sites[each.generator], each) for each in verdict.settings},
         folder=folder,
     )
     if folder:
@@ -218,32 +237,51 @@ def _journal(setup: Setup, folder: Path | None, resume: bool, choice: OptimizerC
             raise
 
 
-def _history(rounds: SearchRounds, study: Study) -> list[tuple[int, float]]:
-    rows = list(rounds.history)
-    if rows and rows[-1][0] < rounds.evaluations:
-        rows.append((rounds.evaluations, rows[-1][1]))
+def _history(searcher: Searcher, study: Study, judged: float | None = None) -> list[tuple[int, float]]:
+    """The search leaves stuck modes out, so its figures are capped by the verdict's, which comes last."""
+    rows = [(count, objective) for count, objective in searcher.history if count < searcher.evaluations]
+    if judged is not None:
+        rows = [(count, max(objective, judged)) for count, objective in rows]
+    if judged is not None or searcher.history:
+        rows.append((searcher.evaluations, searcher.history[-1][1] if judged is None else judged))
     return [(count, as_users_read_it(study.goal, objective)) for count, objective in rows]
 
 
-def _write_unfinished(folder: Path | None, rounds: SearchRounds, study: Study, inputs: Record) -> None:
-    if folder is None or rounds.best is None:
+def _write_unfinished(folder: Path | None, searcher: Searcher, study: Study, inputs: Record) -> None:
+    if folder is None or searcher.best is None:
         return
-    settings = rounds.formulation.mapping.settings(rounds.best)
+    settings = searcher.best.mapping.settings(searcher.best.vector)
     run_folder.write_settings(folder, settings, finished=False)
     summary = {
         "format": RESULT_FORMAT,
         "finished": False,
         "goal_met": False,
-        "evaluations": rounds.evaluations,
+        "evaluations": searcher.evaluations,
         "warnings": ["The run is unfinished: ANDES has not confirmed these settings."],
         "settings": [_filled(setting) for setting in settings],
     }
     write_atomically(folder / "result.json", json_text(summary | _provenance(study, inputs)))
-    write_atomically(folder / "history.csv", csv_text(_HISTORY_COLUMNS, _history(rounds, study)))
+    write_atomically(folder / "history.csv", csv_text(_HISTORY_COLUMNS, _history(searcher, study)))
 
 
-def _no_worse_than_present(setup: Setup, verdict: Verdict, workers: Workers) -> tuple[Verdict, list[str]]:
-    """The search starts from the present values, but they may lie outside its bounds."""
+def _judged(
+    setup: Setup,
+    formulation: Formulation,
+    design: Candidate,
+    before: Sequence[ScenarioModes],
+    workers: Workers,
+) -> tuple[Verdict, list[str]]:
+    """The search starts from the present values, but they may lie outside its bounds, and be better."""
+    limits, is_restrained = formulation.terms.phase_limits, setup.study.goal.prefer != "margin"
+    unable = [
+        site.generator for number, site in enumerate(setup.sites) if limits and limits.is_widened[number]
+    ]
+    resting = [site.generator for site in design.mapping.sites if site.rests]
+    verdict = judge(setup, design.mapping.settings(design.vector), before, workers, resting, unable)
+    is_better = verdict.margin > margin_on(setup, [each for each in before if not each.check_only]) + 1e-6
+    is_settled = (is_better and not verdict.broken_rules and setup.study.goal.objective == "margin") or (
+        verdict.goal_met and is_restrained
+    )
     present = [
         replace(
             site.template,
@@ -252,7 +290,10 @@ def _no_worse_than_present(setup: Setup, verdict: Verdict, workers: Workers) -> 
         for site in setup.sites
         if site.present
     ]
-    if len(present) == len(setup.sites) and verdict.is_worse_than(kept := judge(setup, present, workers)):
+    if is_settled or len(present) < len(setup.sites) or len(resting) == len(present):
+        return verdict, []
+    kept = judge(setup, present, before, workers, formulation.mapping.generators * is_restrained, unable)
+    if verdict.is_worse_than(kept) and (not is_restrained or verdict.objective > kept.objective):
         return kept, [
             "Nothing within the bounds scored better than the present settings, so those are the result."
         ]

@@ -1,4 +1,4 @@
-"""Builds a study's optimization problem from ANDES's plants."""
+"""Builds a study's optimization problems from ANDES's plants."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,98 +6,34 @@ from functools import partial
 
 import numpy as np
 
-from psstune.base.arrays import Complexes, Floats, Indices, Mask
+from psstune.base.arrays import Complexes, Floats
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.design import goal as goals
-from psstune.design.classical import phase_compensation
-from psstune.design.goal import Exemptions
+from psstune.design.costs import Cost, PeakGains
 from psstune.design.mapping import ParameterMap
-from psstune.design.problem import Problem
+from psstune.design.open_loop import Mobility, OpenLoop, SmallLoop, open_loop, small_loop
+from psstune.design.phase_limits import PhaseLimits
+from psstune.design.problem import CERTAIN, Problem
+from psstune.design.rules import HARM, Exemptions, HeldModes, harmless_floors
 from psstune.design.setup import Setup
-from psstune.linear.controllability import OpenModes, largest_shift, open_modes, usable_gains
-from psstune.linear.modes import in_band
-from psstune.linear.plant import Loop, Plant
-from psstune.linear.reduction import SMALL, reduced
+from psstune.linear.eigen import in_band
+from psstune.linear.loop import FullLoop, Loop
 from psstune.optimizers.interface import Design
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case
-from psstune.simulator.linearize import linearize_cached
-from psstune.simulator.stabilizers import with_probes
 from psstune.study.schema import Goal, Scenario
 
-_STUCK_SHARE = 0.1  # of the shift that it needs; a mode that can move less is left out of the objective
-_BARELY = 0.35  # of that shift; a mode that moved less, though the search pulled at it, is stuck too
-_STUCK_SLACK = 0.005  # of the margin, by which new stabilizers may worsen such a mode
+_GIVE = 0.005  # of the margin, by which a mode that cannot reach the goal may fall
+_FIT_ERROR, _FIT_ERROR_DB = 0.004, 0.1  # what is added to rules that are met on a reduced model
+_SEARCHED_HARM = 0.75 * HARM
 
 
 @dataclass(frozen=True)
-class OpenLoop:
-    """One scenario without the tuned stabilizers."""
+class Candidate:
+    """Values for the stabilizers that do not rest."""
 
-    full: Loop
-    small: Loop  # what the search works on
-    modes: OpenModes
-    largest_shift: Floats  # how far each mode could move, in 1/s
-    needed: Floats  # and how far it must
-    gains: Floats  # the largest worth having on each signal
-    exemptions: Exemptions
-    design: Design | None
-    has_signal: Mask  # for each signal
-
-    @property
-    def out_of_reach(self) -> Mask:
-        return self.largest_shift < self.needed
-
-
-def open_plant(mapping: ParameterMap, case: Case) -> Plant:
-    sites = mapping.sites
-    plant = linearize_cached(
-        with_probes(case, [site.template for site in sites], [site.gains for site in sites])
-    )
-    for kind, generator in mapping.signals:
-        if plant.has_feedthrough(kind, generator):
-            raise InputError(
-                f"generator {generator}'s stabilizer would form an algebraic loop: its field has no lag"
-            )
-    return plant
-
-
-def open_loop(mapping: ParameterMap, goal: Goal, case: Case, with_design: bool = False) -> OpenLoop:
-    """Not yet reduced."""
-    plant, strongest = open_plant(mapping, case), mapping.strongest()
-    loop = plant.loop(mapping.generators, mapping.signals)
-    modes = open_modes(loop, mapping.controller, goal.band_hz)
-    usable = usable_gains(modes, mapping.controller, strongest)
-    distances, needed = largest_shift(modes, usable), goals.needed_shift(goal, modes.eigenvalues)
-    # A mode that meets the goal already may still cap the margin, if nothing can move it.
-    stuck = distances < _STUCK_SHARE * np.maximum(needed, 0.1)
-    exemptions = Exemptions(
-        Exemptions.failing_guard(goal, modes.spectrum), modes.eigenvalues[stuck], distances[stuck]
-    )
-    design = phase_compensation(mapping, goal, plant, modes) if with_design else None
-    has_signal = np.array([plant.signal(*signal).any() for signal in mapping.signals])
-    gains = usable.max(axis=0, initial=1e-12)
-    return OpenLoop(loop, loop, modes, distances, needed, gains, exemptions, design, has_signal)
-
-
-def _at_level(level: int, loop: OpenLoop) -> OpenLoop:
-    return replace(loop, small=reduced(loop.full, loop.gains, level))
-
-
-def _reduced_loop(mapping: ParameterMap, goal: Goal, level: int, with_design: bool, case: Case) -> OpenLoop:
-    return _at_level(level, open_loop(mapping, goal, case, with_design))
-
-
-def problem_on(
-    mapping: ParameterMap, goal: Goal, scenarios: Sequence[OpenLoop], loops: Sequence[Loop]
-) -> Problem:
-    return Problem(mapping, goal, tuple(loops), tuple(scenario.exemptions for scenario in scenarios))
-
-
-def closed_band_modes(mapping: ParameterMap, goal: Goal, loop: Loop, vector: Floats) -> Complexes:
-    controller = mapping.controller
-    spectrum = controller.closed_eigenvalues(loop, controller.state_space(mapping.values(vector)))
-    return spectrum[in_band(spectrum, goal.band_hz)]
+    mapping: ParameterMap
+    vector: Floats
 
 
 def check_tunable(setup: Setup) -> None:
@@ -122,6 +58,46 @@ def check_tunable(setup: Setup) -> None:
     refusals.raise_any()
 
 
+def _both_loops(
+    mapping: ParameterMap, goal: Goal, level: int, with_design: bool, case: Case
+) -> tuple[OpenLoop, SmallLoop]:
+    opened = open_loop(mapping, goal, case, with_design)
+    return opened, small_loop(mapping, goal, level, opened)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What all of a run's problems share."""
+
+    goal: Goal
+    peak_gains: PeakGains
+    phase_limits: PhaseLimits | None  # widened for any site that cannot meet the study's
+    stuck_floor: float
+
+    def problem(
+        self, mapping: ParameterMap, scenarios: Sequence[OpenLoop], small: Sequence[SmallLoop] = ()
+    ) -> Problem:
+        """On the small loops if they are given, and else on the full ones."""
+        loops: list[Loop | FullLoop] = [each.loop for each in small] or [each.full for each in scenarios]
+        exemptions = [Exemptions(each.already_worse, self._held(each, bool(small))) for each in scenarios]
+        phases = self.phase_limits and replace(
+            self.phase_limits, paths=np.array([each.phase_paths for each in scenarios])
+        )
+        problem = Problem(mapping, self.goal, tuple(loops), tuple(exemptions), self.peak_gains, phases)
+        fitted = [self.held_at(each.fitted.stuck, self.stuck_floor) for each in small]
+        return problem.holding(fitted) if small else problem
+
+    def _held(self, scenario: OpenLoop, is_searched: bool) -> HeldModes:
+        if scenario.others is None:
+            return self.held_at(scenario.modes.stuck, self.stuck_floor)
+        floors = harmless_floors(self.goal, scenario.others.values, _SEARCHED_HARM if is_searched else HARM)
+        return HeldModes(scenario.others.values, scenario.others.largest_shift, floors)
+
+    def held_at(self, modes: Mobility, floor: float) -> HeldModes:
+        shape = (len(modes.values), len(goals.term_weights(self.goal)))
+        return HeldModes(modes.values, modes.largest_shift, np.full(shape, floor))
+
+
 class Formulation:
     """The scenarios in play, and how finely each is modelled. Both can grow during a run."""
 
@@ -131,91 +107,122 @@ class Formulation:
         self.goal, self.mapping = setup.study.goal, ParameterMap(setup.sites)
         self.scenarios: list[Scenario] = []
         self.loops: list[OpenLoop] = []
+        self.small: list[SmallLoop] = []
         self.level = 0
-        self.add(setup.tuned_scenarios)
-        owners = self.mapping.controller.signal_owner
-        live = set(owners[np.any([loop.has_signal for loop in self.loops], axis=0)].tolist())
-        if dead := [site.template.generator for n, site in enumerate(setup.sites) if n not in live]:
-            raise InputError(
-                f"the stabilizer of generator {listing(dead)} has no output "
-                "in any scenario, whatever its gain; "
-                "look at its output limits, washout and voltage cut-out, and at generators_out",
-                file=setup.study.source,
-            )
-        if not any(len(loop.modes.eigenvalues) for loop in self.loops):
-            raise InputError("no scenario has a mode in this band", "goal, band_hz", setup.study.source)
+        self._linearize(setup.tuned_scenarios)
+        self._check_loops()
         designs = [loop.design for loop in self.loops if loop.design]
         typical = np.mean([design.vector for design in designs], axis=0)
         self.design = Design(np.clip(typical, self.mapping.lower, self.mapping.upper), designs[0].gains)
         self.start = self.mapping.start(self.design.vector)
+        self.terms = self._terms()
+
+    def _check_loops(self) -> None:
+        source, owners = self._setup.study.source, self.mapping.controller.signal_owner
+        live = owners[np.any([loop.gain_ratios for loop in self.loops], axis=(0, 1))]
+        if dead := [site.generator for number, site in enumerate(self.mapping.sites) if number not in live]:
+            raise InputError(
+                f"the stabilizer of generator {listing(dead)} has no output in any scenario, "
+                "whatever its gain; "
+                "look at its output limits, washout and voltage cut-out, and at generators_out",
+                file=source,
+            )
+        if not any(len(loop.modes.values) or loop.full.region for loop in self.loops):
+            raise InputError("no scenario has a mode in this band", "goal, band_hz", source)
+
+    def _linearize(self, scenarios: Sequence[Scenario]) -> None:
+        task = partial(_both_loops, self.mapping, self.goal, self.level, not self.loops)
+        for opened, small in self._setup.for_each(task, scenarios, self._workers, "Linearizing"):
+            self.loops.append(opened)
+            self.small.append(small)
+        self.scenarios += scenarios
 
     def add(self, scenarios: Sequence[Scenario]) -> None:
-        task = partial(_reduced_loop, self.mapping, self.goal, self.level, not self.loops)
-        self.loops += self._setup.for_each(task, scenarios, self._workers, "Linearizing")
-        self.scenarios += scenarios
+        self._linearize(scenarios)
+        self.terms = self._terms()
 
     def refine(self) -> None:
         self.level += 1
-        self.loops = self._workers.map(_at_level, self.level, self.loops, "Refining the reduced model")
+        task = partial(small_loop, self.mapping, self.goal)
+        self.small = self._workers.map(task, self.level, self.loops, "Refining the reduced model")
+
+    def _terms(self) -> Terms:
+        ratios = np.array([loop.gain_ratios for loop in self.loops])
+        first_running = ratios.any(axis=1).argmax(axis=0)
+        peak_gains, phases = PeakGains(ratios[first_running, :, np.arange(ratios.shape[2])].T), None
+        if self.goal.phase_deg:
+            paths = np.array([loop.phase_paths for loop in self.loops])
+            phases = PhaseLimits.of(self.goal, paths, len(self.mapping.sites)).attainable(self.mapping)
+        return Terms(self.goal, peak_gains, phases, min(self._stuck_floor(), 1.0))
+
+    def _stuck_floor(self) -> float:
+        """New stabilizers may worsen a stuck mode a little.
+
+        Retuned ones may not go below the present margin.
+        """
+        if not len(stuck := self.stuck_margins()):
+            return 1.0
+        if self.start is None or not all(site.present for site in self.mapping.sites):
+            return float(stuck.min()) - _GIVE
+        present = [self.closed_modes(each.loop, Candidate(self.mapping, self.start)) for each in self.small]
+        return goals.margin(self.goal, np.concatenate(present)) - 5e-7 - _FIT_ERROR * self.is_approximate
+
+    def closed_modes(self, loop: Loop, candidate: Candidate) -> Complexes:
+        """In the band."""
+        controller = candidate.mapping.controller
+        spectrum = controller.closed_eigenvalues(
+            loop, controller.state_space(candidate.mapping.values(candidate.vector))
+        )
+        return spectrum[in_band(spectrum, self.goal.band_hz)]
 
     @property
     def is_approximate(self) -> bool:
-        """Whether modes were merged, which is more than dropping frozen states."""
-        return any(len(loop.full.a) > SMALL and len(loop.small.a) < len(loop.full.a) for loop in self.loops)
+        return any(each.is_approximate for each in self.small)
 
-    def shift_shares(self) -> Floats:
-        """For every mode that misses the goal: how far it can move, over how far it must."""
-        needed = np.concatenate([loop.needed for loop in self.loops])
-        shares: Floats = (
-            np.concatenate([loop.largest_shift for loop in self.loops])[needed > 0] / needed[needed > 0]
-        )
-        return shares
+    @property
+    def has_doubtful_modes(self) -> bool:
+        return any(loop.modes.doubtful.any() for loop in self.loops)
 
     def stuck_margins(self) -> Floats:
-        return goals.mode_margins(self.goal, np.concatenate([loop.exemptions.stuck for loop in self.loops]))
+        return goals.mode_margins(self.goal, np.concatenate([loop.modes.stuck.values for loop in self.loops]))
 
-    def problem(self, full: bool = False, floor: float | None = None) -> Problem:
-        """With a `floor`, no mode may fall below that margin, and the objective is `squares`."""
-        loops = [loop.full if full else loop.small for loop in self.loops]
-        stuck_floor = -np.inf
-        if len(stuck := self.stuck_margins()):
-            stuck_floor = stuck.min() - _STUCK_SLACK
-            if self.start is not None and all(site.present for site in self.mapping.sites):
-                present = [closed_band_modes(self.mapping, self.goal, loop, self.start) for loop in loops]
-                stuck_floor = goals.margin(self.goal, np.concatenate(present)) - 5e-7
-        goal = self.goal if floor is None else self.goal.model_copy(update={"objective": "squares"})
-        return replace(
-            problem_on(self.mapping, goal, self.loops, loops),
-            design=self.design,
-            _stuck_floor=min(stuck_floor, 1.0),
-            _floor=-np.inf if floor is None else floor,
+    def problem(self, mapping: ParameterMap | None = None, full: bool = False) -> Problem:
+        """For the study's objective."""
+        mapping = mapping or self.mapping
+        problem = self.terms.problem(mapping, self.loops, () if full else self.small)
+        places = [self.mapping.entries[key] for key in mapping.entries]
+        design = Design(self.design.vector[places], np.flatnonzero(np.isin(places, self.design.gains)))
+        if self.goal.gain_margin_db and self.is_approximate and not full:
+            stricter = self.goal.model_copy(
+                update={"gain_margin_db": self.goal.gain_margin_db + _FIT_ERROR_DB}
+            )
+            problem = replace(problem, _goal=stricter)
+        return replace(problem, design=design)
+
+    def lifting_problem(self, stalled: Sequence[Mobility], floor: float) -> Problem:
+        """Each scenario's stalled modes are held too, and the rest count by `squares`, above the floor."""
+        problem = self.problem().holding([self.terms.held_at(each, floor) for each in stalled])
+        return replace(problem, _goal=problem._goal.model_copy(update={"objective": "squares"}), _floor=floor)
+
+    def keeping_problem(self, mapping: ParameterMap, reached: Candidate, cost: Cost | None = None) -> Problem:
+        """Every mode must meet the goal, or stay where it is in a design that does not."""
+        problem, found = (
+            self.problem(mapping),
+            self.problem(reached.mapping).score_and_modes(reached.vector)[1],
         )
+        terms, kept = goals.margin_terms(self.goal, found.values), []
+        for number in range(len(self.loops)):
+            short = found.counted & (found.scenario == number) & (terms.min(axis=0) < 1)
+            values = found.values[short]
+            kept.append(HeldModes(values, 0.05 * np.abs(values), np.minimum(terms[:, short].T - _GIVE, 1)))
+        problem = problem.holding(kept)
+        if cost is None:
+            return problem
+        return replace(problem, _floor=CERTAIN + _FIT_ERROR * self.is_approximate, _cost=cost)
 
-    def hardly_moved(self, loop: OpenLoop, modes: Complexes, level: float) -> tuple[Indices, Indices]:
-        """Which closed-loop modes miss the goal as they can hardly be moved, and which open ones they were.
-
-        Either they are out of reach, or they hold the margin at `level` and yet have barely moved.
-        """
-        before, terms = loop.modes.eigenvalues, goals.mode_margins(self.goal, modes)
-        old, new = goals.track_modes(before, _BARELY * loop.needed, modes, terms < 1)
-        stuck = loop.out_of_reach[old] | (terms[new] < level + 0.05)
-        return new[stuck], old[stuck]
-
-    def stalled_margin(self, vector: Floats) -> tuple[float, float] | None:
-        """If modes that have hardly moved hold the margin down: that margin, and theirs with no help."""
-        level, unaided = -self.problem().score(vector).objective, []
-        for loop in self.loops:
-            modes = closed_band_modes(self.mapping, self.goal, loop.small, vector)
-            new, old = self.hardly_moved(loop, modes, level)
-            holding = np.abs(goals.mode_margins(self.goal, modes[new]) - level) < 0.05
-            unaided += goals.mode_margins(self.goal, loop.modes.eigenvalues[old[holding]]).tolist()
-        return (float(level), min(unaided)) if unaided else None
-
-    def margin_of_the_others(self, vector: Floats) -> float:
-        """The margin without the modes that have hardly moved."""
-        level, least = -self.problem().score(vector).objective, np.inf
-        for loop in self.loops:
-            modes = closed_band_modes(self.mapping, self.goal, loop.small, vector)
-            others = np.delete(modes, self.hardly_moved(loop, modes, level)[0])
-            least = min(least, goals.mode_margins(self.goal, others).min(initial=np.inf))
-        return float(least)
+    def rounding_problem(self, design: Candidate) -> Problem:
+        """Its rules are all that the design meets."""
+        problem = self.keeping_problem(design.mapping, design)
+        found = problem.score_and_modes(design.vector)[1]
+        reached = goals.margin(self.goal, found.values[found.counted])
+        return replace(problem, _floor=min(CERTAIN + _FIT_ERROR * self.is_approximate, reached))

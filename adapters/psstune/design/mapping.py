@@ -1,116 +1,19 @@
 """The mapping between an optimizer's vector and the stabilizers' settings."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from psstune.base.arrays import Floats
-from psstune.base.errors import InputError, Refusals, listing
+from psstune.base.errors import InputError
 from psstune.base.tunable import LEAD_LAG
+from psstune.design.sites import DIGITS, Site, significant
 from psstune.linear.controller import Chain, Controller
-from psstune.simulator.loading import Cases
 from psstune.simulator.models import STABILIZER_MODELS
-from psstune.simulator.stabilizers import device_values, present_setting, site, with_settings
-from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, Stabilizer
 from psstune.study.settings import Setting, Settings
 
-Bounds = dict[str, tuple[float, float]]
-_DIGITS = 6
-
-
-@dataclass(frozen=True)
-class Site:
-    """One stabilizer to tune."""
-
-    template: Setting  # with the values that stay as they are
-    ranges: Bounds
-    group: str  # sites of one group share their values
-    present: Setting | None = None  # the device that is retuned
-
-    @property
-    def gains(self) -> tuple[str, ...]:
-        """The first gain, and any other that is in use."""
-        first, *others = STABILIZER_MODELS[self.template.model].gains
-        return (first, *(name for name in others if name in self.ranges or self.template.values.get(name)))
-
-
-def find_sites(cases: Cases, tables: Sequence[Stabilizer], refusals: Refusals) -> list[Site]:
-    sites: dict[str, Site] = {}
-    for number, table in enumerate(tables, 1):
-        first: Site | None = None
-        for name in table.generators:
-            with refusals.at(f"stabilizer {number}"):
-                case = cases.find(name)[0]
-                generator = site(case, name)
-                if generator.label in sites:
-                    raise InputError(f"generator {generator.label} is given a stabilizer twice")
-                if table.model == LEAD_LAG:
-                    limit = table.output_limit or DEFAULT_OUTPUT_LIMIT
-                    found = _site(
-                        Setting(generator.label, {}, LEAD_LAG, table.input or "speed", limit), table.bounds
-                    )
-                else:
-                    found = _existing_site(present_setting(case, generator), table)
-                first = first or found
-                for other in (each for each in cases if each is not case):
-                    with_settings(other, [found.template], other.name)  # refuses unless it fits there too
-                if table.shared:
-                    if found.template.model != first.template.model or found.ranges != first.ranges:
-                        raise InputError(
-                            "a shared set needs devices of one model, and the same bounds for all"
-                        )
-                    found = replace(found, group=first.group)
-                sites[generator.label] = found
-    return list(sites.values())
-
-
-def _site(setting: Setting, bounds: Bounds, present: Setting | None = None) -> Site:
-    values = {**setting.values, **{name: low for name, (low, _) in bounds.items()}}
-    ranges = {name: pair for name, pair in bounds.items() if pair[0] < pair[1]}
-    return Site(replace(setting, values=values), ranges, setting.generator, present)
-
-
-def _existing_site(present: Setting, table: Stabilizer) -> Site:
-    model, bounds, refusals = STABILIZER_MODELS[present.model], table.bounds, Refusals()
-    device = f"generator {present.generator}'s {present.model}"
-    for name, (low, high) in bounds.items():
-        if name not in model.parameters:
-            refusals.add(
-                f"{device} has no parameter '{name}'; its gain and stages are {listing(model.tunable)}"
-            )
-        elif name not in present.values:
-            refusals.add(f"{name} of {device} is the gain of an input that is not connected")
-        elif low < high and name not in model.tunable:
-            refusals.add(
-                f"{name} of {device} can be set to a number, but only {listing(model.tunable)} can be tuned"
-            )
-    refusals.raise_any()
-    if all(low == high for low, high in bounds.values()):
-        bounds = practical_bounds(present) | bounds
-    # A stage that the study leaves alone is not ours to find fault with.
-    touched = [name for stage in model.stages if bounds.keys() & stage for name in stage]
-    ends = {name: (present.values[name],) * 2 for name in touched} | bounds
-    for cause in model.objections(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1))):
-        refusals.add(f"in {device}, {cause}")
-    refusals.raise_any()
-    limited = device_values(replace(present, output_limit=table.output_limit))
-    return _site(replace(present, values=limited), bounds, present)
-
-
-def practical_bounds(present: Setting) -> Bounds:
-    """Around a device's present values: its gain within a factor of 5, and at least two stages."""
-    model, values = STABILIZER_MODELS[present.model], present.values
-    bounds: Bounds = {}
-    for name in [name for name in model.gains if values.get(name)] or model.gains[:1]:
-        low, high = sorted((values[name] / 5, values[name] * 5)) if values[name] else (0.0, 20.0)
-        bounds[name] = (_rounded(low), _rounded(high))
-    in_use = [stage for stage in model.stages if values[stage[1]]]
-    for stage in [*in_use, *(stage for stage in model.stages if stage not in in_use)][: max(2, len(in_use))]:
-        for name in stage:
-            value = values[name] if stage in in_use else 0.02
-            bounds[name] = (min(0.02, value), max(1.0, _rounded(2 * value)))
-    return bounds
+_DUST = 1e-5  # as a share of a parameter's range
 
 
 class ParameterMap:
@@ -136,6 +39,10 @@ class ParameterMap:
         for (number, name), position in self.positions.items():
             if name in sites[number].ranges:
                 self.selection[position, self.entries[sites[number].group, name]] = 1
+        self.owners = np.array([number for number, _ in self.positions], np.intp)  # of each value
+        self.digits = np.array(
+            [next(s.digits or DIGITS for s in sites if s.group == group) for group, _ in ranges], int
+        )
         self._tuned, self._sources = np.nonzero(self.selection)
         self.washout_gains: Floats = np.array(
             [abs(STABILIZER_MODELS[s.template.model].washout_gain(s.template.values)) for s in sites]
@@ -154,13 +61,13 @@ class ParameterMap:
 
     @property
     def generators(self) -> list[str]:
-        return [each.template.generator for each in self.sites]
+        return [each.generator for each in self.sites]
 
     @property
     def signals(self) -> list[tuple[str, str]]:
         """The plant's (kind, generator) signals that the controller takes in."""
         return [
-            (each.template.input if each.template.model == LEAD_LAG else gain, each.template.generator)
+            (each.template.input if each.template.model == LEAD_LAG else gain, each.generator)
             for each in self.sites
             for gain in each.gains
         ]
@@ -184,8 +91,20 @@ class ParameterMap:
 
     def rounded(self, vector: Floats) -> Floats:
         """As a settings file holds it."""
-        vector = np.where(np.abs(vector) < 1e-12 * (self.upper - self.lower), 0, vector)
-        return np.clip([_rounded(value) for value in vector], self.lower, self.upper)
+        vector = np.where(np.abs(vector) < _DUST * (self.upper - self.lower), 0, vector)
+        return np.clip(
+            [significant(value, digits) for value, digits in zip(vector, self.digits, strict=True)],
+            self.lower,
+            self.upper,
+        )
+
+    def resting(self, groups: Collection[str]) -> "ParameterMap":
+        """With these groups left as they were found. The signals stay the same."""
+        return ParameterMap([each.at_rest() if each.group in groups else each for each in self.sites])
+
+    def taken_from(self, other: "ParameterMap", vector: Floats) -> Floats:
+        """This map's part of the other's vector."""
+        return vector[[other.entries[key] for key in self.entries]]
 
     def settings(self, vector: Floats) -> tuple[Setting, ...]:
         vector = self.rounded(vector)
@@ -198,6 +117,7 @@ class ParameterMap:
                 },
             )
             for each in self.sites
+            if not each.is_left_out
         )
 
     def vector(self, settings: Settings) -> Floats:
@@ -221,18 +141,3 @@ class ParameterMap:
             for name in each.ranges.keys() & values.keys():
                 vector[self.entries[each.group, name]] = values[name]
         return np.clip(vector, self.lower, self.upper)
-
-
-def fixed_sites(cases: Cases, settings: Settings) -> list[Site]:
-    """Settings as sites with nothing to tune, for analyses that close the loop outside."""
-    sites = []
-    for setting in settings:
-        case, generator = cases.find(setting.generator)
-        present = setting if setting.model == LEAD_LAG else present_setting(case, generator)
-        values = {name: setting.values.get(name, value) for name, value in present.values.items()}
-        sites.append(_site(replace(setting, generator=generator.label, values=values), {}))
-    return sites
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.{_DIGITS}g}")

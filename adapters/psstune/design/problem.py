@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,27 +10,33 @@ from numpy.typing import ArrayLike
 
 from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.design import goal as goals
-from psstune.design.goal import Classified, Exemptions
+from psstune.design.costs import Cost, PeakGains
 from psstune.design.mapping import ParameterMap
+from psstune.design.phase_limits import PhaseLimits
+from psstune.design.pieces import PENALTY, Pieces
+from psstune.design.rules import Classified, Exemptions, HeldModes, classify
+from psstune.linear.closed_loop import close_loop
+from psstune.linear.loop import FullLoop, Loop
 from psstune.linear.margins import Crossings, find_crossings, margin_derivatives
-from psstune.linear.modes import ModalForm
-from psstune.linear.plant import Loop
+from psstune.linear.modal_form import ModalForm
 from psstune.optimizers.interface import Design, LocalModel, Score
+from psstune.optimizers.scaling import RatioScale
 from psstune.optimizers.search import checked_batch
 from psstune.study.schema import Goal
 from psstune.study.settings import Setting, Settings
 
-PENALTY = 10.0  # for each unit by which a rule is broken
-_CERTAIN = 1 + 1e-4  # a margin that rounding the settings will not take below 1
+CERTAIN = 1 + 1e-4  # a margin that rounding the settings will not take below 1
 _DB_SCALE = 0.05  # makes a rule in dB about as large as a margin
 _NEAR = 1.0  # pieces further than this from mattering are left out of a local model
 _EDGE_SLOPE = 20.0
+_COST_SCALE, _FREE = 0.2, 2.5  # a cost counts as the term  _FREE − _COST_SCALE · cost
 
 
 @dataclass(frozen=True)
 class _Evaluation:
     """What one evaluation finds."""
 
+    vector: Floats
     values: Floats
     eigenvalues: Classified
     forms: list[ModalForm]  # empty unless eigenvectors were needed
@@ -47,11 +53,13 @@ class Problem:
 
     _mapping: ParameterMap
     _goal: Goal
-    _loops: tuple[Loop, ...]
+    _loops: tuple[Loop | FullLoop, ...]
     _exemptions: tuple[Exemptions, ...]
+    _peak_gains: PeakGains
+    _phase_limits: PhaseLimits | None = None
     design: Design | None = None
-    _stuck_floor: float = -math.inf  # the least margin for a stuck mode
-    _floor: float = -math.inf  # and for the others
+    _floor: float = -math.inf  # the least margin for a mode that is not held
+    _cost: Cost | None = None  # with it, this is to be minimized in the objective's place
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -72,10 +80,14 @@ class Problem:
         return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
 
     @property
+    def scale(self) -> RatioScale:
+        """Coordinates in which gains and times change by ratios, as `gradient` uses them."""
+        return RatioScale(self.lower, self.upper)
+
+    @property
     def work(self) -> float:
-        return sum(
-            25.0 * (len(loop.a) + self._mapping.controller.state_count) ** 3 + 2e6 for loop in self._loops
-        )
+        sizes = (len(loop.a) if isinstance(loop, Loop) else loop.system.size for loop in self._loops)
+        return sum(25.0 * (size + self._mapping.controller.state_count) ** 3 + 2e6 for size in sizes)
 
     def evaluate(self, candidates: ArrayLike) -> Any:
         """The objective: an array for a batch of rows, or a number for one vector."""
@@ -96,21 +108,29 @@ class Problem:
     def _checked(self, candidates: ArrayLike) -> Floats:
         return checked_batch(candidates, self._mapping.lower, self._mapping.upper)
 
+    def holding(self, more: Sequence[HeldModes]) -> "Problem":
+        """With these modes of each scenario held too."""
+        pairs = zip(self._exemptions, more, strict=True)
+        return replace(
+            self,
+            _exemptions=tuple(replace(old, held=old.held + new if old.held else new) for old, new in pairs),
+        )
+
+    def score_and_modes(self, vector: Floats) -> tuple[Score, Classified]:
+        evaluation = self._evaluation(vector, eigenvectors=False)
+        return self._score(evaluation), evaluation.eigenvalues
+
     def score(self, vector: Floats) -> Score:
         return self._score(self._evaluation(vector, eigenvectors=False))
 
     def _evaluation(self, vector: Floats, eigenvectors: bool) -> _Evaluation:
         controller, values = self._mapping.controller, self._mapping.values(vector)
         realization = controller.state_space(values)
-        if eigenvectors or self._goal.gain_margin_db:
-            forms = [controller.closed_modal_form(loop, realization) for loop in self._loops]
-            spectra = [
-                np.concatenate([form.poles, loop.fixed])
-                for form, loop in zip(forms, self._loops, strict=True)
-            ]
-        else:
-            forms, spectra = [], [controller.closed_eigenvalues(loop, realization) for loop in self._loops]
-        evaluation = _Evaluation(values, goals.classify(self._goal, spectra, self._exemptions), forms)
+        with_forms = eigenvectors or bool(self._goal.gain_margin_db)
+        closed = [close_loop(controller, loop, realization, with_forms) for loop in self._loops]
+        forms = [each.form for each in closed if each.form]
+        found = classify(self._goal, [each.eigenvalues for each in closed], self._exemptions)
+        evaluation = _Evaluation(vector, values, found, forms)
         if self._goal.gain_margin_db:
             for number, form in enumerate(forms):
                 evaluation.crossings.append(
@@ -122,50 +142,74 @@ class Problem:
         found = evaluation.eigenvalues
         counted = found.values[found.counted]
         # Driving every mode out of the band leaves nothing to measure, and earns nothing.
-        margin = goals.margin(self._goal, counted) if found.in_band.any() else 0.0
-        broken = found.guard_violation
-        if math.isfinite(self._floor) or math.isfinite(self._stuck_floor):
-            inside = np.flatnonzero(found.in_band)
-            floors, scales = self._floors(found, inside)
-            broken += np.maximum(
-                0, scales * (floors - goals.margin_terms(self._goal, found.values[inside]))
-            ).sum()
-        broken += sum(np.maximum(0, -values).sum() for values in self._limit_values(evaluation))
-        objective = -margin if self._goal.objective == "margin" else goals.squares(self._goal, counted)
+        is_partial = any(isinstance(loop, FullLoop) and loop.region for loop in self._loops)
+        margin = goals.margin(self._goal, counted) if found.in_band.any() or is_partial else 0.0
+        floors, scales = self._floors(found)
+        shortfalls = scales * (floors - goals.margin_terms(self._goal, found.values))
+        rules = [
+            -shortfalls[:, found.in_band],
+            *self._device_rules(evaluation.values),
+            *self._margin_rules(evaluation),
+        ]
+        broken = found.guard_violation + sum(np.maximum(0, -each).sum() for each in rules)
+        if self._cost:
+            objective = _COST_SCALE * self._cost.total(self._mapping, evaluation.vector)[0] - _FREE
+        else:
+            objective = -margin if self._goal.objective == "margin" else goals.squares(self._goal, counted)
         acceptable = not broken and margin > 0
         return Score(
-            float(objective + PENALTY * broken), bool(acceptable), bool(acceptable and margin >= _CERTAIN)
+            float(objective + PENALTY * broken), bool(acceptable), bool(acceptable and margin >= CERTAIN)
         )
 
-    def _floors(self, found: Classified, which: Indices) -> tuple[Floats, Floats]:
-        """Each mode's least margin, and a scale that gives even a stuck mode's rule some slope."""
-        largest_shift = found.stuck_shift[which]
-        return np.where(np.isnan(largest_shift), self._floor, self._stuck_floor), np.where(
-            largest_shift < 0.1, 0.1 / (largest_shift + 1e-5), 1
-        )
+    def _floors(self, found: Classified) -> tuple[Floats, Floats]:
+        """Each mode's least margins, and a scale that gives even a stuck mode's rule some slope."""
+        scales = np.where(found.held_shift < 0.1, 0.1 / (found.held_shift + 1e-5), 1)
+        return np.where(found.held, found.floors, self._floor), scales
 
-    def _limit_values(self, evaluation: _Evaluation) -> list[Floats]:
-        """The rules for the high-frequency gain, and then for each scenario's gain margins."""
-        limit, wanted_db = self._goal.max_high_frequency_gain, self._goal.gain_margin_db or 0
-        rules = [
-            np.log(limit / (self._mapping.high_frequency_gains(evaluation.values) + 1e-12))
-            if limit
-            else np.empty(0)
+    def _device_rules(self, values: Floats) -> list[Floats]:
+        """Those on the high-frequency gains, and those on the phases."""
+        limit, phases = self._goal.max_high_frequency_gain, self._phase_limits
+        return [
+            np.log(limit / (self._noise_gains(values)[0] + 1e-12)) if limit else np.empty(0),
+            phases.rules(self._mapping, values) if phases else np.empty(0),
         ]
-        # An unstable loop has no margin at all.
-        return rules + [
+
+    def _noise_gains(self, values: Floats) -> tuple[Floats, Floats]:
+        """And the slopes of their logarithms."""
+        mapping = self._mapping
+        gains, slopes = (
+            mapping.high_frequency_gains(values),
+            mapping.controller.high_frequency_log_slopes(values),
+        )
+        if (by_peak := np.array([site.may_lack_a_lead for site in mapping.sites])).any():
+            peaks, peak_slopes = self._peak_gains.smooth(mapping, values)
+            by_peak &= peaks > gains
+            gains[by_peak], slopes[by_peak] = peaks[by_peak], (peak_slopes / peaks[:, None])[by_peak]
+        return gains, slopes
+
+    def _margin_rules(self, evaluation: _Evaluation) -> list[Floats]:
+        """For each scenario's gain margins. An unstable loop has no margin at all."""
+        wanted_db = self._goal.gain_margin_db or 0
+        return [
             _DB_SCALE * ((each.margin_db if each else np.zeros(1)) - wanted_db)
             for each in evaluation.crossings
         ]
 
     def local_model(self, vector: Floats) -> LocalModel:
         evaluation = self._evaluation(vector, eigenvectors=True)
-        pieces = _Pieces(self._mapping.selection)
+        pieces = Pieces()
         self._add_modes(evaluation, pieces)
         self._add_limits(evaluation, pieces)
-        return pieces.model(self._score(evaluation), squares=self._goal.objective == "squares")
+        if self._cost:
+            cost, slopes = self._cost.total(self._mapping, evaluation.vector)
+            pieces.add_in_order(
+                [True], np.array([_FREE - _COST_SCALE * cost]), -_COST_SCALE * slopes[None], weight=1
+            )
+        return pieces.model(
+            self._score(evaluation), squares=self._goal.objective == "squares" and not self._cost
+        )
 
-    def _add_modes(self, evaluation: _Evaluation, pieces: "_Pieces") -> None:
+    def _add_modes(self, evaluation: _Evaluation, pieces: Pieces) -> None:
         found, goal = evaluation.eigenvalues, self._goal
         # A mode that crosses the band's edge would make the objective jump. So one just outside counts
         # too, with a bonus that grows with its distance: steps see it coming, and it stays clear of the edge.
@@ -175,11 +219,11 @@ class Problem:
         )
         bonus = edge_slopes * (found.values.imag - np.where(edge_slopes > 0, high, low))
         terms = goals.margin_terms(goal, found.values)
-        wanted = np.isnan(found.stuck_shift) & found.oscillates & ~found.exempt
+        wanted = ~found.held & found.oscillates & ~found.exempt & (self._cost is None)
         level = 1.0 if goal.objective == "squares" else (terms + bonus)[:, wanted].min(initial=np.inf)
         is_term = wanted & (terms + bonus < level + _NEAR * max(1, abs(level)))
         is_guard = ~found.in_band & (found.guard < np.where(found.oscillates, _NEAR, 0))
-        floors, scales = self._floors(found, np.arange(len(found.values)))
+        floors, scales = self._floors(found)
         is_floor = found.in_band & (scales * (terms - floors) < _NEAR)
 
         which = np.flatnonzero(is_term.any(axis=0) | is_guard | is_floor.any(axis=0))
@@ -193,7 +237,7 @@ class Problem:
             scale = scales[which]
             pieces.add(
                 is_floor[target, which],
-                scale * (own - floors[which]),
+                scale * (own - floors[target, which]),
                 scale[:, None] * slope,
                 scenario,
                 values,
@@ -211,66 +255,25 @@ class Problem:
             changes[rows] = self._mapping.controller.eigenvalue_derivatives(
                 evaluation.values, form, positions
             )
-        return changes
+        return np.asarray(changes @ self._mapping.selection)
 
-    def _add_limits(self, evaluation: _Evaluation, pieces: "_Pieces") -> None:
-        controller, (gains, *margins) = self._mapping.controller, self._limit_values(evaluation)
-        slopes = -controller.high_frequency_log_slopes(evaluation.values)[: len(gains)]
-        pieces.add(gains < 3 * _NEAR, gains, slopes, np.arange(len(gains)), np.ones(len(gains), complex))
-        for values, crossings, form in zip(margins, evaluation.crossings, evaluation.forms, strict=False):
+    def _add_limits(self, evaluation: _Evaluation, pieces: Pieces) -> None:
+        mapping, values = self._mapping, evaluation.values
+        gains, phases = self._device_rules(values)
+        if len(gains):
+            pieces.add_in_order(gains < 3 * _NEAR, gains, -self._noise_gains(values)[1] @ mapping.selection)
+        if self._phase_limits:
+            slopes = self._phase_limits.rule_slopes(mapping, values) @ mapping.selection
+            pieces.add_in_order((phases < _NEAR / 4) & slopes.any(axis=1), phases, slopes)
+        for rules, crossings, form in zip(
+            self._margin_rules(evaluation), evaluation.crossings, evaluation.forms, strict=False
+        ):
             if crossings is None:
-                pieces.add(
-                    values < 0,
-                    values,
-                    np.zeros((1, len(evaluation.values))),
-                    np.zeros(1, int),
-                    np.ones(1, complex),
-                )
+                pieces.add_in_order(rules < 0, rules, np.zeros((1, len(evaluation.vector))))
             else:
-                slopes = _DB_SCALE * margin_derivatives(controller, evaluation.values, form, crossings)
-                pieces.add(values < _NEAR, values, slopes, crossings.stabilizer, 1j * crossings.omega)
-
-
-class _Pieces:
-    """Gathers a local model. Each call of `add` starts new families."""
-
-    def __init__(self, selection: Floats) -> None:
-        self._selection = selection
-        self._parts: list[Sequence[Any]] = []
-
-    def add(
-        self,
-        kept: Any,
-        values: Floats,
-        slopes: Floats,
-        family: Indices,
-        anchors: Complexes,
-        weight: float = 0,
-        exact: Any = True,
-    ) -> None:
-        """With a weight the pieces are terms, else rules. `exact` marks those in the real objective."""
-        count = len(values)
-        columns = (
-            values,
-            slopes,
-            family + 100_000 * len(self._parts),
-            anchors,
-            np.full(count, weight),
-            np.full(count, exact),
-        )
-        self._parts.append([column[kept] for column in columns])
-
-    def model(self, score: Score, squares: bool) -> LocalModel:
-        values, slopes, families, anchors, weights, exact = (
-            np.concatenate(part) for part in zip(*self._parts, strict=True)
-        )
-        slopes, is_rule = slopes @ self._selection, weights == 0
-        pull = np.where(is_rule & (values < 0), -PENALTY, 0.0)
-        terms = np.flatnonzero(~is_rule & exact)
-        if squares:
-            pull[terms] = -2 * weights[terms] ** 2 * np.maximum(0, 1 - values[terms])
-        elif len(terms):
-            pull[terms[values[terms].argmin()]] = -1
-        return LocalModel(
-            score, pull @ slopes, values, slopes, is_rule, weights if squares else None, families, anchors
-        )
+                slopes = (
+                    _DB_SCALE
+                    * margin_derivatives(mapping.controller, values, form, crossings)
+                    @ mapping.selection
+                )
+                pieces.add(rules < _NEAR, rules, slopes, crossings.stabilizer, 1j * crossings.omega)

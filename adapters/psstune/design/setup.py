@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from psstune.base.errors import InputError, Refusals, listing, suggestion, with_warnings
 from psstune.base.files import find_file
-from psstune.design.mapping import Site, find_sites
+from psstune.design.sites import Site, find_sites
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case
 from psstune.simulator.contingencies import Contingency, apply_contingency, live_branches
@@ -21,6 +21,7 @@ from psstune.simulator.loading import Cases, load_cases
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.scenario import apply_scenario
 from psstune.simulator.stabilizers import labelled, with_settings
+from psstune.simulator.traces import chosen_traces
 from psstune.study.reader import Source
 from psstune.study.schema import Scenario, Study
 from psstune.study.settings import Settings
@@ -150,6 +151,7 @@ def set_up(study: Study) -> Setup:
         with refusals.at(f"disturbance '{disturbance.name}'"):
             if before := made.get(setup.scenario_named(disturbance.scenario).name):
                 schedule(before, disturbance)
+                chosen_traces(before, disturbance)
     names = study.contingencies
     if names.file and study.scenario[0].name in made:
         with refusals.at("contingencies"):

@@ -6,8 +6,10 @@ import numpy as np
 
 from psstune.base.arrays import Complexes, Floats
 from psstune.linear.controller import Controller
-from psstune.linear.modes import in_band, modal_form
-from psstune.linear.plant import Loop
+from psstune.linear.eigen import damping_ratios, in_band
+from psstune.linear.modal_form import ModalForm
+
+_SWINGS = 0.5  # damping ratio
 
 
 @dataclass(frozen=True)
@@ -16,16 +18,17 @@ class OpenModes:
 
     eigenvalues: Complexes
     residues: Complexes  # a row for each mode, a column for each signal
-    spectrum: Complexes  # every eigenvalue, in the band or not
 
 
-def open_modes(loop: Loop, controller: Controller, band_hz: tuple[float, float]) -> OpenModes:
-    form = modal_form(loop.a, loop.b, loop.c)
+def open_modes(
+    form: ModalForm, fixed: Complexes, controller: Controller, band_hz: tuple[float, float]
+) -> OpenModes:
+    """`form` has the loop's modes, and `fixed` those outside it."""
     residues = form.inputs[:, controller.signal_owner] * form.outputs.T
-    residues = np.vstack([residues, np.zeros((len(loop.fixed), len(loop.c)))])
-    spectrum = np.concatenate([form.poles, loop.fixed])
-    inside = in_band(spectrum, band_hz)
-    return OpenModes(spectrum[inside], residues[inside], spectrum)
+    residues = np.vstack([residues, np.zeros((len(fixed), len(form.outputs)))])
+    values = np.concatenate([form.poles, fixed])
+    inside = in_band(values, band_hz)
+    return OpenModes(values[inside], residues[inside])
 
 
 def usable_gains(modes: OpenModes, controller: Controller, strongest: Floats) -> Floats:
@@ -41,7 +44,9 @@ def usable_gains(modes: OpenModes, controller: Controller, strongest: Floats) ->
             for signal in signals
         ]
     )
-    sensitivity = np.abs(modes.residues / modes.eigenvalues[:, None]).max(axis=0, initial=1e-300)
+    # Well-damped poles that lie close together have huge residues, which cancel.
+    swings = damping_ratios(modes.eigenvalues) < _SWINGS
+    sensitivity = np.abs(modes.residues / modes.eigenvalues[:, None])[swings].max(axis=0, initial=1e-300)
     gains: Floats = np.minimum(within_bounds, 0.5 / sensitivity)
     return gains
 

@@ -1,13 +1,15 @@
 """The tuned part of the stabilizers: transfer functions, the closed loop, and their derivatives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from psstune.base.arrays import Complexes, Floats, Indices
-from psstune.linear.modes import ModalForm, modal_form
-from psstune.linear.plant import Loop
+from psstune.linear.descriptor import Descriptor
+from psstune.linear.loop import Loop
+from psstune.linear.modal_form import ModalForm, modal_form
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,18 @@ class Controller:
         closed[size:, :size] = rates[:, :signals] @ loop.c
         closed[size:, size:] = rates[:, signals:]
         return closed
+
+    def close_sparse(self, system: Descriptor, realization: tuple[Floats, Floats]) -> Descriptor:
+        """From the exciters' inputs to each stabilizer's output, with the stabilizers' states first."""
+        own, csr = self.state_count, sparse.csr_array
+        sensed = sparse.block_array(
+            [[csr((system.c.shape[0], own)), system.c], [sparse.eye_array(own), None]]
+        )
+        rates, flow = (csr(each) @ sensed for each in realization)
+        b = sparse.vstack([csr((own, len(self.chains))), system.b], format="csr")
+        opened = sparse.vstack([rates, sparse.hstack([csr((system.j.shape[0], own)), system.j])])
+        feedback = sparse.vstack([b @ flow, csr((opened.shape[0] - b.shape[0], opened.shape[1]))])
+        return replace(system, j=csr(opened + feedback), b=b, c=csr(flow))
 
     def closed_eigenvalues(self, loop: Loop, realization: tuple[Floats, Floats]) -> Complexes:
         return np.concatenate([np.linalg.eigvals(self.close(loop, realization)), loop.fixed], dtype=complex)

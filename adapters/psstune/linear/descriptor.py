@@ -1,71 +1,136 @@
-"""Turns the linearized equations  diag(T) dz/dt = J z + B u,  y = C z  into state-space form, exactly."""
+"""A linear model that keeps the network's equations, and so stays sparse."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from psstune.base.arrays import Floats, Indices
+from psstune.base.arrays import Complexes, Floats, Indices, Mask
 from psstune.base.errors import InputError
 
 
+class Solver(Protocol):
+    def __call__(self, right_side: Any, transposed: bool = False) -> Any: ...
+
+
+class Factorization(Protocol):
+    """For matrices of one pattern. `factor` takes their values, and raises ArithmeticError if singular."""
+
+    def factor(self, values: Any) -> Solver: ...
+
+
 @dataclass(frozen=True)
-class Reduced:
-    a: Floats
-    b: Floats
-    c: Floats
-    d: Floats
-    states: Indices  # which entries of z the states are
+class Descriptor:
+    """With z = (x, y):  (dx/dt, 0) = j z + (b u, 0),  and the outputs are  c z."""
+
+    j: sparse.csr_array
+    b: sparse.csr_array
+    c: sparse.csr_array
+    factorization: Callable[[sparse.csc_array], Factorization]
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return int(self.b.shape[0])
+
+    def network_solver(self) -> Callable[[Any], Any]:
+        """What solves the algebraic equations for a real or complex right side."""
+        try:
+            factors = splu(sparse.csc_array(self.j[self.size :, self.size :]), relax=1, panel_size=1)
+        except (RuntimeError, ValueError):
+            raise InputError(
+                "the linearized equations are singular; look for a zero gain or time constant"
+            ) from None
+        return lambda side: (
+            factors.solve(side.real) + 1j * factors.solve(side.imag)
+            if np.iscomplexobj(side)
+            else factors.solve(side)
+        )
+
+    def completed(self, states: Any) -> Any:
+        """z, for each column of states."""
+        return np.vstack([states, -self.network_solver()(self.j[self.size :, : self.size] @ states)])
+
+    def dense(self) -> tuple[Floats, Floats, Floats]:
+        """a, b and c of the usual state-space form."""
+        rows, into_network = sparse.vstack([self.j[: self.size], self.c], format="csr"), self.j[self.size :]
+        acting = np.unique(into_network[:, : self.size].indices)
+        network = self.network_solver()(into_network[:, acting].toarray())
+        both = rows[:, : self.size].toarray()
+        both[:, acting] -= rows[:, self.size :] @ network
+        return both[: self.size], self.b.toarray(), both[self.size :]
+
+    def restricted(self, states: Mask) -> "Descriptor":
+        """With the other states held at zero."""
+        kept = np.pad(states, (0, self.j.shape[0] - self.size), constant_values=True)
+        return replace(self, j=self.j[kept][:, kept], b=self.b[states], c=self.c[:, kept])
+
+    def coupled(self, through_ports: bool = False) -> Mask:
+        """The states that both act on the network and feel it. The ports may count as part of it.
+
+        Every other state is in a small block with eigenvalues of its own, such as an unused integrator.
+        """
+        size, links = self.size, self.j != 0
+        feel, act = links[:size, size:].sum(axis=1), links[size:, :size].sum(axis=0)
+        if through_ports:
+            feel, act = feel + (self.b != 0).sum(axis=1), act + (self.c[:, :size] != 0).sum(axis=0)
+        graph = sparse.block_array([[links[:size, :size], feel[:, None] > 0], [act[None] > 0, None]])
+        labels = connected_components(graph, connection="strong")[1]
+        found: Mask = labels[:size] == labels[size]
+        return found
+
+    def blocks_outside(self, coupled: Mask) -> Iterator[tuple[Indices, Floats]]:
+        """The states and the matrix of each such block."""
+        states = np.flatnonzero(~coupled)
+        matrix = self.j[states][:, states]
+        diagonal = matrix.diagonal()
+        for block in coupled_blocks(matrix):
+            yield (
+                states[block],
+                matrix[block][:, block].toarray() if len(block) > 1 else diagonal[block, None],
+            )
+
+    def response(self, s: Complexes) -> Complexes:
+        """The transfer matrix at each s."""
+        resolvent, inputs = Resolvent(self), self.b.toarray()
+        return np.array([self.c @ resolvent.at(each)(inputs) for each in s])
 
 
-def eliminate_algebraic(
-    jacobian: sparse.csr_array, time_constants: Floats, inputs: sparse.csr_array, outputs: sparse.csr_array
-) -> Reduced:
-    states, rows, unknowns = partition(jacobian, time_constants)
-    algebraic, differential = jacobian[rows], jacobian[states]
-    try:
-        factors = splu(sparse.csc_array(algebraic[:, unknowns]))
-    except (RuntimeError, ValueError):
-        raise InputError(
-            "the linearized equations are singular; look for a zero gain or time constant"
-        ) from None
-    response = -factors.solve(sparse.hstack([algebraic[:, states], inputs[rows]]).toarray())
-    top = sparse.hstack([differential[:, states], inputs[states]]).toarray()
-    top = (top + differential[:, unknowns] @ response) / time_constants[states, None]
-    bottom = outputs[:, unknowns] @ response
-    if not np.isfinite(top).all():
-        raise InputError("the linearized equations are not finite; look for a zero reactance or gain")
-    size = len(states)
-    return Reduced(
-        top[:, :size],
-        top[:, size:],
-        bottom[:, :size] + outputs[:, states].toarray(),
-        bottom[:, size:],
-        states,
-    )
+class Resolvent:
+    """(s − a)⁻¹, by sparse factors of the whole descriptor."""
+
+    def __init__(self, system: Descriptor) -> None:
+        self._size, self._total = system.size, system.j.shape[0]
+        is_state = np.arange(self._total) < self._size
+        # The imaginary part marks where s goes.
+        self._entries = sparse.csc_array(sparse.diags_array(1j * is_state) - system.j)
+        self._entries.sum_duplicates()
+        self._factorization = system.factorization(self._entries)
+
+    def at(self, s: complex) -> Solver:
+        """The solver takes the states' part of a right side, and gives all of z."""
+        entries = self._entries.data
+        try:
+            solve = self._factorization.factor(entries.real + s * entries.imag)
+        except ArithmeticError:  # s is an eigenvalue to the last bit
+            solve = self._factorization.factor(entries.real + (s + 1e-9 * (1 + abs(s))) * entries.imag)
+
+        def padded(right_side: Any, transposed: bool = False) -> Any:
+            whole = np.zeros((self._total, *right_side.shape[1:]), complex, order="F")
+            whole[: self._size] = right_side
+            return solve(whole, transposed)
+
+        return padded
 
 
-def partition(jacobian: sparse.csr_array, time_constants: Floats) -> tuple[Indices, Indices, Indices]:
-    """The true states, the algebraic equations, and the unknowns that those determine.
-
-    A bypassed second-order block reads  0 = u − y,  dy/dt = x.  No algebraic equation holds x, so the
-    algebraic part is singular. But the second equation only defines x, which nothing uses: both go, and y
-    is algebraic.
-    """
-    jacobian = sparse.csr_array(jacobian != 0)
-    is_state = time_constants != 0
-    rows, columns = np.flatnonzero(~is_state), ~is_state
-    in_algebraic = np.diff(sparse.csc_array(jacobian[rows]).indptr) > 0
-    by_column = sparse.csc_array(jacobian)
-    waiting = list(np.flatnonzero(columns & ~in_algebraic))
-    while waiting:
-        column = waiting.pop()
-        users = by_column.indices[by_column.indptr[column] : by_column.indptr[column + 1]]
-        users = users[is_state[users]]
-        if len(users) == 1:
-            state = users[0]
-            columns[column], is_state[state], columns[state] = False, False, True
-            if not in_algebraic[state]:
-                waiting.append(state)
-    return np.flatnonzero(is_state), rows, np.flatnonzero(columns)
+def coupled_blocks(matrix: Any) -> list[Indices]:
+    """The sets of states that feed back on each other. Each set has eigenvalues of its own."""
+    if not matrix.shape[0]:
+        return []
+    labels = connected_components(sparse.csr_array(matrix != 0), connection="strong")[1]
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)

@@ -10,7 +10,8 @@ import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.linear.controller import Controller
-from psstune.linear.modes import ROUNDING, ModalForm, damping_ratios
+from psstune.linear.eigen import ROUNDING, damping_ratios
+from psstune.linear.modal_form import ModalForm
 
 _ZERO_FREQUENCY = 1e-4
 _GRID = np.geomspace(1e-2, 1e4, 300)

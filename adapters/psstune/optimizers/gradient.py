@@ -19,9 +19,6 @@ _AIMS: tuple[float, ...] = (1.7, 1.25)
 _NEAR_AIMS = (1.1,)  # for a restart that should keep most of what it starts from
 _FRESH_STARTS = 9  # before restarts turn to the best points
 _ELITE = 3
-# The default budget follows the cost of an evaluation, and never the clock: a run must repeat.
-_DEFAULT_WORK = 1.3e11
-_DEFAULT_RANGE = (1_000, 10_000)
 
 
 @dataclass
@@ -85,10 +82,7 @@ class Gradient(Options):
     spread: Annotated[float, Field(gt=0)] = 0.7  # of a restart, in natural logarithms of a parameter
 
     def __call__(self, search: Search, rng: np.random.Generator) -> None:
-        scale = RatioScale(search.lower, search.upper)
-        budget = search.max_evaluations or int(
-            search.effort * np.clip(_DEFAULT_WORK / search.work, *_DEFAULT_RANGE)
-        )
+        scale, budget = search.scale, search.max_evaluations or search.default_budget
         search.expect(budget)
         designed = search.design.vector if search.design else None
         given = [vector for vector in (search.start, designed) if vector is not None]

@@ -10,6 +10,8 @@ _LINEAR_SHARE = 0.005
 
 
 class RatioScale:
+    """`lower` and `upper` bound a point, which is about the logarithm of a vector."""
+
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self._bounds = (lower, upper)
         self._knee = _LINEAR_SHARE * np.maximum(np.abs(lower), np.abs(upper))

@@ -10,11 +10,15 @@ from numpy.typing import ArrayLike
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
 from psstune.optimizers.interface import Design, Landscape, Score
+from psstune.optimizers.scaling import RatioScale
 
 Arrays = dict[str, Floats]
 # A task makes evaluations of its own. It returns them as "scores", the best of their vectors as "best",
 # and whatever else its optimizer needs.
 Task = Callable[[Landscape, Arrays], Arrays]
+
+_USUAL_WORK, _MOST_EVALUATIONS = 1.3e11, 10_000
+_LEAST_WORK, _LEAST_EVALUATIONS = 2e12, (300, 1_000)
 
 
 class StopSearch(Exception):
@@ -70,8 +74,13 @@ class Search:
     ) -> None:
         self.lower, self.upper = problem.lower, problem.upper
         self.start = start  # settings to improve on, if there are any
-        self.effort = effort  # the share of its default budget that `gradient` spends
+        # For an optimizer with no end of its own. It follows the cost of an evaluation, and never the clock.
+        least = np.clip(_LEAST_WORK / problem.work, *_LEAST_EVALUATIONS)
+        self.default_budget = math.ceil(
+            effort * np.clip(_USUAL_WORK / problem.work, least, _MOST_EVALUATIONS)
+        )
         self.evaluations = 0
+        self.scale = RatioScale(self.lower, self.upper)
         self.max_evaluations = max_evaluations
         self.stop_at_goal = stop_at_goal
         self.best: Floats | None = None
@@ -97,6 +106,11 @@ class Search:
     @property
     def remaining(self) -> float:
         return math.inf if self.max_evaluations is None else self.max_evaluations - self.evaluations
+
+    @property
+    def was_cut_short(self) -> bool:
+        """It ended because its budget did."""
+        return self.evaluations == (self.max_evaluations or self.default_budget)
 
     def run(self, optimizer: Optimizer, rng: np.random.Generator) -> None:
         try:

@@ -10,7 +10,6 @@ from matplotlib.ticker import ScalarFormatter
 
 from psstune.analysis.disturbances import Response
 from psstune.analysis.modal import ScenarioModes
-from psstune.analysis.stabilizer_margins import PHASE_FREQUENCIES_HZ
 from psstune.base.errors import InputError
 from psstune.commands.compare import CompareResult
 from psstune.commands.margins import MarginsResult
@@ -21,6 +20,7 @@ from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
 from psstune.commands.validate import ValidateResult
 from psstune.design.goal import as_users_read_it, needed_shift
+from psstune.design.phase_limits import PHASE_FREQUENCIES_HZ
 from psstune.linear.modes import Mode
 from psstune.report.overlays import overlay
 from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure, plain, series

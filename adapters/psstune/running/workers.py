@@ -19,6 +19,7 @@ from threadpoolctl import ThreadpoolController
 
 from psstune.base import limits
 from psstune.base.errors import InputError, PsstuneError
+from psstune.running.cluster import Cluster
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -45,13 +46,13 @@ class Workers:
         self.count = count or int(loky.cpu_count())
         self.progress: Progress = progress or (lambda *_: None)
         self._scheduler = scheduler
-        self._pool: _LocalPool | _Cluster | None = None
+        self._pool: _LocalPool | Cluster | None = None
         self._spent_here_s = 0.0
         self._exit = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         if self._scheduler:
-            self._pool = _Cluster(self._scheduler)
+            self._pool = Cluster(self._scheduler)
             self.count = self._pool.threads
         self._exit.enter_context(one_blas_thread())
         return self
@@ -60,6 +61,8 @@ class Workers:
         self._exit.close()
         if self._pool:
             self._pool.close()
+        if isinstance(error, MemoryError):
+            raise PsstuneError("The memory ran out; try fewer --workers or scenarios.") from error
 
     def map(
         self,
@@ -179,59 +182,3 @@ def _run_locally(
     for stale in _held.keys() - set(kept):
         del _held[stale]
     return task(_held[token], item)
-
-
-class _Parcel:
-    """Keeps Dask from looking inside our data for its own kinds of object."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _hold(parcel: _Parcel) -> _Parcel:
-    return parcel
-
-
-def _run_on_cluster(task: Callable[[Any, Any], Any], shared: _Parcel, item: _Parcel) -> _Parcel:
-    _BLAS.limit(limits=1)  # for good: the worker's other threads may be in the middle of a task
-    return _Parcel(task(shared.content, item.content))
-
-
-class _Cluster:
-    def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError("--scheduler needs Dask; install psstune with the extra [cluster]") from None
-        try:
-            self._client = distributed.Client(address, timeout=15, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"there is no Dask scheduler to be reached at {address} ({error})") from None
-        try:
-            self._client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            self._client.close()
-            raise InputError(f"the Dask scheduler at {address} has had no workers for a minute") from None
-        self.threads = max(1, sum(self._client.nthreads().values()))
-        self._sent: dict[int, tuple[Any, Any]] = {}
-
-    def run(
-        self, task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
-    ) -> Iterator[tuple[int, Any]]:
-        import distributed
-
-        if id(shared) not in self._sent:
-            # A task, not scattered data: the scheduler can make it again if its workers are lost.
-            self._sent[id(shared)] = (shared, self._client.submit(_hold, _Parcel(shared), pure=False))
-            if len(self._sent) > _KEPT_BY_WORKER:
-                del self._sent[next(iter(self._sent))]
-        held = self._sent[id(shared)][1]
-        futures = [
-            self._client.submit(_run_on_cluster, task, held, _Parcel(item), pure=False) for item in items
-        ]
-        positions = {future.key: position for position, future in enumerate(futures)}
-        for future in distributed.as_completed(futures, loop=self._client.loop):
-            yield positions[future.key], future.result().content
-
-    def close(self) -> None:
-        self._client.close()

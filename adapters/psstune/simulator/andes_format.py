@@ -12,7 +12,7 @@ from psstune.base.errors import InputError, Refusals, listing, suggestion
 from psstune.base.files import read_bytes
 from psstune.base.text import read_text
 from psstune.simulator.case import Case, Row, Tables
-from psstune.simulator.catalog import ALIASES, ANDES_MODELS, describe
+from psstune.simulator.catalog import ALIASES, ANDES_MODELS, NEW_DEVICES, describe
 from psstune.simulator.known_defects import known_defects
 
 _CONFIG = "_config"
@@ -27,7 +27,9 @@ def read_andes_case(path: Path, name: str) -> Case:
         if {"section", "key", "value"} <= row.keys():
             config[str(row["section"]).strip()][str(row["key"]).strip()] = _numeric(row["value"])
     refusals, warnings = Refusals(str(path)), list[str]()
-    known = {model.lower(): model for model in ANDES_MODELS} | {a.lower(): m for a, m in ALIASES.items()}
+    known = {model.lower(): model for model in (*ANDES_MODELS, *NEW_DEVICES)} | {
+        a.lower(): m for a, m in ALIASES.items()
+    }
     tables: Tables = {}
     for sheet, rows in sheets.items():
         if model := known.get(sheet.strip().lower()):

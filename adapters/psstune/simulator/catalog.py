@@ -15,6 +15,7 @@ from psstune.simulator.models.network import NETWORK_MODELS
 _DYR_DEVICES = {name: model for name, model in DYR_MODELS.items() if issubclass(model, Model)}
 _ANY_FORMAT: dict[str, type] = {model.__name__: model for model in (VoltageLoad, FrequencyLoad)}
 _PSSE_MODELS: dict[str, type] = {**NETWORK_MODELS, **_DYR_DEVICES}
+NEW_DEVICES = {"PSS2B": _DYR_DEVICES["PSS2B"]}  # ANDES lacks it, and a study may add it to any case
 _STARTING_ORDER = (
     "machine",
     "governor",
@@ -41,7 +42,7 @@ class Description:
 @cache
 def model_names(follows_psse: bool) -> tuple[str, ...]:
     """In the order in which ANDES must initialize them."""
-    own = _DYR_DEVICES if follows_psse else {}
+    own = _DYR_DEVICES if follows_psse else NEW_DEVICES
     by_kind = sorted(own, key=lambda name: _STARTING_ORDER.index(own[name].KIND))
     return (*(name for name in ANDES_MODELS if name not in own), *_ANY_FORMAT, *by_kind)
 
@@ -49,7 +50,7 @@ def model_names(follows_psse: bool) -> tuple[str, ...]:
 def model_class(name: str, follows_psse: bool) -> Any:
     if name in _ANY_FORMAT:
         return _ANY_FORMAT[name]
-    if follows_psse and name in _PSSE_MODELS:
+    if name in (_PSSE_MODELS if follows_psse else NEW_DEVICES):
         return _PSSE_MODELS[name]
     return getattr(importlib.import_module(f"andes.models.{ANDES_MODELS[name]}"), name)
 

@@ -67,6 +67,8 @@ def _running(case: Case, model: str) -> list[Row]:
 
 def stock_eig_warnings(case: Case) -> list[str]:
     """For a case that is written out, and that users will open in ANDES itself."""
+    if case.tables.get("PSS2B"):
+        return ["Stock ANDES has no PSS2B, so only psstune reads tuned.json; tuned.dyr has the record."]
     rows = _running(case, "IEEEST")
     if not (plain := [row["idx"] for row in rows if not (row["A2"] and row["A4"])]):
         return []

@@ -13,16 +13,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from psstune.linear.descriptor import eliminate_algebraic
+from psstune.base.arrays import Indices, Mask
+from psstune.linear.descriptor import Descriptor
+from psstune.linear.elimination import eliminate_devices
 from psstune.linear.plant import Plant, signal_name
 from psstune.simulator import cache
 from psstune.simulator.case import Case
+from psstune.simulator.klu import Klu
 from psstune.simulator.operating_point import OperatingPoint, at_rest
 from psstune.simulator.system import System, quiet
 from psstune.simulator.topology import islands
 
 _CODE_VERSION = cache.code_version("simulator", "linear")
 _DIAGONAL_EPS = 1e-8
+_CSR = ("data", "indices", "indptr")
 # States that measure or follow a bus angle.
 _ANGLE_FOLLOWERS = (
     "FreqMeasurement",
@@ -38,11 +42,11 @@ _ANGLE_FOLLOWERS = (
 
 def linearize(case: Case) -> Plant:
     with quiet():
-        return _plant(at_rest(case))
+        return Linearizer(at_rest(case)).plant()
 
 
-def linearize_cached(case: Case) -> Plant:
-    """The same, but read from the cache if exactly this case has been linearized before."""
+def case_key(case: Case) -> str:
+    """For the cache: it changes with anything that the linear model depends on."""
     content = json.dumps(
         [
             case.tables,
@@ -55,19 +59,41 @@ def linearize_cached(case: Case) -> Plant:
         ],
         default=str,
     )
-    key = f"{hashlib.sha256(content.encode()).hexdigest()} {_CODE_VERSION}"
+    return f"{hashlib.sha256(content.encode()).hexdigest()} {_CODE_VERSION}"
+
+
+def linearize_cached(case: Case) -> Plant:
+    """Read from the cache if exactly this case has been linearized before."""
+    key = case_key(case)
     stored = cache.load("plants", key)
     if stored is None:
-        plant, stream = linearize(case), io.BytesIO()
-        arrays = {part.name: np.array(getattr(plant, part.name), order="C") for part in fields(Plant)}
-        np.savez(stream, allow_pickle=False, **arrays)
-        cache.store("plants", key, stored := stream.getvalue())
+        cache.store("plants", key, stored := _packed(linearize(case)))
     # Reading back even a fresh plant gives both the same memory layout, and so the same last bits.
+    return _unpacked(stored)
+
+
+def _packed(plant: Plant) -> bytes:
+    arrays = {part.name: np.array(getattr(plant, part.name)) for part in fields(Plant)[1:]}
+    for name in "jbc":
+        arrays |= {f"{name} {part}": getattr(getattr(plant.system, name), part) for part in (*_CSR, "shape")}
+    np.savez(stream := io.BytesIO(), allow_pickle=False, **arrays)
+    return stream.getvalue()
+
+
+def _unpacked(stored: bytes) -> Plant:
     with np.load(io.BytesIO(stored), allow_pickle=False) as arrays:
-        names: dict[str, Any] = {
-            name: tuple(arrays[name].tolist()) for name in ("signal_names", "generators", "warnings")
-        }
-        return Plant(**(dict(arrays) | names))
+        j, b, c = (
+            sparse.csr_array(
+                tuple(arrays[f"{name} {part}"] for part in _CSR), shape=tuple(arrays[f"{name} shape"])
+            )
+            for name in "jbc"
+        )
+        parts: dict[str, Any] = {part.name: arrays[part.name] for part in fields(Plant)[1:]}
+    parts |= {
+        name: tuple(parts[name].tolist())
+        for name in ("signal_names", "generators", "state_names", "warnings")
+    }
+    return Plant(Descriptor(j, b, c, Klu), **parts)
 
 
 def full_jacobian(system: System) -> sparse.csr_array:
@@ -98,69 +124,112 @@ def _exact_jacobian(system: System) -> sparse.csr_array:
     return sparse.csr_array(jacobian - sparse.diags_array(padding))
 
 
-def _plant(point: OperatingPoint) -> Plant:
-    system, machines = point.system, point.machines()
-    jacobian, first_algebraic = _exact_jacobian(system).tolil(), system.dae.n
-    size = jacobian.shape[0]
-    inputs = sparse.lil_array((size, len(machines)))
-    signals: dict[str, tuple[int, float]] = {}
-    speeds, angles, inertia = [], [], []
-    for column, unit in enumerate(machines):
-        model, at = point.machine(unit)
-        speeds.append(model.omega.a[at])
-        angles.append(model.delta.a[at])
-        inertia.append(model.M.v[at])
-        torque = first_algebraic + model.te.a[at]
-        signals[signal_name("speed", unit.label)] = (speeds[-1], 1.0)
-        signals[signal_name("torque", unit.label)] = (torque, 1.0)
-        signals[signal_name("power", unit.label)] = (torque, -point.case.base_mva / model.Sn.v[at])
-        if unit.exciter:
-            exciter, position = point.device("Exciter", unit.exciter)
-            inputs[first_algebraic + exciter.vi.a[position], column] = 1.0
-    for _, row in point.case.rows("PSS"):
-        if "_probe" in row:
-            probe, at = point.device("PSS", row)
-            output = first_algebraic + probe.vsout.a[at]
-            jacobian[first_algebraic + probe.vi.a[at], output] = 0.0
-            signals[signal_name(*row["_probe"])] = (output, 1.0)
-    columns, weights = zip(*signals.values(), strict=True)
-    outputs = sparse.csr_array((weights, (range(len(signals)), columns)), shape=(len(signals), size))
+class Linearizer:
+    """It finds its way around a system once, and then gives the plant at whatever point that is at."""
 
-    time_constants = np.concatenate([system.dae.Tf, np.zeros(size - first_algebraic)])
-    reduced = eliminate_algebraic(jacobian.tocsr(), time_constants, inputs.tocsr(), outputs)
-    position_of = np.full(size, -1)
-    position_of[reduced.states] = np.arange(len(reduced.states))
-    owner, follows_angle = _state_roles(point, size)
-    plant = Plant(
-        a=reduced.a,
-        b=reduced.b,
-        signals=reduced.c,
-        signal_names=tuple(signals),
-        feedthrough=np.abs(reduced.d).max(axis=1) > 1e-9,
-        generators=tuple(unit.label for unit in machines),
-        inertia=np.array(inertia),
-        speed_state=position_of[speeds],
-        owner=owner[reduced.states],
-        is_angle=np.isin(reduced.states, angles),
-        warnings=tuple(point.warnings),
+    def __init__(self, point: OperatingPoint) -> None:
+        self._point, system = point, point.system
+        first_algebraic, machines = system.dae.n, point.machines()
+        size = first_algebraic + system.dae.m
+        self._generators = tuple(unit.label for unit in machines)
+        inputs = sparse.lil_array((size, len(machines)))
+        signals: dict[str, tuple[int, float]] = {}
+        rotors = []
+        for column, unit in enumerate(machines):
+            model, at = point.machine(unit)
+            rotors.append((model.omega.a[at], model.delta.a[at], model.M.v[at]))
+            torque = first_algebraic + model.te.a[at]
+            signals[signal_name("speed", unit.label)] = (model.omega.a[at], 1.0)
+            signals[signal_name("torque", unit.label)] = (torque, 1.0)
+            signals[signal_name("power", unit.label)] = (torque, -point.case.base_mva / model.Sn.v[at])
+            bus = system.Bus.idx2uid(unit.source["bus"])
+            signals[signal_name("voltage", unit.label)] = (first_algebraic + system.Bus.v.a[bus], 1.0)
+            if unit.exciter:
+                exciter, position = point.device("Exciter", unit.exciter)
+                inputs[first_algebraic + exciter.vi.a[position], column] = 1.0
+        self._speeds, self._angles = (np.array([each[part] for each in rotors], np.intp) for part in (0, 1))
+        self._inertia = np.array([inertia for *_, inertia in rotors])
+        self._cuts = []  # where a probe would feed its exciter
+        for _, row in point.case.rows("PSS"):
+            if "_probe" in row:
+                probe, at = point.device("PSS", row)
+                self._cuts.append((first_algebraic + probe.vi.a[at], first_algebraic + probe.vsout.a[at]))
+                signals[signal_name(*row["_probe"])] = (self._cuts[-1][1], 1.0)
+        columns, weights = np.reshape(list(signals.values()), (-1, 2)).T
+        self._inputs, self._signal_names = inputs.tocsr(), tuple(signals)
+        self._outputs = sparse.csr_array(
+            (weights, (np.arange(len(signals)), columns.astype(int))), shape=(len(signals), size)
+        )
+        self._is_network = np.zeros(size, bool)
+        replaced = getattr(system, "_all_replaced_models", ())  # their addresses are stale
+        for name, model in system.exist.pflow.items():
+            for variable in model.algebs.values() if model.n and name not in replaced else ():
+                self._is_network[first_algebraic + variable.a] = True
+        self._owner, self._follows_angle, self._names = _state_roles(point, size)
+        self._islands = [
+            np.concatenate(
+                [
+                    self._angles[[unit.source["bus"] in island for unit in machines]],
+                    first_algebraic + system.Bus.a.a[system.Bus.idx2uid(list(island))],
+                ]
+            )
+            for island in islands(point.case)
+        ]
+
+    def plant(self) -> Plant:
+        system = self._point.system
+        jacobian = _exact_jacobian(system)
+        for row, column in self._cuts:
+            if jacobian[row, column]:
+                jacobian[row, column] = 0.0
+        time_constants = np.concatenate([system.dae.Tf, np.zeros(system.dae.m)])
+        found = eliminate_devices(jacobian, time_constants, self._inputs, self._outputs, self._is_network)
+        states, variables = found.states, np.concatenate([found.states, found.unknowns])
+        descriptor, feedthrough = _with_inputs_at_states(found.matrix, len(states), len(variables))
+        position_of = np.full(len(time_constants), -1)
+        position_of[states] = np.arange(len(states))
+        plant = Plant(
+            descriptor,
+            self._signal_names,
+            feedthrough,
+            self._generators,
+            self._inertia,
+            speed_state=position_of[self._speeds],
+            owner=self._owner[states],
+            is_angle=np.isin(states, self._angles),
+            state_names=tuple(self._names[states]),
+            warnings=tuple(self._point.warnings),
+        )
+        for turning in self._islands:
+            plant, dropped = plant.without_angle_reference(
+                np.flatnonzero(np.isin(variables, turning)), np.flatnonzero(self._follows_angle[variables])
+            )
+            variables = np.delete(variables, dropped)
+        return plant
+
+
+def _with_inputs_at_states(matrix: sparse.csr_array, states: int, variables: int) -> tuple[Descriptor, Mask]:
+    """And the outputs that an input reaches at once. Only a field with no lag lets one reach the network."""
+    j, c = matrix[:variables, :variables], matrix[variables:, :variables]
+    b, into_network, direct = (
+        matrix[rows, variables:] for rows in (slice(states), slice(states, variables), slice(variables, None))
     )
-    follows_angle = follows_angle[reduced.states]
-    for island in islands(point.case):
-        members = [column for column, unit in enumerate(machines) if unit.source["bus"] in island]
-        rotors = np.flatnonzero(plant.is_angle & np.isin(plant.owner, members))
-        plant, dropped = plant.without_angle_reference(rotors, np.flatnonzero(follows_angle))
-        follows_angle = np.delete(follows_angle, dropped)
-    return plant
+    if into_network.nnz:
+        network = sparse.csr_array(Descriptor(j, b, c, Klu).network_solver()(into_network.toarray()))
+        b, direct = b - j[:states, states:] @ network, direct - c[:, states:] @ network
+    return Descriptor(j, b, c, Klu), abs(direct).sum(axis=1) > 1e-9
 
 
-def _state_roles(point: OperatingPoint, size: int) -> tuple[Any, Any]:
-    """For each of ANDES's variables: the machine that it belongs to, and whether it may follow an angle."""
+def _state_roles(point: OperatingPoint, size: int) -> tuple[Indices, Mask, Any]:
+    """For each of ANDES's states: its machine, whether it may follow an angle, and a name."""
     columns = {unit.label: column for column, unit in enumerate(point.machines())}
-    owner, follows_angle = np.full(size, -1), np.zeros(size, bool)
+    owner, follows_angle, names = np.full(size, -1), np.zeros(size, bool), np.full(size, "", object)
     for model in point.system.exist.tds.values():
         if model.states:
             owners = [point.owner(model, position) for position in range(model.n)]
-            for state in model.states.values():
+            labels = [unit.label if unit else own for unit, own in zip(owners, model.idx.v, strict=True)]
+            for name, state in model.states.items():
                 owner[state.a] = [columns.get(unit.label, -1) if unit else -1 for unit in owners]
                 follows_angle[state.a] = model.group in _ANGLE_FOLLOWERS
-    return owner, follows_angle
+                names[state.a] = [f"{model.class_name}.{name}:{label}" for label in labels]
+    return owner, follows_angle, names

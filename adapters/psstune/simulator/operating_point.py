@@ -110,6 +110,16 @@ class OperatingPoint:
             or f"these cannot give what the power flow asks, and are off by this much: {sizes}"
         )
 
+    def start_warnings(self) -> list[str]:
+        warnings = self._start_remarks()
+        if raised := self._raised_limits("TurbineGov", "RenGen", "RenExciter", "RenPlant", "DG"):
+            warnings.insert(
+                0, f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match."
+            )
+        if cut_out := self._cut_out_stabilizers():
+            warnings.append(f"The voltage is outside VCL…VCU of {listing(cut_out, 6)}, so it does nothing.")
+        return warnings
+
     def _start_remarks(self) -> list[str]:
         """What psstune's own models have to say, with like ones together."""
         units: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
@@ -142,12 +152,16 @@ class OperatingPoint:
         return list(dict.fromkeys(found))
 
 
-def solve_power_flow(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
-    """`kept` are lines that are out of service now, but will close later. Call it under `quiet`."""
+def prepared(case: Case, kept: Sequence[Row] = ()) -> Case:
+    """What the power flow sees. `kept` are lines that are out of service now, but will close later."""
     live = live_part(case.edited(removed=[row for _, row in case.rows(*_NOT_SIMULATED)]), kept)
     check_connected(live)
-    live = _without_lost_references(live)
-    live = with_load_models(_with_admittance_sources(live))
+    return with_load_models(_with_admittance_sources(_without_lost_references(live)))
+
+
+def solve_power_flow(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
+    """Call it under `quiet`."""
+    live = prepared(case, kept)
     flow = solve(live) if uses_own_power_flow(live) else None
     live = at_solution(live, flow) if flow else live
     present = {(model, row["idx"]) for model, row in live.rows("SynGen", "RenGen", "DG")}
@@ -166,7 +180,7 @@ def solve_power_flow(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
         )
     if not converged or not np.all(system.Bus.v.v > LOWEST_VOLTAGE_PU):
         raise DivergenceError("the power flow diverges")
-    point = OperatingPoint(live, generators, system, _replaced_parameters(system))
+    point = OperatingPoint(live, generators, system, replaced_parameters(system))
     point.warnings += _power_flow_warnings(point, case)
     return point
 
@@ -187,13 +201,7 @@ def start_dynamics(point: OperatingPoint) -> OperatingPoint:
         raise OperatingPointError(
             f"the case does not start at rest: ANDES cannot initialize it ({error})"
         ) from error
-    if raised := point._raised_limits("TurbineGov", "RenGen", "RenExciter", "RenPlant", "DG"):
-        point.warnings.append(
-            f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match."
-        )
-    point.warnings += point._start_remarks()
-    if cut_out := point._cut_out_stabilizers():
-        point.warnings.append(f"The voltage is outside VCL…VCU of {listing(cut_out, 6)}, so it does nothing.")
+    point.warnings += point.start_warnings()
     return point
 
 
@@ -260,7 +268,7 @@ def _fix_admittance_sources(point: OperatingPoint) -> None:
             point.system.set_status("PV", row["idx"], 0)
 
 
-def _replaced_parameters(system: System) -> list[str]:
+def replaced_parameters(system: System) -> list[str]:
     return [
         f"ANDES does not allow the given {name} in {model.class_name} {listing(devices, 6)}, "
         f"and uses {model.params[name].default} there."

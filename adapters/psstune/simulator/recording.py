@@ -42,6 +42,9 @@ class Selection:
     columns: Container[str] | None = None  # None for all
     flows: tuple[BranchEnd, ...] = ()
 
+    def has(self, column: str) -> bool:
+        return self.columns is None or column in self.columns
+
 
 @dataclass(frozen=True)
 class Run:
@@ -98,8 +101,7 @@ class Recorder:
         self._start = self._dae.x.copy()
 
     def _watch(self, column: str, model: Any, name: str, at: int) -> None:
-        chosen = self._selection.columns
-        is_wanted = chosen is None or column in chosen or column.startswith(("speed_pu:", "pss_pu:"))
+        is_wanted = self._selection.has(column) or column.startswith(("speed_pu:", "pss_pu:"))
         if is_wanted and (variable := model.states.get(name) or model.algebs.get(name)):
             self._addresses.setdefault(column, []).append(
                 variable.a[at] + (self._dae.n if name in model.algebs else 0)

@@ -11,10 +11,22 @@ from psstune.simulator.catalog import describe
 from psstune.simulator.loading import Cases
 from psstune.simulator.models import DYR_MODELS, STABILIZER_MODELS
 from psstune.simulator.models.families import kind_of_record
-from psstune.study.schema import DEFAULT_OUTPUT_LIMIT
+from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, DEFAULT_WASHOUT_S, NEW_PSS2B
 from psstune.study.settings import Setting, Settings
 
 _INPUT_CODES = {"speed": (1, 1), "power": (3, -1)}  # with the gain's sign: our input is minus the power
+# Speed and electrical power, the usual ramp filter, and input limits that a running unit stays within.
+_NEW_PSS2B: Row = {
+    "MODE": 1,
+    "MODE2": 3,
+    "M": 5,
+    "N": 1,
+    "VS1MAX": 0.08,
+    "VS1MIN": -0.08,
+    "VS2MAX": 1.25,
+    "VS2MIN": -1.25,
+}
+_NEW_PSS2B |= {"VSTMAX": DEFAULT_OUTPUT_LIMIT, "VSTMIN": -DEFAULT_OUTPUT_LIMIT}
 
 
 def site(case: Case, name: str) -> Generator:
@@ -71,11 +83,10 @@ def with_settings(case: Case, settings: Settings, source: str = "") -> Case:
     for setting in (each for each in settings if case.running(each.generator)):
         with refusals.at():
             generator = site(case, setting.generator)
-            if setting.model == LEAD_LAG:
+            if setting.is_new:
                 removed += [row for _, row in case.stabilizers(generator)]
-                model, values = (
-                    ("IEEEST", as_ieeest(setting)) if case.follows_psse else ("ST2CUT", _as_st2cut(setting))
-                )
+                is_for_andes = setting.model == LEAD_LAG and not case.follows_psse
+                model, values = ("ST2CUT", _as_st2cut(setting)) if is_for_andes else _new_device(setting)
                 added.append(
                     (model, {"idx": f"PSS {generator.label}", "avr": generator.exciter["idx"], **values})
                 )
@@ -99,7 +110,7 @@ def without_stabilizers(case: Case, generators: Iterable[str]) -> Case:
 def with_probes(case: Case, settings: Settings, gains: Sequence[Sequence[str]]) -> Case:
     """The case with the loop open at these stabilizers, for each of the named gains.
 
-    A new stabilizer's signal is in every plant. An existing one stays in as a probe: a copy with a unit
+    A lead-lag's signal is in every plant. Any other device stays in as a probe: a copy with a unit
     gain and bypassed stages, whose output `linearize` offers as a signal in place of feeding it back.
     """
     existing = [s for s in settings if s.model != LEAD_LAG and case.running(s.generator)]
@@ -124,8 +135,11 @@ def dyr_records(case: Case, settings: Settings) -> Sequence[StabilizerRecord]:
     for setting in settings:
         if not (unit := case.running(setting.generator)):
             continue
-        if setting.model == LEAD_LAG:
-            model, values = "IEEEST", as_ieeest(setting)
+        if setting.is_new:
+            model, values = _new_device(setting)
+            values = values | {
+                name: 0 for name in DYR_MODELS[model].FIELDS.split() if name.startswith("busr")
+            }
         else:
             model, row = existing_device(case, unit)
             whole = describe(model, case.follows_psse).defaults | row | device_values(setting)
@@ -146,8 +160,28 @@ def device_values(setting: Setting) -> Row:
     return values
 
 
-def as_ieeest(setting: Setting) -> Row:
-    """A lead-lag setting as the model that PSS/E users expect."""
+def new_pss2b(case: Case, generator: Generator) -> Setting:
+    """Its power path rebuilds the speed from the unit's inertia.
+
+    Its gain is zero, and its stages are bypassed.
+    """
+    inertia = float((describe(generator.model, case.follows_psse).defaults | generator.machine)["M"])  # 2H
+    washout = DEFAULT_WASHOUT_S
+    values = dict.fromkeys(STABILIZER_MODELS[NEW_PSS2B].parameters, 0.0)
+    values |= dict.fromkeys(("TW1", "TW2", "TW3", "T7"), washout)
+    values |= {"KS2": float(f"{washout / inertia:.3g}"), "KS3": 1.0, "T8": 0.5, "T9": 0.1}
+    values |= {"VSTMAX": DEFAULT_OUTPUT_LIMIT, "VSTMIN": -DEFAULT_OUTPUT_LIMIT}
+    return Setting(generator.label, values, NEW_PSS2B, "dual")
+
+
+def _new_device(setting: Setting) -> tuple[str, Row]:
+    """As PSS/E users expect it."""
+    if setting.model == LEAD_LAG:
+        return "IEEEST", _as_ieeest(setting)
+    return setting.model, _NEW_PSS2B | device_values(setting)
+
+
+def _as_ieeest(setting: Setting) -> Row:
     values, filters = setting.values, {f"A{number}": 0.0 for number in range(1, 7)}
     stages = {name: values[name] for name in ("T1", "T2", "T3", "T4")}
     return _common(setting, "KS") | filters | stages | {"T5": values["Tw"], "T6": values["Tw"]}

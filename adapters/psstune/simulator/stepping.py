@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from psstune.base.arrays import Floats
-from psstune.linear.descriptor import partition
+from psstune.linear.elimination import partition
 from psstune.simulator.linearize import full_jacobian
 from psstune.simulator.system import System
 

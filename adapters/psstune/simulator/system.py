@@ -71,6 +71,9 @@ class _System(andes.System):
         super()._init_managers()
         self.registry = _Registry(self)
 
+    def propagate_init_status(self) -> None:
+        """It takes a quarter of the set-up, and all that depends on a dead device is gone already."""
+
 
 _System.__name__ = "System"  # ANDES finds its base power and frequency in the section named after the class
 

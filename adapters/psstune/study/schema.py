@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from psstune.base import limits
 from psstune.base.errors import listing, suggestion
@@ -30,7 +30,10 @@ DEFAULT_BAND_HZ = (0.2, 3.0)
 DEFAULT_OUTPUT_LIMIT = 0.1
 DEFAULT_WASHOUT_S = 10.0
 
+NEW_PSS2B = "PSS2B"
+
 Input = Literal["speed", "power"]
+Preference = Literal["margin", "least_gain", "least_change", "fewest"]
 Pickup = Literal["slack", "shared"]
 
 
@@ -84,6 +87,11 @@ class Contingencies(Table):
     subsystems: Name | None = None  # by default the .sub file of the same name
 
 
+def _model_name(value: Any) -> Any:
+    word = value.strip().lower() if isinstance(value, str) else value
+    return NEW_PSS2B if word == NEW_PSS2B.lower() else word
+
+
 class Stabilizer(Table):
     """One `[[stabilizer]]`. Its extra keys are the parameters, which depend on the model."""
 
@@ -91,10 +99,11 @@ class Stabilizer(Table):
     __pydantic_extra__: dict[str, NumberOrRange]
 
     generators: Annotated[Names, Field(min_length=1)]
-    model: Annotated[Literal["lead-lag", "existing"], AnyCase] = "lead-lag"
+    model: Annotated[Literal["lead-lag", "existing", "PSS2B"], BeforeValidator(_model_name)] = "lead-lag"
     input: Annotated[Input | None, AnyCase] = None
     shared: Flag = False
     output_limit: Positive | None = None
+    digits: Annotated[Whole, Field(ge=1, le=12)] | None = None  # significant ones, of the tuned values
 
     @classmethod
     def spell(cls, key: str, context: Any = None) -> str:
@@ -122,7 +131,12 @@ class Stabilizer(Table):
             lowest, highest = ({name: pair[end] for name, pair in self.bounds.items()} for end in (0, 1))
             refusals += unknown or missing or model.objections(lowest, highest)
         elif self.input is not None:
-            refusals.append("an existing device keeps its own input; remove the key 'input'")
+            owner = (
+                "an existing device keeps its own input"
+                if self.model == "existing"
+                else "a PSS2B takes speed and power"
+            )
+            refusals.append(f"{owner}; remove the key 'input'")
         _refuse(refusals)
         return self
 
@@ -136,6 +150,24 @@ class Goal(Table):
     guard_damping_ratio: Annotated[Number, Field(ge=0.05, lt=1)] = 0.05  # outside the band
     gain_margin_db: Annotated[Positive, Field(le=60)] | None = None
     max_high_frequency_gain: Positive | None = None
+    modes: Annotated[Literal["all", "own"], AnyCase] = "all"
+    prefer: Annotated[Preference, AnyCase] = "margin"
+    phase_deg: tuple[Number, Number] | None = None
+    phase_band_hz: tuple[Number, Number] = (0.2, 1.0)
+
+    @field_validator("phase_deg")
+    @classmethod
+    def _check_phase(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
+        if ends and not -180 <= ends[0] < ends[1] <= 180:
+            raise ValueError("must be [low, high] in degrees, from -180 to 180, with low < high")
+        return ends
+
+    @field_validator("phase_band_hz")
+    @classmethod
+    def _check_phase_band(cls, band: tuple[float, float]) -> tuple[float, float]:
+        if not 0 < band[0] <= band[1] <= 100:
+            raise ValueError("must be [low, high] in Hz, with 0 < low <= high <= 100")
+        return band
 
     @field_validator("damping_ratio")
     @classmethod
@@ -240,6 +272,8 @@ class Disturbance(Table):
     duration_s: Positive = 10.0
     step_s: Annotated[Positive, Field(le=0.05)] = 0.005
     events: Annotated[tuple[Event, ...], Listed] = ()
+    trace_generators: Names | None = None  # by default all, unless the grid is large
+    trace_buses: Names | None = None
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:

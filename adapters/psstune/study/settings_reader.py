@@ -3,16 +3,19 @@
 import datetime
 import re
 from pathlib import Path
+from typing import Literal
 
 from psstune.base import bundled, limits
 from psstune.base.errors import InputError, Refusals, suggestion
 from psstune.base.text import from_spreadsheet
 from psstune.base.tunable import LEAD_LAG, StabilizerModels, parameter_name
 from psstune.study.reader import Source
+from psstune.study.schema import NEW_PSS2B
 from psstune.study.settings import LEAD_LAG_COLUMNS, UNFINISHED, Setting
 from psstune.study.spreadsheet import Cell, TableKind, cell_number, column_name, read_sheet
 
 _TEXT_COLUMNS = ("generator", "input", "model", "status")
+_INPUTS: dict[str, Literal["speed", "power", "dual"]] = {"power": "power", "dual": "dual"}
 _SETTINGS = TableKind(
     "settings",
     "generator".__eq__,
@@ -37,7 +40,7 @@ def read_settings(source: Source, models: StabilizerModels) -> tuple[tuple[Setti
             refusals.add(f"the column '{name}' appears twice", f"line {sheet.header_line}")
         elif name not in (*_TEXT_COLUMNS, "output_limit", *numeric):
             warnings.append(f"{path}: the column '{name}' is not a setting and was left out.")
-    if not sheet.body:
+    if not sheet.body and not path.with_name("result.json").is_file():  # a run may find that none is needed
         refusals.add("there are no settings under the header")
     decimal_mark = sheet.decimal_mark([name in numeric for name in columns])
     settings: dict[str, Setting] = {}
@@ -78,6 +81,8 @@ def _setting(row: dict[str, Cell], decimal_mark: str | None, models: StabilizerM
         refusals.add("there is no value for input, which is 'speed' or 'power'")
     elif model == LEAD_LAG and signal not in ("speed", "power"):
         refusals.add(f"the input must be 'speed' or 'power', not '{signal}'")
+    elif signal == "dual" and model != NEW_PSS2B:
+        refusals.add(f"the input 'dual' makes a new {NEW_PSS2B}, and does not go with the model {word}")
     refusals.raise_any()
     assert model is not None
 
@@ -91,12 +96,12 @@ def _setting(row: dict[str, Cell], decimal_mark: str | None, models: StabilizerM
             refusals.add(f"{name} and output_limit disagree; keep one")
     if model == LEAD_LAG and not numbers.keys() & {"T3", "T4"}:
         numbers |= {"T3": 0.0, "T4": 0.0}  # no second stage, as in a study
-    if model == LEAD_LAG and (missing := [name for name in LEAD_LAG_COLUMNS if name not in numbers]):
+    needed = LEAD_LAG_COLUMNS if model == LEAD_LAG else models[model].parameters * (signal == "dual")
+    optional = models[model].output_limits
+    if missing := [name for name in needed if name not in numbers and name not in optional]:
         refusals.add(f"there is no value for {', '.join(missing)}")
     for cause in models[model].objections(numbers, numbers):
         refusals.add(cause)
     refusals.raise_any()
     ordered = {name: numbers[name] for name in LEAD_LAG_COLUMNS if name in numbers} | numbers
-    return Setting(
-        _generator(row["generator"]), ordered, model, "power" if signal == "power" else "speed", limit
-    )
+    return Setting(_generator(row["generator"]), ordered, model, _INPUTS.get(signal, "speed"), limit)

@@ -8,18 +8,23 @@ import numpy as np
 
 from psstune.analysis.modal import ScenarioModes
 from psstune.analysis.siting import TAKES_PART
-from psstune.base.arrays import Complexes
 from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.design import goal as goals
 from psstune.design.formulation import Formulation
 from psstune.design.setup import Setup
-from psstune.linear.modes import Mode, damping_ratios, in_band
+from psstune.design.sites import SHORTEST_LAG_S, Site
+from psstune.linear.eigen import damping_ratios, in_band
+from psstune.linear.modes import Mode
+from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Goal
-from psstune.tuning.verdict import Verdict, band_modes
+from psstune.study.settings import Setting
+from psstune.tuning.stuck import hardly_moved
+from psstune.tuning.verdict import Verdict, margin_on
 
 _MOST_NAMED = 5
-_USUAL_HIGH_FREQUENCY_GAIN = 5_000
+_TWO_STEPS_S = 1 / 60
+_USUAL_PEAK_GAIN = 5_000
 _USUAL_GAIN_MARGIN_DB = 6
 
 
@@ -68,9 +73,11 @@ def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
         if scenario.name in loops:
             values = np.array([mode.eigenvalue for mode in scenario.modes], complex)
             loop = loops[scenario.name]
-            for position, old in zip(*formulation.hardly_moved(loop, values, verdict.margin), strict=True):
+            for position, old in zip(*hardly_moved(goal, loop.modes, values, verdict.margin), strict=True):
                 mode = scenario.modes[position]
-                out_of_reach = bool(loop.out_of_reach[old]) or not set(mode.generators[:1]) & set(tuned)
+                if mode not in verdict.targeted:
+                    continue
+                out_of_reach = bool(loop.modes.out_of_reach[old]) or not set(mode.generators[:1]) & set(tuned)
                 sites = [
                     g for g in mode.residues if g not in tuned and mode.participation.get(g, 0) >= TAKES_PART
                 ]
@@ -97,33 +104,33 @@ def design_warnings(
         warnings.append(
             f"{len(stuck) - _MOST_NAMED} more modes hardly moved; see stuck_modes in result.json."
         )
-    if missed := [
-        f"'{s.name}'"
-        for s in verdict.scenarios
-        if s.check_only and goals.margin(goal, band_modes([s], goal)) < 1
-    ]:
+    if missed := [f"'{s.name}'" for s in verdict.scenarios if s.check_only and margin_on(setup, [s]) < 1]:
         warnings.append(
             f"The goal is missed in the checked-only scenario {listing(missed)}, "
             "which the verdict leaves out."
         )
     old, new = (
-        goals.margin(goal, band_modes([s for s in side if not s.check_only], goal))
+        margin_on(setup, [each for each in side if not each.check_only])
         for side in (before, verdict.scenarios)
     )
-    if new < old - 1e-3:
-        warnings.append(f"The margin, {new:.3f}, is below the {old:.3f} of the case as given.")
-    warnings += _pushed_out(goal, verdict, before)
-    highest = max(verdict.stabilizers, key=lambda each: each.high_frequency_gain)
-    if goal.max_high_frequency_gain is None and highest.high_frequency_gain > _USUAL_HIGH_FREQUENCY_GAIN:
+    if new < old - 1e-3 and (new < 1 or goal.prefer == "margin"):
+        warnings.append(f"The margin on the targets, {new:.3f}, is below the {old:.3f} of the case as given.")
+    return [*warnings, *_outside_the_band(goal, verdict), *_unlimited(goal, verdict)]
+
+
+def _unlimited(goal: Goal, verdict: Verdict) -> list[str]:
+    """What the goal sets no limit on, and is out of the ordinary."""
+    warnings = []
+    highest = max(verdict.stabilizers, key=lambda each: each.peak_gain, default=None)
+    if goal.max_high_frequency_gain is None and highest and highest.peak_gain > _USUAL_PEAK_GAIN:
         warnings.append(
-            f"Generator {highest.generator} has a high-frequency gain of "
-            f"{highest.high_frequency_gain:,.0f}, which "
-            "would amplify noise; max_high_frequency_gain under [goal] limits it."
+            f"Generator {highest.generator} has a peak gain of {highest.peak_gain:,.0f}, which would amplify "
+            'noise; under [goal], prefer = "least_gain" lowers it, and max_high_frequency_gain limits it.'
         )
     thin = [
-        s.generator
-        for s in verdict.stabilizers
-        if s.gain_margin_db and s.gain_margin_db < _USUAL_GAIN_MARGIN_DB
+        each.generator
+        for each in verdict.stabilizers
+        if each.gain_margin_db and each.gain_margin_db < _USUAL_GAIN_MARGIN_DB
     ]
     if goal.gain_margin_db is None and thin:
         warnings.append(
@@ -133,27 +140,51 @@ def design_warnings(
     return warnings
 
 
-def _pushed_out(goal: Goal, verdict: Verdict, before: Sequence[ScenarioModes]) -> list[str]:
+def _outside_the_band(goal: Goal, verdict: Verdict) -> list[str]:
     """The guard may allow less damping than the goal, and a search will use that."""
-
-    def outside(scenarios: Sequence[ScenarioModes]) -> Complexes:
-        values = np.concatenate([scenario.eigenvalues for scenario in scenarios])
-        return values[(values.imag > 0.01) & ~in_band(values, goal.band_hz)]
-
-    values, inside = outside(verdict.judged), damping_ratios(band_modes(verdict.judged, goal)).min(initial=1)
-    least = min(inside, goal.damping_ratio or 1)
-    earlier = outside(before)
-    ratios = damping_ratios(values)  # one that fails the guard has a warning of its own
-    new = [
-        each
-        for each in values[(ratios < 0.9 * least) & (ratios >= goal.guard_damping_ratio)]
-        if not np.any(abs(earlier - each) < 0.1)
-    ]
-    if not new:
+    values = np.concatenate([scenario.eigenvalues for scenario in verdict.judged])
+    inside = in_band(values, goal.band_hz)
+    outside = values[~inside & (values.imag > 0.01)]
+    if not len(outside) or (ratios := damping_ratios(outside)).min() >= damping_ratios(values[inside]).min(
+        initial=1
+    ):
         return []
-    worst = min((Mode(each.real, each.imag) for each in new), key=lambda mode: mode.damping_ratio)
     return [
         "The margin leaves out a weaker mode outside the band, at "
-        f"{worst.frequency_hz:.2f} Hz with a damping ratio "
-        f"of {worst.damping_ratio:.3f}; widen band_hz, or raise guard_damping_ratio, to hold it to the goal."
+        f"{outside[ratios.argmin()].imag / math.tau:.2f} Hz with a damping ratio of {ratios.min():.3f}; "
+        "widen band_hz, or raise guard_damping_ratio, to hold it to the goal."
     ]
+
+
+def on_bounds(site: Site, setting: Setting) -> list[str]:
+    """The tuned parameters that ended on one. A bound may have more digits than the value."""
+    tolerance = 1e-3 if site.digits else 1e-5
+    is_changed = setting != site.present
+    return [
+        name
+        for name, ends in site.ranges.items()
+        if is_changed and any(math.isclose(setting.values[name], end, rel_tol=tolerance) for end in ends)
+    ]
+
+
+def value_warnings(sites: Sequence[Site], verdict: Verdict) -> list[str]:
+    settings = {setting.generator: setting for setting in verdict.settings}
+    pairs = [(site, settings[site.generator]) for site in sites if site.generator in settings]
+    bounded = [
+        f"{', '.join(names)} of generator {site.generator}"
+        for site, each in pairs
+        if (names := on_bounds(site, each))
+    ]
+    short = [
+        f"{lag} of generator {site.generator}"
+        for site, each in pairs
+        for _, lag in STABILIZER_MODELS[each.model].stages
+        if each != site.present and 0 < each.values[lag] < _TWO_STEPS_S
+    ]
+    warnings = [f"These values ended on a bound: {'; '.join(bounded)}."] * bool(bounded)
+    if short:
+        warnings.append(
+            f"{listing(short, 6)} is too short a lag for PSS/E's usual step of half a cycle; with `digits`, "
+            f"tuned lags stay at {SHORTEST_LAG_S} s or more."
+        )
+    return warnings

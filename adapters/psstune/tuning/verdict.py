@@ -1,32 +1,36 @@
 """Puts settings into ANDES as real devices, and judges them there."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from psstune.analysis.modal import ScenarioModes, Spectrum, spectrum_of
-from psstune.analysis.screening import Screening, further_warnings, outage_words, screening_of
+from psstune.analysis.modal import ScenarioModes
+from psstune.analysis.screening import OutageSpectrum, Screening, likely_worst, screening_of
 from psstune.analysis.stabilizer_margins import (
     OutsideLoop,
     StabilizerMargins,
     close_outside,
     summarize_margins,
 )
-from psstune.base.arrays import Complexes
-from psstune.base.errors import ConfirmationError, DivergenceError, InputError, IslandError, listing
+from psstune.base.errors import ConfirmationError, InputError
 from psstune.design import goal as goals
-from psstune.design.formulation import open_plant
-from psstune.design.mapping import ParameterMap, fixed_sites
-from psstune.design.setup import OutageScenario, Setup
-from psstune.linear.modes import damping_ratios, in_band, largest_mismatch
+from psstune.design.mapping import ParameterMap
+from psstune.design.open_loop import open_plant
+from psstune.design.phase_limits import PhaseLimits, limited_frequencies
+from psstune.design.rules import Exemptions
+from psstune.design.setup import Setup
+from psstune.design.sites import fixed_sites
+from psstune.linear.modes import Mode, largest_mismatch
+from psstune.linear.phase import torque_paths
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case
-from psstune.simulator.linearize import linearize_cached
+from psstune.simulator.spectrum import Listing, Spectrum, case_spectrum
 from psstune.simulator.stabilizers import with_settings
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
+from psstune.tuning import broken_rules
 
 AGREEMENT = 1e-3  # 1/s, between the search's eigenvalues and ANDES's
 
@@ -34,16 +38,19 @@ AGREEMENT = 1e-3  # 1/s, between the search's eigenvalues and ANDES's
 @dataclass(frozen=True)
 class _Confirmed:
     andes: Spectrum
-    outside: OutsideLoop
+    outside: OutsideLoop | None  # None without any stabilizer
+    phase_paths: np.ndarray | None
+    as_given: Spectrum | None  # if other modes must not be harmed
 
 
 @dataclass(frozen=True)
 class Verdict:
     settings: Settings
     scenarios: Sequence[ScenarioModes]  # the study's own
-    judged: Sequence[ScenarioModes]  # those that the goal covers, with every outage under n_minus_1
+    judged: Sequence[ScenarioModes]  # those that the goal covers, with the outages that were solved
     screening: Screening | None
     stabilizers: Sequence[StabilizerMargins]
+    targeted: Sequence[Mode]  # the modes that the targets apply to
     margin: float
     objective: float  # to minimize
     broken_rules: Sequence[str]
@@ -57,110 +64,142 @@ class Verdict:
         return (bool(self.broken_rules), self.objective) > (bool(other.broken_rules), other.objective + 1e-6)
 
 
-def _confirm(mapping: ParameterMap, goal: Goal, case: Case) -> _Confirmed:
-    settings = [site.template for site in mapping.sites]
-    andes = spectrum_of(linearize_cached(with_settings(case, settings)), goal.band_hz)
-    return _Confirmed(andes, close_outside(mapping, goal, open_plant(mapping, case)))
+def _confirm(mapping: ParameterMap, goal: Goal, known: bool, case: Case) -> _Confirmed:
+    """`known` says that the modes of the case as given are."""
+    listing = Listing(goals.weak_region(goal))
+    andes = case_spectrum(listing, with_settings(case, [site.template for site in mapping.sites]))
+    as_given = case_spectrum(listing, case) if goal.modes == "own" and not known else None
+    if not mapping.sites:
+        return _Confirmed(andes, None, None, as_given)
+    plant = open_plant(mapping, case)
+    paths = torque_paths(plant, mapping.signals, limited_frequencies(goal)) if goal.phase_deg else None
+    return _Confirmed(andes, close_outside(mapping, goal, plant), paths, as_given)
 
 
-def judge(setup: Setup, settings: Settings, workers: Workers) -> Verdict:
+def judge(
+    setup: Setup,
+    settings: Settings,
+    before: Sequence[ScenarioModes],
+    workers: Workers,
+    untouched: Collection[str] = (),
+    unable: Collection[str] = (),
+) -> Verdict:
+    """The phase limits do not apply to the `untouched` generators. The `unable` ones cannot meet them."""
     study, goal = setup.study, setup.study.goal
-    mapping = ParameterMap(fixed_sites(setup.cases, settings))
-    task = partial(_confirm, mapping, goal)
-    found = list(
-        zip(
-            study.scenario,
-            setup.for_each(task, study.scenario, workers, "Confirming in ANDES"),
-            strict=True,
-        )
+    mapping = ParameterMap(
+        [replace(site, rests=site.generator in untouched) for site in fixed_sites(setup.cases, settings)]
     )
-    screening, unjudged = None, []
-    if outages := setup.goal_outages:
-        outcomes = setup.try_each(task, outages, workers, "Screening outages")
-        spectra = [each if isinstance(each, InputError) else each.andes.eigenvalues for each in outcomes]
-        said = [() if isinstance(each, InputError) else each.andes.warnings for each in outcomes]
-        warnings = further_warnings(outages, said, found[0][1].andes.warnings)
-        screening = screening_of(outages, spectra, goal.band_hz, warnings)
-        unjudged = _unjudged_outages(outages, outcomes)
-        found += [
-            (outage, each)
-            for outage, each in zip(outages, outcomes, strict=True)
-            if not isinstance(each, InputError)
-        ]
-
-    mismatches = [
-        largest_mismatch(each.outside.eigenvalues, each.andes.eigenvalues, goal.band_hz) for _, each in found
+    own = setup.for_each(
+        partial(_confirm, mapping, goal, True), study.scenario, workers, "Confirming in ANDES"
+    )
+    found = [
+        (scenario, replace(each, as_given=old))
+        for scenario, each, old in zip(study.scenario, own, before, strict=True)
     ]
-    if not max(mismatches) <= AGREEMENT:
-        raise ConfirmationError(
-            f"In scenario '{found[int(np.argmax(mismatches))][0].name}' the "
-            "search's modes and ANDES's differ by "
-            f"{max(mismatches):.2g}, which is more than {AGREEMENT:g}, so the settings are not confirmed."
-        )
-    judged = [(scenario, each) for scenario, each in found if not scenario.check_only]
-    stabilizers = summarize_margins(
-        setup, mapping, [s for s, _ in judged], [each.outside for _, each in judged], workers
+    screening, solved, broken = _outages(setup, mapping, own[0].andes.warnings, workers)
+    mismatch = _check_agreement(goal, found + solved)
+
+    judged = [(scenario, each) for scenario, each in found + solved if not scenario.check_only]
+    scenarios, loops = (
+        [scenario for scenario, _ in judged],
+        [each.outside for _, each in judged if each.outside],
     )
-    modes = band_modes([each.andes for _, each in judged], goal)
-    broken = [*_guard_failures(goal, judged), *_limit_failures(goal, stabilizers), *unjudged]
-    if not len(modes):
-        broken.append("No mode is left in the band, so there is nothing to judge the goal by.")
+    stabilizers = summarize_margins(setup, mapping, scenarios, loops, workers) if loops else []
+    after = [ScenarioModes.of(scenario, each.andes) for scenario, each in judged]
+    exemptions = [loop.exemptions for loop in loops] or [
+        Exemptions(Exemptions.failing_guard(goal, each.eigenvalues)) for each in after
+    ]
+    broken += broken_rules.guard(goal, after, exemptions) + broken_rules.limits(
+        goal, setup.sites, stabilizers
+    )
+    if goal.phase_deg and loops:
+        limits = PhaseLimits.of(goal, np.array([each.phase_paths for _, each in judged]), len(mapping.sites))
+        broken += broken_rules.phases(goal, limits, mapping, scenarios, unable)
+    if goal.modes == "own":
+        broken += broken_rules.harm(setup, after, [each.as_given for _, each in judged if each.as_given])
+
+    targeted = targeted_modes(setup, after)
+    values = np.array([mode.eigenvalue for mode in targeted], complex)
+    if not targeted and (unlisted := [each.listed_below for each in after if each.listed_below]):
+        # The own modes are beyond what a large grid lists, so its edge stands for them.
+        values = (
+            np.array([max(2 * np.pi * goal.band_hz[0], -1.15 * (goal.real_part or 0) / min(unlisted))])
+            * 1j
+            * np.exp(1j * np.arcsin(min(unlisted)))
+        )
+    if not len(values):
+        which = "that a tuned unit leads " * (goal.modes == "own")
+        broken.append(f"No mode {which}is left in the band, so there is nothing to judge the goal by.")
     return Verdict(
         settings=settings,
-        scenarios=[ScenarioModes.of(scenario, each.andes) for scenario, each in found[: len(study.scenario)]],
-        judged=[ScenarioModes.of(scenario, each.andes) for scenario, each in judged],
+        scenarios=[ScenarioModes.of(scenario, each.andes) for scenario, each in found],
+        judged=after,
         screening=screening,
         stabilizers=stabilizers,
-        margin=goals.margin(goal, modes) if len(modes) else 0.0,
-        objective=goals.objective(goal, modes) if len(modes) else 0.0,
+        targeted=targeted,
+        margin=goals.margin(goal, values) if len(values) else 0.0,
+        objective=goals.objective(goal, values) if len(values) else 0.0,
         broken_rules=broken,
-        mismatch=max(mismatches),
+        mismatch=mismatch,
     )
 
 
-def band_modes(spectra: Sequence[Spectrum], goal: Goal) -> Complexes:
-    values = np.concatenate([spectrum.eigenvalues for spectrum in spectra])
-    return values[in_band(values, goal.band_hz)]
+def targeted_modes(setup: Setup, spectra: Sequence[Spectrum]) -> list[Mode]:
+    tuned = {site.generator for site in setup.sites}
+    return [
+        mode
+        for each in spectra
+        for mode in each.modes
+        if setup.study.goal.modes == "all" or mode.is_led_by(tuned)
+    ]
 
 
-def _unjudged_outages(
-    outages: Sequence[OutageScenario], outcomes: Sequence[_Confirmed | InputError]
-) -> list[str]:
-    """The goal covers every outage that solves, so one that solves and yet has no modes cannot pass."""
-    causes = {
-        outage.contingency: each.cause
-        for outage, each in zip(outages, outcomes, strict=True)
-        if isinstance(each, InputError) and not isinstance(each, IslandError | DivergenceError)
+def margin_on(setup: Setup, spectra: Sequence[Spectrum]) -> float:
+    return goals.margin(
+        setup.study.goal, np.array([mode.eigenvalue for mode in targeted_modes(setup, spectra)], complex)
+    )
+
+
+def _outages(
+    setup: Setup, mapping: ParameterMap, intact: Sequence[str], workers: Workers
+) -> tuple[Screening | None, list[tuple[Scenario, _Confirmed]], list[str]]:
+    """Their list, those that were solved, and any rule that they break."""
+    if not (outages := setup.goal_outages):
+        return None, [], []
+    goal, tuned = setup.study.goal, setup.with_settings([site.template for site in mapping.sites])
+    chosen, estimates = likely_worst(tuned, outages, workers)
+    confirmed = setup.try_each(partial(_confirm, mapping, goal, False), chosen, workers, "Screening outages")
+    outcomes = dict(estimates)
+    for outage, each in zip(chosen, confirmed, strict=True):
+        outcomes[outage.contingency] = (
+            each
+            if isinstance(each, InputError)
+            else OutageSpectrum(each.andes.eigenvalues, each.andes.stable, each.andes.warnings)
+        )
+    solved: list[tuple[Scenario, _Confirmed]] = [
+        (outage, each)
+        for outage, each in zip(chosen, confirmed, strict=True)
+        if not isinstance(each, InputError)
+    ]
+    return screening_of(outcomes, goal.band_hz, intact), solved, broken_rules.unjudged(outcomes)
+
+
+def _check_agreement(goal: Goal, found: Sequence[tuple[Scenario, _Confirmed]]) -> float:
+    mismatches: Mapping[str, float] = {
+        scenario.name: largest_mismatch(
+            each.outside.eigenvalues,
+            each.andes.eigenvalues,
+            goal.band_hz,
+            goals.weak_region(goal) if each.outside.region or each.andes.listed_below else None,
+        )
+        for scenario, each in found
+        if each.outside
     }
-    return [
-        f"The goal cannot be shown with {outage_words(list(causes))}; with {first.name}, {cause}."
-        for first, cause in list(causes.items())[:1]
-    ]
-
-
-def _guard_failures(goal: Goal, judged: Sequence[tuple[Scenario, _Confirmed]]) -> list[str]:
-    found = goals.classify(
-        goal, [e.andes.eigenvalues for _, e in judged], [e.outside.exemptions for _, e in judged]
-    )
-    failing = np.flatnonzero(~found.in_band & (found.guard < 0))
-    if not len(failing):
-        return []
-    worst = failing[found.guard[failing].argmin()]
-    value, ratio = found.values[worst], damping_ratios(found.values)[worst]
-    return [
-        "The guard outside the band fails: in scenario "
-        f"'{judged[found.scenario[worst]][0].name}' the eigenvalue "
-        f"{value.real:+.3g} ± j{value.imag:.3g} has the damping ratio {ratio:.3f}."
-    ]
-
-
-def _limit_failures(goal: Goal, stabilizers: Sequence[StabilizerMargins]) -> list[str]:
-    failures = []
-    if (least := goal.gain_margin_db) and (
-        low := [s.generator for s in stabilizers if (s.gain_margin_db or 0) < least]
-    ):
-        failures.append(f"The gain margin is below {least:g} dB at generator {listing(low)}.")
-    most = goal.max_high_frequency_gain
-    if most and (high := [s.generator for s in stabilizers if s.high_frequency_gain > most * (1 + 1e-12)]):
-        failures.append(f"The high-frequency gain is above {most:g} at generator {listing(high)}.")
-    return failures
+    for name, mismatch in mismatches.items():
+        if not mismatch <= AGREEMENT:
+            raise ConfirmationError(
+                f"In scenario '{name}' the search's modes and ANDES's differ by {mismatch:.2g}, "
+                "which is more than "
+                f"{AGREEMENT:g}, so the settings are not confirmed."
+            )
+    return max(mismatches.values(), default=0.0)

@@ -21,7 +21,7 @@ from support import SHARED, case_of, damaged, needs_shared, refusal
 
 
 def spectrum(case):
-    return np.sort_complex(np.linalg.eigvals(linearize(case).a))
+    return np.sort_complex(np.linalg.eigvals(linearize(case).system.dense()[0]))
 
 
 def transformer(

@@ -37,11 +37,10 @@ def case_with(name, base=100):
 
 def linear_step(case):
     """Generator 1's speed, by the trapezoidal rule, as in the time domain."""
-    plant = linearize(case)
-    system = plant.a, plant.input("1")[:, None], plant.signal("speed", "1")[None], np.zeros((1, 1))
-    a, b, *_ = signal.cont2discrete(system, STEP_S, "bilinear")
+    a, b, c = linearize(case).between(["1"], [("speed", "1")]).dense()
+    a, b, *_ = signal.cont2discrete((a, b, c, np.zeros((1, 1))), STEP_S, "bilinear")
     states = itertools.accumulate(range(STEPS), lambda x, _: a @ x + STEP * b[:, 0], initial=0 * b[:, 0])
-    return np.array(list(states)) @ plant.signal("speed", "1")
+    return np.array(list(states)) @ c[0]
 
 
 @every_model
@@ -58,7 +57,9 @@ def test_its_linear_model_agrees_with_a_small_step(name):
 
 @every_model
 def test_two_system_bases_give_the_same_modes(name):
-    first, second = (np.linalg.eigvals(linearize(case_with(name, base)).a) for base in (100, 700))
+    first, second = (
+        np.linalg.eigvals(linearize(case_with(name, base)).system.dense()[0]) for base in (100, 700)
+    )
     assert len(first) == len(second)
     # Rounding splits a repeated pole, so those are left to the step.
     single = np.sort(np.abs(first[:, None] - first), axis=1)[:, 1] > 0.02

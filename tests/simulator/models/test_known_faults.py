@@ -7,7 +7,7 @@ import pytest
 
 import psstune
 import small_grid as grid
-from dyr_samples import CONVERTER, EXCITERS, MACHINES, inverter, records, reecb1, repca1
+from dyr_samples import CONVERTER, EXCITERS, MACHINES, inverter, records, reeca1, reecb1, repca1
 from support import FAULTS, cli, eigenvalues, faulty, ratios, warns
 
 
@@ -119,6 +119,11 @@ FIRST = grid.MACHINES.rsplit("2 'GENROU'")[0]
 def test_a_warning_says_what_was_changed(text, words):
     raw, dyr = grid.write(None, text)
     assert warns(psstune.modes(psstune.load_study(raw, dyr=dyr)), words)
+
+
+def test_a_hold_after_a_dip_does_not_act_at_the_start():
+    raw, dyr = grid.write(None, inverter(REECA1=reeca1().replace("-1.1 0 0 0 0", "-1.1 0 0 0 0.5")))
+    assert not warns(psstune.modes(psstune.load_study(raw, dyr=dyr)), "beyond its limit")
 
 
 def test_like_warnings_are_grouped():

@@ -61,6 +61,7 @@ class VoltageDip(_Switch):
 
     def __init__(self, voltage: Any, low: Any, high: Any, sample: Any) -> None:
         super().__init__(["active", "since", "held"], voltage=voltage, low=low, high=high, sample=sample)
+        self.since = np.full(1, self.NEVER_S)  # the start reads it before the first decision
 
     def start(self) -> None:
         self._last_s = np.full(len(self.active), -self.NEVER_S)

@@ -194,9 +194,9 @@ class _Equations:
             jacobian = sparse.csc_array(sparse.vstack([slopes.real, slopes.imag]))
             right_side = -np.concatenate([mismatch.real, mismatch.imag]) - jacobian @ step
             try:
-                solution = splu(sparse.csc_array(sparse.hstack([jacobian[:, free], controls]))).solve(
-                    right_side
-                )
+                solution = splu(
+                    sparse.csc_array(sparse.hstack([jacobian[:, free], controls])), relax=1, panel_size=1
+                ).solve(right_side)
             except RuntimeError:
                 break
             step[free], imbalances, levels = np.split(solution, [len(free), len(free) + len(references)])

@@ -1,0 +1,99 @@
+"""Chooses what a first study of a case should hold: its outages, and the units to tune."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from psstune.analysis.screening import Screener, screening_of
+from psstune.analysis.siting import WeakMode
+from psstune.base.errors import InputError
+from psstune.design.setup import Setup
+from psstune.linear.eigen import SPARSE_PAYS
+from psstune.running.workers import Workers
+from psstune.simulator.case import Case, Generator, in_service
+from psstune.simulator.contingencies import Contingency
+from psstune.simulator.inspection import branch_flows
+from psstune.simulator.models import STABILIZER_MODELS
+
+_OUTAGES, _MOST_SITES = 3, 16
+_SOLVED_STATES, _ESTIMATED_STATES = 30_000, 500_000  # the most, summed over the outages
+_LEADS = 0.3  # a participation
+_NEARBY = 4  # branches
+
+
+@dataclass(frozen=True)
+class ChosenOutages:
+    names: Sequence[str]
+    how: str  # they were chosen, in words
+
+
+def worst_outages(setup: Setup, workers: Workers) -> ChosenOutages:
+    screener, outages = (
+        Screener(setup, workers),
+        [each.contingency for each in setup.outages(every_branch=True)],
+    )
+    states, how = screener.intact.system.size, "The worst of all single-branch outages"
+    if len(outages) * states > _SOLVED_STATES:
+        if len(outages) > (most := _ESTIMATED_STATES // states):
+            outages = _most_loaded(setup.case, outages)[:most]
+            how = f"The worst outages of the {len(outages)} most loaded branches"
+        outages = screener.worst_estimates(
+            screener.estimated(outages), 2 * _OUTAGES if states > SPARSE_PAYS else 5 * _OUTAGES
+        )
+    found = screening_of(screener.solved(outages), setup.study.goal.band_hz, ()).outages
+    return ChosenOutages(
+        _one_of_each_corridor([each.name for each in found if each.damping_ratio is not None]), how
+    )
+
+
+def nearby_outages(setup: Setup, unit: Generator, workers: Workers) -> ChosenOutages:
+    """Those that weaken one unit's connection: the most loaded of the nearest that solve."""
+    case, screener = setup.case, Screener(setup, workers)
+    waiting = _most_loaded(case, [each.contingency for each in setup.outages(every_branch=True)])
+    ends = {branch.label: set(branch.buses) for branch in case.branches if branch.in_service}
+    reached, names = {str(unit.bus)}, list[str]()
+    for _ in range(_NEARBY):
+        touching = {label for label, buses in ends.items() if buses & reached}
+        for outage in [each for each in waiting if each.name in touching]:
+            waiting.remove(outage)
+            if len(_one_of_each_corridor(names)) < _OUTAGES - 1 and screener.solves(outage):
+                names.append(outage.name)
+        reached = reached.union(*(ends[label] for label in touching))
+    return ChosenOutages(_one_of_each_corridor(names), "Outages of the most loaded branches near the unit")
+
+
+def _most_loaded(case: Case, outages: Sequence[Contingency]) -> list[Contingency]:
+    """A step-up transformer carries much, but its outage only cuts a generator off, so it is left out."""
+    flows, ends = branch_flows(case), Counter(bus for branch in case.branches for bus in branch.buses)
+    meshed = {branch.label for branch in case.branches if min(ends[bus] for bus in branch.buses) > 1}
+    return sorted((each for each in outages if each.name in meshed), key=lambda each: -flows[each.name])
+
+
+def _one_of_each_corridor(names: Sequence[str]) -> list[str]:
+    corridors: dict[str, str] = {}
+    for name in names:
+        corridors.setdefault(name.partition(":")[0], name)
+    return list(corridors.values())[:_OUTAGES]
+
+
+def units_of_weakest(case: Case, weak: Sequence[WeakMode]) -> dict[str, WeakMode]:
+    """Each with the mode that it is for. Every mode's first choice comes before any second one."""
+    weakest_first, wanted = sorted(weak, key=lambda each: each.mode.damping_ratio), dict[str, WeakMode]()
+    for choice in range(3):
+        for each in weakest_first:
+            leaders = [
+                unit.generator
+                for unit in each.by_participation
+                if unit.has_exciter and unit.participation >= _LEADS
+            ]
+            if leaders[choice:]:
+                wanted.setdefault(leaders[choice], each)
+    wanted = wanted or {each.by_residue[0].generator: each for each in weakest_first if each.by_residue}
+    if not wanted:
+        raise InputError("no generator has an exciter that a stabilizer could act on", file=case.name)
+    return dict(list(wanted.items())[:_MOST_SITES])
+
+
+def can_be_retuned(case: Case, unit: Generator) -> bool:
+    models = [model for model, row in case.stabilizers(unit) if in_service(row)]
+    return len(models) == 1 and models[0] in STABILIZER_MODELS

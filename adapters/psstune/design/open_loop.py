@@ -1,0 +1,143 @@
+"""One scenario without the tuned stabilizers, and what can be told from it before any search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from psstune.base.arrays import Complexes, Floats, Mask
+from psstune.base.errors import InputError
+from psstune.design import goal as goals
+from psstune.design.classical import phase_compensation
+from psstune.design.costs import gain_ratios
+from psstune.design.mapping import ParameterMap
+from psstune.design.phase_limits import limited_frequencies
+from psstune.design.rules import Exemptions
+from psstune.linear.controllability import OpenModes, largest_shift, open_modes, usable_gains
+from psstune.linear.loop import FullLoop, Loop
+from psstune.linear.modal_form import ModalForm, modal_form
+from psstune.linear.phase import torque_paths
+from psstune.linear.plant import Plant
+from psstune.linear.reduction import SMALL, reduced
+from psstune.optimizers.interface import Design
+from psstune.simulator.case import Case
+from psstune.simulator.linearize import linearize_cached
+from psstune.simulator.spectrum import case_spectrum
+from psstune.simulator.stabilizers import with_probes
+from psstune.study.schema import Goal
+
+_STUCK_SHARE = 0.1  # of the shift that it needs; a mode that can move less is left out of the objective
+
+
+@dataclass(frozen=True)
+class Mobility:
+    """Modes in the band, with how far each could move and how far it must, in 1/s."""
+
+    values: Complexes
+    largest_shift: Floats
+    needed: Floats
+
+    @property
+    def out_of_reach(self) -> Mask:
+        return self.largest_shift < self.needed
+
+    @property
+    def doubtful(self) -> Mask:
+        """The estimate is generous, so a mode that is just within reach may yet stall."""
+        return self.largest_shift < 1.5 * self.needed
+
+    @property
+    def stuck(self) -> "Mobility":
+        """A mode that meets the goal already may still cap the margin, if nothing can move it."""
+        return self.only(self.largest_shift < _STUCK_SHARE * np.maximum(self.needed, 0.1))
+
+    def only(self, chosen: Mask) -> "Mobility":
+        return Mobility(self.values[chosen], self.largest_shift[chosen], self.needed[chosen])
+
+
+@dataclass(frozen=True)
+class OpenLoop:
+    full: FullLoop
+    poles: ModalForm  # the weak ones, and those in the band
+    modes: Mobility
+    already_worse: Complexes  # than the guard
+    others: Mobility | None  # with modes = "own": those of the case as given that no tuned unit leads
+    gains: Floats  # the largest worth having on each signal
+    gain_ratios: Complexes
+    phase_paths: Complexes | None
+    design: Design | None
+
+
+@dataclass(frozen=True)
+class SmallLoop:
+    """What the search works on."""
+
+    loop: Loop
+    is_approximate: bool  # modes were merged, which is more than dropping frozen states
+    fitted: Mobility  # the poles that stand for merged modes
+
+
+def open_plant(mapping: ParameterMap, case: Case) -> Plant:
+    sites = mapping.sites
+    plant = linearize_cached(
+        with_probes(case, [site.template for site in sites], [site.gains for site in sites])
+    )
+    for signal in mapping.signals:
+        if plant.has_feedthrough(signal):
+            raise InputError(
+                f"generator {signal[1]}'s stabilizer would form an algebraic loop: its field has no lag"
+            )
+    return plant
+
+
+def full_loop(mapping: ParameterMap, goal: Goal, plant: Plant) -> FullLoop:
+    return FullLoop.of(plant.between(mapping.generators, mapping.signals), goals.weak_region(goal))
+
+
+def open_loop(mapping: ParameterMap, goal: Goal, case: Case, with_design: bool = False) -> OpenLoop:
+    plant = open_plant(mapping, case)
+    loop = full_loop(mapping, goal, plant)
+    poles, found = loop.poles(goal.band_hz)
+    modes = open_modes(poles, loop.fixed, mapping.controller, goal.band_hz)
+    usable = usable_gains(modes, mapping.controller, mapping.strongest())
+    mobility = _mobility(goal, modes, usable)
+    return OpenLoop(
+        loop,
+        poles,
+        mobility,
+        Exemptions.failing_guard(goal, np.append(found.values, loop.fixed)),
+        _led_by_others(mapping, goal, case, mobility) if goal.modes == "own" else None,
+        usable.max(axis=0, initial=1e-12),
+        gain_ratios(plant, mapping),
+        torque_paths(plant, mapping.signals, limited_frequencies(goal)) if goal.phase_deg else None,
+        phase_compensation(mapping, goal, plant, modes) if with_design else None,
+    )
+
+
+def _mobility(goal: Goal, modes: OpenModes, usable: Floats) -> Mobility:
+    return Mobility(
+        modes.eigenvalues, largest_shift(modes, usable), goals.needed_shift(goal, modes.eigenvalues)
+    )
+
+
+def _led_by_others(mapping: ParameterMap, goal: Goal, case: Case, opened: Mobility) -> Mobility:
+    modes = [
+        mode
+        for mode in case_spectrum(goals.usual_listing(goal), case).modes
+        if not mode.is_led_by(mapping.generators)
+    ]
+    values = np.array([mode.eigenvalue for mode in modes], complex)
+    # Each can move as far as the open loop's nearest mode, and the way to that besides.
+    gaps = np.abs(values[:, None] - np.append(opened.values, 0))
+    shifts = gaps.min(axis=1) + np.append(opened.largest_shift, 0)[gaps.argmin(axis=1)]
+    return Mobility(values, shifts, goals.needed_shift(goal, values))
+
+
+def small_loop(mapping: ParameterMap, goal: Goal, level: int, opened: OpenLoop) -> SmallLoop:
+    loop = reduced(opened.full, opened.poles, opened.gains, level)
+    is_approximate = opened.full.system.size > SMALL and len(loop.a) < opened.full.system.size
+    modes = open_modes(
+        modal_form(loop.a, loop.b, loop.c), np.empty(0, complex), mapping.controller, goal.band_hz
+    )
+    fitted = _mobility(goal, modes, opened.gains[None])
+    is_true = np.abs(fitted.values[:, None] - opened.modes.values).min(axis=1, initial=np.inf) < 1e-6
+    return SmallLoop(loop, is_approximate, fitted.only(~is_true & is_approximate))

@@ -1,0 +1,183 @@
+"""The stabilizers that a study tunes, with their bounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from psstune.base.errors import InputError, Refusals, listing
+from psstune.base.tunable import LEAD_LAG
+from psstune.simulator.case import Case, Generator, in_service
+from psstune.simulator.loading import Cases
+from psstune.simulator.models import STABILIZER_MODELS
+from psstune.simulator.stabilizers import device_values, new_pss2b, present_setting, site, with_settings
+from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, NEW_PSS2B, Stabilizer
+from psstune.study.settings import Setting, Settings
+
+Bounds = dict[str, tuple[float, float]]
+DIGITS = 6  # unless the study says otherwise
+SHORTEST_LAG_S = 0.02  # PSS/E needs more than two of its steps, which are usually half a cycle
+NEW_GAIN, NEW_LEAD, NEW_LAG = (0.5, 50.0), (0.02, 1.0), (0.02, 0.5)
+
+
+@dataclass(frozen=True)
+class Site:
+    """One stabilizer to tune."""
+
+    template: Setting  # with the values that stay as they are
+    ranges: Bounds
+    group: str  # sites of one group share their values
+    gains: tuple[str, ...]  # the first, and any other that is in use
+    present: Setting | None = None  # the device that is retuned
+    digits: int | None = None
+    can_rest: bool = False  # the unit can be left as it is, by the tuned values alone
+    rests: bool = False
+
+    @property
+    def generator(self) -> str:
+        return self.template.generator
+
+    def at_rest(self) -> "Site":
+        """With the device as it was found, or without any."""
+        silent = replace(self.template, values={**self.template.values, **dict.fromkeys(self.gains, 0.0)})
+        return replace(self, template=self.present or silent, ranges={}, rests=True)
+
+    @property
+    def is_left_out(self) -> bool:
+        return self.rests and not self.present
+
+    @property
+    def may_lack_a_lead(self) -> bool:
+        """Such a stage turns the high-frequency gain to zero, however much noise gets through."""
+        lowest = self.template.values
+        return any(
+            lowest[lag] and not lowest[lead] for lead, lag in STABILIZER_MODELS[self.template.model].stages
+        )
+
+
+def find_sites(cases: Cases, tables: Sequence[Stabilizer], refusals: Refusals) -> list[Site]:
+    sites: dict[str, Site] = {}
+    for number, table in enumerate(tables, 1):
+        first: Site | None = None
+        for name in table.generators:
+            with refusals.at(f"stabilizer {number}"):
+                case = cases.find(name)[0]
+                generator = site(case, name)
+                if generator.label in sites:
+                    raise InputError(f"generator {generator.label} is given a stabilizer twice")
+                found = _site_of(case, generator, table)
+                first = first or found
+                for other in (each for each in cases if each is not case):
+                    with_settings(other, [found.template], other.name)  # refuses unless it fits there too
+                if table.shared:
+                    if found.template.model != first.template.model or found.ranges != first.ranges:
+                        raise InputError(
+                            "a shared set needs devices of one model, and the same bounds for all"
+                        )
+                    found = replace(found, group=first.group)
+                sites[generator.label] = found
+    return list(sites.values())
+
+
+def _site_of(case: Case, generator: Generator, table: Stabilizer) -> Site:
+    present, bounds = None, table.bounds
+    if table.model == LEAD_LAG:
+        limit = table.output_limit or DEFAULT_OUTPUT_LIMIT
+        device = Setting(generator.label, {}, LEAD_LAG, table.input or "speed", limit)
+    else:
+        if table.model == NEW_PSS2B:
+            device = new_pss2b(case, generator)
+            bounds = _checked(device, new_bounds(NEW_PSS2B) | bounds)
+        else:
+            device = present = present_setting(case, generator)
+            is_ranged = any(low < high for low, high in bounds.values())
+            bounds = _checked(device, bounds if is_ranged else practical_bounds(present) | bounds)
+        device = replace(device, values=device_values(replace(device, output_limit=table.output_limit)))
+    if table.digits:
+        lags = [lag for _, lag in STABILIZER_MODELS[device.model].stages]
+        bounds = bounds | {
+            lag: (SHORTEST_LAG_S, bounds[lag][1])
+            for lag in lags
+            if lag in bounds and bounds[lag][0] < SHORTEST_LAG_S < bounds[lag][1]
+        }
+    found = _site(device, bounds)
+    if present:
+        tunable = STABILIZER_MODELS[present.model].tunable
+        can_rest = all(
+            present.values[name] == value
+            for name, value in found.template.values.items()
+            if name not in tunable
+        )
+    else:
+        can_rest = not any(in_service(row) for _, row in case.stabilizers(generator))
+    return replace(found, present=present, digits=table.digits, can_rest=can_rest)
+
+
+def _site(setting: Setting, bounds: Bounds) -> Site:
+    values = {**setting.values, **{name: low for name, (low, _) in bounds.items()}}
+    ranges = {name: pair for name, pair in bounds.items() if pair[0] < pair[1]}
+    first, *others = STABILIZER_MODELS[setting.model].gains
+    gains = (
+        first,
+        *(name for name in others if name in ranges or values.get(name) or setting.values.get(name)),
+    )
+    return Site(replace(setting, values=values), ranges, setting.generator, gains)
+
+
+def _checked(device: Setting, bounds: Bounds) -> Bounds:
+    model, refusals = STABILIZER_MODELS[device.model], Refusals()
+    words = f"generator {device.generator}'s {device.model}"
+    for name, (low, high) in bounds.items():
+        if name not in model.parameters:
+            refusals.add(
+                f"{words} has no parameter '{name}'; its gain and stages are {listing(model.tunable)}"
+            )
+        elif name not in device.values:
+            refusals.add(f"{name} of {words} is the gain of an input that is not connected")
+        elif low < high and name not in model.tunable:
+            refusals.add(
+                f"{name} of {words} can be set to a number, but only {listing(model.tunable)} can be tuned"
+            )
+    refusals.raise_any()
+    # A stage that the study leaves alone is not ours to find fault with.
+    touched = [name for stage in model.stages if bounds.keys() & stage for name in stage]
+    ends = {name: (device.values[name],) * 2 for name in touched} | bounds
+    for cause in model.objections(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1))):
+        refusals.add(f"in {words}, {cause}")
+    refusals.raise_any()
+    return bounds
+
+
+def new_bounds(model: str) -> Bounds:
+    parts = STABILIZER_MODELS[model]
+    return {parts.gains[0]: NEW_GAIN} | {
+        name: ends for stage in parts.stages for name, ends in zip(stage, (NEW_LEAD, NEW_LAG), strict=True)
+    }
+
+
+def practical_bounds(present: Setting) -> Bounds:
+    """Around a device's present values: its gain within a factor of 5, and at least two stages."""
+    model, values = STABILIZER_MODELS[present.model], present.values
+    bounds: Bounds = {}
+    for name in [name for name in model.gains if values.get(name)] or model.gains[:1]:
+        low, high = sorted((values[name] / 5, values[name] * 5)) if values[name] else (0.0, 20.0)
+        bounds[name] = (significant(low), significant(high))
+    in_use = [stage for stage in model.stages if values[stage[1]]]
+    for stage in [*in_use, *(stage for stage in model.stages if stage not in in_use)][: max(2, len(in_use))]:
+        for name in stage:
+            value = values[name] if stage in in_use else 0.02
+            bounds[name] = (min(0.02, value), max(1.0, significant(2 * value)))
+    return bounds
+
+
+def fixed_sites(cases: Cases, settings: Settings) -> list[Site]:
+    """Settings as sites with nothing to tune, for analyses that close the loop outside."""
+    sites = []
+    for setting in settings:
+        case, generator = cases.find(setting.generator)
+        present = setting if setting.is_new else present_setting(case, generator)
+        values = {name: setting.values.get(name, value) for name, value in present.values.items()}
+        sites.append(_site(replace(setting, generator=generator.label, values=values), {}))
+    return sites
+
+
+def significant(value: float, digits: int = DIGITS) -> float:
+    return float(f"{value:.{digits}g}")

@@ -1,0 +1,94 @@
+"""What the tuned stabilizers see of a plant:  dx/dt = a x + b u,  signals = c x."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from psstune.base.arrays import Complexes, Floats
+from psstune.linear.descriptor import Descriptor, Resolvent
+from psstune.linear.eigen import (
+    SPARSE_PAYS,
+    Eigensystem,
+    damping_ratios,
+    dense_eigensystem,
+    sparse_eigensystem,
+)
+from psstune.linear.modal_form import ModalForm
+from psstune.linear.weak_eigenvalues import Region
+
+_WEAK = 0.25  # of a dense loop, the modes with less damping count as weak
+_ANY_BAND = (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Loop:
+    a: Floats
+    b: Floats
+    c: Floats
+    fixed: Complexes = field(default_factory=lambda: np.empty(0, complex))  # eigenvalues outside the loop
+
+
+@dataclass(frozen=True)
+class FullLoop:
+    """With every state. If it is large, only its eigenvalues in the region are ever found."""
+
+    system: Descriptor
+    fixed: Complexes
+    region: Region | None
+
+    @classmethod
+    def of(cls, system: Descriptor, region: Region) -> "FullLoop":
+        coupled = system.coupled(through_ports=True)
+        fixed = [np.linalg.eigvals(matrix) for _, matrix in system.blocks_outside(coupled)]
+        is_large = coupled.sum() > SPARSE_PAYS
+        return cls(
+            system.restricted(coupled),
+            np.concatenate([[], *fixed], dtype=complex),
+            region if is_large else None,
+        )
+
+    def dense(self) -> Loop:
+        return Loop(*self.system.dense(), self.fixed)
+
+    @property
+    def weak_region(self) -> Region:
+        """Where `poles` has all of them."""
+        return self.region or Region(_ANY_BAND, _WEAK, _WEAK)
+
+    def poles(self, band_hz: tuple[float, float]) -> tuple[ModalForm, Eigensystem]:
+        """The weak ones and, if it is small, all in the band; one of each conjugate pair."""
+
+        def wanted(values: Complexes) -> np.ndarray:
+            is_known = self.region is not None or np.abs(values.imag) <= 2 * np.pi * band_hz[1]
+            weak = (damping_ratios(values) < _WEAK) | (values.real > -1e-4)
+            return np.asarray((values.imag >= 0) & (weak | (is_known & (values.imag > 0))))
+
+        system = self.system
+        found = (
+            sparse_eigensystem(system, self.region, wanted)
+            if self.region
+            else dense_eigensystem(system.dense()[0], wanted)
+        )
+        return _port_form(system, found), found
+
+
+def _port_form(system: Descriptor, found: Eigensystem) -> ModalForm:
+    poles = np.concatenate([[], *(pairs.values for pairs in found.pairs)], dtype=complex)
+    right, left = np.zeros((2, system.size, len(poles)), complex)
+    first = 0
+    for pairs in found.pairs:
+        columns = slice(first, first := first + len(pairs.values))
+        # A block's eigenvector goes on into the blocks that it feeds, and its left one into those that feed
+        # it.
+        right[pairs.states, columns], left[pairs.states, columns] = pairs.right, pairs.left.T
+    resolvent = Resolvent(system)
+    inputs, outputs = (
+        np.zeros((len(poles), system.b.shape[1]), complex),
+        np.zeros((system.c.shape[0], len(poles)), complex),
+    )
+    for number, pole in enumerate(poles):
+        step = 1e-9 * (1 + abs(pole))
+        solve = resolvent.at(pole + step)
+        outputs[:, number] = system.c @ (step * solve(right[:, number]))
+        inputs[number] = step * solve(left[:, number], transposed=True)[: system.size] @ system.b
+    return ModalForm(poles, inputs, outputs)

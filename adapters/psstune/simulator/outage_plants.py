@@ -1,0 +1,133 @@
+"""Linear plants for many outages of one case, from one ANDES system that is restarted for each.
+
+That serves for branches of a raw case, which leave the devices as they are. Any other outage builds its own
+system.
+"""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from psstune.linear.plant import Plant
+from psstune.simulator.case import Case, Row
+from psstune.simulator.contingencies import Contingency, apply_contingency, branch_of
+from psstune.simulator.linearize import Linearizer, linearize
+from psstune.simulator.operating_point import AT_REST, at_rest, prepared, replaced_parameters
+from psstune.simulator.power_flow.handover import output_warnings
+from psstune.simulator.power_flow.newton import PowerFlow, solve
+from psstune.simulator.system import quiet
+from psstune.simulator.topology import check_connected, islands, live_part
+
+
+class OutagePlants:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.case,)  # each worker starts a system of its own
+
+    @cached_property
+    def _live(self) -> "_LiveSystem":
+        return _LiveSystem(self.case)
+
+    def plant(self, contingency: Contingency) -> Plant:
+        if self.case.follows_psse and all(action.kind == "open branch" for action in contingency.actions):
+            lines = {
+                line["idx"] for action in contingency.actions for line in branch_of(self.case, action).lines
+            }
+            with quiet():
+                if plant := self._live.without(lines):
+                    return plant
+        return linearize(apply_contingency(self.case, contingency))
+
+
+class _LiveSystem:
+    def __init__(self, case: Case) -> None:
+        self._whole, self._case, self._point = case, prepared(case), at_rest(case)
+        self._system, self._linearizer = self._point.system, Linearizer(self._point)
+        self._measured = {row.get("line") for _, row in self._case.rows("RenPlant")}
+        self._island_count = len(islands(self._case))
+        for model in self._system.exist.tds.values():
+            model.s_update = partial(_update_constants, model)
+        self._loads = {row["idx"]: row for _, row in self._case.rows("PQ")}
+
+    def without(self, lines: set[Any]) -> Plant | None:
+        """None if this outage needs a system of its own."""
+        case = self._case.edited(removed=[row for row in self._case.tables["Line"] if row["idx"] in lines])
+        if len(islands(case)) > self._island_count:
+            check_connected(live_part(case))
+            return None
+        if lines & self._measured:
+            return None
+        flow = solve(case)
+        self._system.Line.u.v[:] = self._system.Line.ue.v[:] = [
+            each not in lines for each in self._system.Line.idx.v
+        ]
+        self._restart(flow)
+        if not np.all(np.abs(self._system.dae.fg) <= AT_REST):
+            return None
+        self._point.warnings = [
+            *replaced_parameters(self._system),
+            *output_warnings(self._whole, flow.outputs),
+            *self._point.start_warnings(),
+        ]
+        return self._linearizer.plant()
+
+    def _restart(self, flow: PowerFlow) -> None:
+        """What ANDES's `TDS.init` does after its own power flow, without the addresses."""
+        system, dae = self._system, self._system.dae
+        dae.x[:], dae.y[:] = 0, 0
+        dae.y[system.Bus.a.a], dae.y[system.Bus.v.a] = flow.angles, flow.magnitudes
+        self._set_static_devices(flow)
+        system.vars_to_models()
+        for model in system.exist.tds.values():
+            for service in model.services_post.values():
+                service.v[:] = 0
+            for service in model.services_ext.values():
+                self._link(service, flow)
+            model.init(routine="tds")
+            system.vars_to_dae(model)
+            system.vars_to_models()
+        system.s_update_post(system.exist.tds)
+        system.TDS.fg_update(system.exist.tds, init=True)
+        system.TDS.fg_update(system.exist.pflow_tds)
+
+    def _link(self, service: Any, flow: PowerFlow) -> None:
+        if service.model == "StaticGen" and service.src in ("p", "q"):  # those variables are gone
+            outputs = np.array([flow.outputs[each] for each in service.indexer.v])
+            service.v[:] = outputs.real if service.src == "p" else outputs.imag
+        elif service.model == "Bus" and service.src in ("a", "v"):
+            values = flow.angles if service.src == "a" else flow.magnitudes
+            service.v[:] = values[[flow.grid.position[each] for each in service.indexer.v]]
+        else:
+            service.link_external(getattr(self._system, service.model))
+
+    def _set_static_devices(self, flow: PowerFlow) -> None:
+        system = self._system
+
+        def voltage(row: Row) -> float:
+            return float(flow.magnitudes[flow.grid.position[row["bus"]]])
+
+        for _, source in self._case.rows("PV"):
+            if source.get("_admittance"):
+                at, admittance = (
+                    system.Shunt.idx2uid(f"admittance {source['idx']}"),
+                    -flow.outputs[source["idx"]].conjugate() / voltage(source) ** 2,
+                )
+                system.Shunt.g.v[at], system.Shunt.b.v[at] = admittance.real, admittance.imag
+        for model, row in self._case.rows("VoltageLoad", "FrequencyLoad"):
+            load, dynamic = self._loads[row["_load"]], system.models[model]
+            for side in "pq":
+                parts = (load.get(name, 0.0) for name in (f"{side}0", f"i{side}", f"y{side}"))
+                drawn = sum(part * voltage(load) ** power for power, part in enumerate(parts))
+                getattr(dynamic, f"{side}0").v[dynamic.idx2uid(row["idx"])] = drawn
+
+
+def _update_constants(model: Any) -> None:
+    """In place. ANDES makes new arrays, and then gathers every equation's arguments again for each one."""
+    model.get_inputs(refresh=True)
+    for name, service in model.services.items():
+        if name in model.calls.s:
+            value = model.calls.s[name]
+            service.v[:] = value(*model.s_args[name]) if callable(value) else value

@@ -1,0 +1,108 @@
+"""The modes of one case: all in the band, or on a large grid the weak ones."""
+
+import json
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from psstune.base.arrays import Complexes, Mask
+from psstune.base.errors import InputError
+from psstune.linear.eigen import (
+    LISTED_IN_FULL,
+    SPARSE_PAYS,
+    damping_ratios,
+    dense_eigensystem,
+    in_band,
+    is_stable,
+    sparse_eigensystem,
+)
+from psstune.linear.modes import Mode, modes_of
+from psstune.linear.plant import Plant
+from psstune.linear.weak_eigenvalues import MOST_DAMPING, Region
+from psstune.simulator import cache
+from psstune.simulator.case import Case
+from psstune.simulator.linearize import case_key, linearize_cached
+
+DENSE_LIMIT = 10_000  # states
+_SPARSE_PAYS_BELOW = 0.25  # damping ratio
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    modes: tuple[Mode, ...]  # least damped first
+    eigenvalues: Complexes = field(repr=False)  # all of them; of a large grid, the weak ones
+    warnings: tuple[str, ...]
+    stable: bool | None  # None if that was not established
+    listed_below: float | None  # the damping ratio, unless every mode in the band is listed
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Which modes to give."""
+
+    region: Region  # those of a grid that is too large to list in full
+    in_full_up_to: int = LISTED_IN_FULL  # states
+    everywhere: bool = False  # outside the band too
+    below: float | None = None  # a damping ratio, for a grid of any size
+
+
+def spectrum_of(plant: Plant, listing: Listing) -> Spectrum:
+    system, region, below = plant.system, listing.region, listing.below
+    is_sparse = system.size > listing.in_full_up_to
+    if below is not None:
+        is_sparse |= system.size > SPARSE_PAYS and below <= _SPARSE_PAYS_BELOW
+        region = Region(region.band_hz, max(below, 0))
+        if is_sparse and below > MOST_DAMPING:
+            raise InputError(f"with {system.size:,} states, --below can be at most {MOST_DAMPING}")
+    if listing.everywhere:
+        region = replace(region, outside=region.damping_ratio)
+
+    def in_range(values: Complexes) -> Mask:
+        return values.imag >= 0 if listing.everywhere else in_band(values, region.band_hz)
+
+    def wanted(values: Complexes) -> Mask:
+        return in_range(values) & (damping_ratios(values) < (np.inf if below is None else below))
+
+    if is_sparse:
+        found = sparse_eigensystem(system, region, wanted, with_worst=below is None)
+    else:
+        found = dense_eigensystem(system.dense()[0], wanted)
+    modes, warnings = modes_of(plant, found.pairs), list(plant.warnings)
+    if found.region and below is None:
+        below = found.region.damping_ratio
+        modes = [mode for mode in modes if found.region.holds(np.array([mode.eigenvalue]))[0]]
+        warnings.append(
+            f"The grid is large, so the list is complete only below a damping ratio of {below:.3g}."
+        )
+    unlisted = found.values[~in_range(found.values) & (found.values.imag >= 0)]
+    if not is_stable(unlisted):
+        worst = unlisted[unlisted.real.argmax()]
+        warnings.append(f"An eigenvalue outside the band is unstable: {worst.real:+.3g} ± j{worst.imag:.3g}.")
+    if not found.is_complete:
+        warnings.append(
+            "Not every eigenvalue outside the band could be accounted for, so stability is not shown."
+        )
+    return Spectrum(tuple(modes), found.values, tuple(warnings), found.stable, below)
+
+
+def case_spectrum(listing: Listing, case: Case) -> Spectrum:
+    """A large grid's is kept in the cache, as several steps of a study need it."""
+    plant = linearize_cached(case)
+    if plant.system.size <= SPARSE_PAYS:
+        return spectrum_of(plant, listing)
+    key = f"{case_key(case)} {listing}"
+    if (stored := cache.load("spectra", key)) is None:
+        text = json.dumps(asdict(spectrum_of(plant, listing)), default=_as_json)
+        cache.store("spectra", key, stored := text.encode())
+    parts = json.loads(stored, object_hook=lambda each: complex(*each[""]) if "" in each else each)
+    modes, eigenvalues = (
+        tuple(Mode(**each) for each in parts["modes"]),
+        np.array(parts["eigenvalues"], complex),
+    )
+    return Spectrum(modes, eigenvalues, tuple(parts["warnings"]), parts["stable"], parts["listed_below"])
+
+
+def _as_json(value: Any) -> Any:
+    """A complex number goes under the empty key, which no generator has."""
+    return {"": [value.real, value.imag]} if isinstance(value, complex) else value.tolist()

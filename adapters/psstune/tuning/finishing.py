@@ -1,0 +1,70 @@
+"""Turns a search's best vector into values that keep the rules and can be typed in."""
+
+import numpy as np
+
+from psstune.base.arrays import Floats
+from psstune.design.formulation import Candidate, Formulation
+from psstune.design.mapping import ParameterMap
+from psstune.optimizers.interface import LocalModel
+from psstune.optimizers.scaling import RatioScale
+
+_MOST_REPAIRS, _STEPS_BETWEEN = 12, 8
+_ROOM = 2e-4
+
+
+def within_limits(formulation: Formulation, vector: Floats) -> Floats:
+    """If a search ended outside the guard or the limits, turn the stabilizers down until they hold."""
+    mapping, problem = formulation.mapping, formulation.problem()
+    if limit := formulation.goal.max_high_frequency_gain:
+        vector = _below_gain_limit(mapping, vector, limit)
+    for factor in 0.8 ** np.arange(20):
+        trial = vector.copy()
+        trial[formulation.design.gains] *= factor
+        if problem.score(trial := np.clip(trial, mapping.lower, mapping.upper)).acceptable:
+            return trial
+    return vector
+
+
+def _below_gain_limit(mapping: ParameterMap, vector: Floats, limit: float) -> Floats:
+    scale = RatioScale(mapping.lower, mapping.upper)
+    weakest = scale.to_point(mapping.weakest() @ mapping.selection / mapping.selection.sum(axis=0))
+    for _ in range(2000):
+        over = mapping.high_frequency_gains(mapping.values(vector)) > limit
+        if not over.any():
+            break
+        groups = {site.group for site, is_over in zip(mapping.sites, over, strict=True) if is_over}
+        moving = [entry for (group, _), entry in mapping.entries.items() if group in groups]
+        point = scale.to_point(vector)
+        point[moving] += np.clip(weakest - point, -0.01, 0.01)[moving]
+        vector = scale.to_vector(point)
+    return vector
+
+
+def as_written(formulation: Formulation, design: Candidate) -> Candidate:
+    """Rounded, and then nudged in the last digits until the rules and targets that held do so again."""
+    mapping = design.mapping
+    plain = vector = mapping.rounded(design.vector)
+    problem = formulation.rounding_problem(design)
+    if not len(vector) or not problem.score(design.vector).acceptable:
+        return Candidate(mapping, plain)
+    for _ in range(_MOST_REPAIRS):
+        model = problem.local_model(vector)
+        if model.score.acceptable:
+            return Candidate(mapping, vector)
+        vector = _nudged(mapping, model, vector)
+    return Candidate(mapping, plain)
+
+
+def _nudged(mapping: ParameterMap, model: LocalModel, vector: Floats) -> Floats:
+    """By a few single steps, each the one that the slopes say mends most."""
+    rules, slopes, vector = model.values[model.is_rule], model.slopes[model.is_rule], vector.copy()
+    for _ in range(_STEPS_BETWEEN):
+        units = 10 ** (np.floor(np.log10(np.abs(vector) + 1e-300)) + 1 - mapping.digits)
+        neighbours = np.array([mapping.rounded(vector + count * units) for count in (-3, -1, 1, 3)])
+        after = rules[:, None, None] + slopes[:, None] * (neighbours - vector)
+        broken = np.maximum(0, _ROOM - after).sum(axis=0)
+        way, entry = np.unravel_index(broken.argmin(), broken.shape)
+        if broken[way, entry] >= np.maximum(0, _ROOM - rules).sum():
+            break
+        rules, vector[entry] = after[:, way, entry], neighbours[way, entry]
+    return vector

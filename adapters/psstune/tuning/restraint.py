@@ -1,0 +1,113 @@
+"""Among the designs that meet the goal, finds the one that the study prefers."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from psstune.design.costs import Cost
+from psstune.design.formulation import Candidate, Formulation
+from psstune.tuning.searcher import Effort, Searcher
+
+# These searches start from a design that works, and need few steps.
+_THOROUGH, _QUICK = Effort(0.4, most=900), Effort(0.1, most=200)
+_IDLE = 0.1  # a stabilizer with less than this share of the cost may do nothing of use
+_NO_DEARER = 0.01
+
+
+def as_found_if_enough(formulation: Formulation) -> Candidate | None:
+    """The design that changes nothing, if that meets the goal and nothing can be preferred to it."""
+    sites = formulation.mapping.sites
+    gains_could_fall = formulation.goal.prefer == "least_gain" and any(site.present for site in sites)
+    if gains_could_fall or not all(site.can_rest for site in sites):
+        return None
+    as_found = Candidate(formulation.mapping.resting({site.group for site in sites}), np.empty(0))
+    return as_found if formulation.problem(as_found.mapping).score(as_found.vector).goal_met else None
+
+
+def restrained(formulation: Formulation, searcher: Searcher, reached: Candidate) -> Candidate:
+    """Lower the cost, and then try to do without each stabilizer in turn, the least used first."""
+    if not formulation.problem().score(reached.vector).acceptable:
+        return reached
+    restraint = _Restraint(formulation, searcher, reached)
+    best = restraint.cheapest(reached, _THOROUGH) or reached
+    idle = restraint.dispensable(best, only_idle=True)
+    best = (restraint.without(best, idle) if len(idle) > 1 else None) or best
+    needed: set[str] = set()
+    while groups := [
+        each
+        for each in restraint.dispensable(best, formulation.goal.prefer == "least_gain")
+        if each not in needed
+    ]:
+        needed.add(groups[0])
+        best = restraint.without(best, groups[:1]) or best
+    return best if best.mapping is reached.mapping else restraint.cheapest(best, _THOROUGH) or best
+
+
+class _Restraint:
+    def __init__(self, formulation: Formulation, searcher: Searcher, reached: Candidate) -> None:
+        self._formulation, self._searcher, self._reached = formulation, searcher, reached
+        self._prefer = formulation.goal.prefer
+        self._cost = Cost(formulation.terms.peak_gains, counts_change=self._prefer == "least_change")
+        limits = formulation.terms.phase_limits
+        # One that cannot meet the phase limits is better left alone, at any cost in gain.
+        self._out_of_phase = {
+            site.group
+            for number, site in enumerate(formulation.mapping.sites)
+            if limits and limits.is_widened[number]
+        }
+
+    def cheapest(self, start: Candidate, effort: Effort) -> Candidate | None:
+        problem = self._formulation.keeping_problem(start.mapping, self._reached, self._cost)
+        label = "Lessening the change" if self._cost.counts_change else "Lowering the gains"
+        vector = self._searcher.search(
+            label, problem, start.mapping, start.vector, effort, stop_at_goal=False
+        )
+        return Candidate(start.mapping, vector) if problem.score(vector).acceptable else None
+
+    def dispensable(self, design: Candidate, only_idle: bool) -> list[str]:
+        """The groups that could rest, the least used first."""
+        mapping, costs = design.mapping, self._cost.by_site(design.mapping, design.vector)[0]
+        fixed = {site.group for site in mapping.sites if site.rests or not site.can_rest}
+        fixed |= {
+            site.group for site in mapping.sites if site.present and self._prefer == "least_gain"
+        } - self._out_of_phase
+        shares = {
+            group: sum(cost for cost, site in zip(costs, mapping.sites, strict=True) if site.group == group)
+            / (costs.sum() + 1e-12)
+            for group in (site.group for site in mapping.sites if site.group not in fixed)
+        }
+        shares |= dict.fromkeys(shares.keys() & (self._out_of_phase | _at_lowest_gain(design)), 0.0)
+        return [
+            group
+            for group in sorted(shares, key=shares.__getitem__)
+            if shares[group] < _IDLE or not only_idle
+        ]
+
+    def without(self, design: Candidate, groups: Collection[str]) -> Candidate | None:
+        """The design with these groups at rest, if the others can make up for them."""
+        mapping = design.mapping.resting(groups)
+        problem = self._formulation.keeping_problem(mapping, self._reached)
+        start = mapping.taken_from(design.mapping, design.vector)
+        label = f"Trying without generator {', '.join(groups)}"
+        vector = self._searcher.search(label, problem, mapping, start, _QUICK, stop_at_goal=True)
+        if not problem.score(vector).goal_met:
+            return None
+        found = self.cheapest(Candidate(mapping, vector), _QUICK) or Candidate(mapping, vector)
+        if self._prefer == "least_gain" and not self._out_of_phase & set(groups):
+            old, new = (self._sum_of_gains(each) for each in (design, found))
+            return found if new <= old * (1 + _NO_DEARER) else None
+        return found
+
+    def _sum_of_gains(self, design: Candidate) -> float:
+        return float(self._cost.by_site(design.mapping, design.vector)[0].sum())
+
+
+def _at_lowest_gain(design: Candidate) -> set[str]:
+    """The new stabilizers that the search would have turned down further."""
+    mapping = design.mapping
+    values, weakest = np.abs(mapping.values(design.vector)), np.abs(mapping.weakest())
+    return {
+        site.group
+        for site, chain in zip(mapping.sites, mapping.controller.chains, strict=True)
+        if not site.present and all(values[gain] <= 1.05 * weakest[gain] for gain in chain.gains)
+    }

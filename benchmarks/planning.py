@@ -1,0 +1,168 @@
+"""Planning cases of thousands of buses. They are read from ../shared."""
+
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+from measuring import command, header, least_damping, row, study_of, tune
+from threadpoolctl import threadpool_limits
+
+import psstune
+from psstune.design.setup import scenario_case, set_up
+from psstune.linear.eigen import eigenvalues
+from psstune.simulator.linearize import linearize
+
+CASES = Path(__file__).resolve().parents[2] / "shared" / "psse" / "cases"
+_LOADED_LINES = ("5317-5260", "7346-7125", "5361-5015")  # of activsg2000, the most loaded
+
+
+def files(name):
+    return next((CASES / name).glob("*.raw")), next((CASES / name).glob("*.dyr"))
+
+
+def on_case(verb, name, *options):
+    raw, dyr = files(name)
+    return command(verb, raw, "--dyr", dyr, "--json", *options)
+
+
+def _cost(run):
+    return f"{run.seconds:.0f} s", f"{run.megabytes:,.0f} MB"
+
+
+def _values(run):
+    modes = run.result["scenarios"][0]["modes"]
+    return np.array([complex(each["real"], each["imag"]) for each in modes if each["damping_ratio"] < 0.1])
+
+
+def weak_modes(_):
+    header("`modes --below 0.1`", "Modes", "Stable", "Time", "Peak memory")
+    runs = {}
+    for name in ("activsg500", "activsg2000", "texas7k"):
+        on_case("check", name)  # so that no run pays for ANDES's code generation
+        runs[name] = on_case("modes", name, "--below", 0.1)
+        row(
+            f"`{name}`",
+            len(_values(runs[name])),
+            runs[name].result["scenarios"][0]["stable"],
+            *_cost(runs[name]),
+        )
+    sparse, dense = runs["activsg2000"], on_case("modes", "activsg2000")
+    row(
+        "`activsg2000`, plain `modes`",
+        len(_values(dense)),
+        dense.result["scenarios"][0]["stable"],
+        *_cost(dense),
+    )
+    difference = np.abs(_values(dense)[:, None] - _values(sparse)).min(axis=1).max()
+    print(
+        f"\nThe dense solve takes {dense.seconds / sparse.seconds:.1f} times as long. The modes "
+        f"differ by {difference:.0e}."
+    )
+
+
+def screening(_):
+    header("`screen`", "Solved", "Estimated", "Time", "Peak memory")
+    every, few = on_case("screen", "activsg500"), on_case("screen", "activsg500", "--worst", 20)
+    for title, run in (("`activsg500`", every), ("`activsg500 --worst 20`", few)):
+        _screening_row(title, run)
+    solved = [each["name"] for each in few.result["outages"] if each["status"] == "solved"]
+    held = sum(each["name"] in solved for each in every.result["outages"][:5])
+    count = sum(each["status"] == "solved" for each in every.result["outages"])
+    ratio = (
+        _rebuilding_seconds({each["name"] for each in every.result["outages"][:count:12]})
+        * count
+        / 2
+        / every.seconds
+    )
+    print(
+        f"\n--worst 20 holds {held} of the worst five. Rebuilding each outage would take "
+        f"{ratio:.1f} times as long."
+    )
+
+
+def large_screening(_):
+    header("`screen`", "Solved", "Estimated", "Time", "Peak memory")
+    _screening_row("`activsg2000 --worst 20`", on_case("screen", "activsg2000", "--worst", 20))
+
+
+def _screening_row(title, run):
+    statuses = [each["status"] for each in run.result["outages"]]
+    row(title, statuses.count("solved"), statuses.count("estimated"), *_cost(run))
+
+
+def _rebuilding_seconds(names):
+    """For one outage on one core: a new system, and all of its eigenvalues."""
+    raw, dyr = files("activsg500")
+    setup = set_up(psstune.load_study(raw, dyr=dyr))
+    outages, started = (
+        [each for each in setup.outages(True) if each.contingency.name in names],
+        time.perf_counter(),
+    )
+    with threadpool_limits(1):
+        for outage in outages:
+            eigenvalues(linearize(scenario_case(setup.cases, outage)).system.dense()[0])
+    return (time.perf_counter() - started) / len(outages)
+
+
+def _tuning_row(title, run, seconds=0):
+    figures = (f"{least_damping(run.result[side][:1]):.4f}" for side in ("before", "scenarios"))
+    row(
+        title,
+        *figures,
+        f"{run.result['margin']:.3f}",
+        f"{run.seconds + seconds:.0f} s",
+        f"{run.megabytes:,.0f} MB",
+    )
+
+
+def _tuning_header():
+    header("Job", "Base's least damping before", "After", "Margin on the targets", "Time", "Peak memory")
+
+
+def _equipped(name):
+    """The units with a stabilizer that lead the weak modes, the weakest mode's first."""
+    raw, dyr = files(name)
+    case, modes = set_up(psstune.load_study(raw, dyr=dyr)).case, _weak(name)
+    leaders = [unit for rank in range(2) for mode in modes for unit in mode["generators"][rank : rank + 1]]
+    return [unit for unit in dict.fromkeys(leaders) if case.stabilizers(case.generator(unit))]
+
+
+def _weak(name):
+    return on_case("modes", name, "--below", 0.1).result["scenarios"][0]["modes"]
+
+
+def sixteen_units(scratch):
+    outages = "".join(f'[[scenario]]\nname = "{line} out"\noutages = ["{line}"]\n' for line in _LOADED_LINES)
+    units = f'[[stabilizer]]\ngenerators = {json.dumps(_equipped("activsg2000")[:16])}\nmodel = "existing"\n'
+    study = study_of(
+        scratch,
+        *files("activsg2000"),
+        f'[[scenario]]\nname = "base"\n{outages}{units}[goal]\ndamping_ratio = 0.1\n',
+    )
+    _tuning_header()
+    _tuning_row("`activsg2000`: 16 stabilizers, base and three outages", tune(study, scratch))
+
+
+def one_unit(scratch):
+    unit = _weak("activsg2000")[0]["generators"][0]
+    first = on_case("init", "activsg2000", "--unit", unit, "--out", scratch / "unit.toml")
+    _tuning_header()
+    _tuning_row(
+        f"`activsg2000`: `init --unit {unit}`, and `tune`",
+        tune(scratch / "unit.toml", scratch),
+        first.seconds,
+    )
+
+
+def one_texas_unit(scratch):
+    unit = _equipped("texas7k")[0]
+    rest = (
+        f'[[stabilizer]]\ngenerators = ["{unit}"]\nmodel = "existing"\n[goal]\ndamping_ratio = '
+        '0.1\nmodes = "own"\nprefer = "least_change"\n'
+    )
+    _tuning_header()
+    _tuning_row(
+        f"`texas7k`: unit {unit} retuned for its own modes",
+        tune(study_of(scratch, *files("texas7k"), rest), scratch),
+    )
