@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -121,11 +122,16 @@ def _tuning_header():
 
 
 def _equipped(name):
-    """The units with a stabilizer that lead the weak modes, the weakest mode's first."""
+    """The units with a stabilizer, the most useful first: by their residues in the modes that need most."""
     raw, dyr = files(name)
-    case, modes = set_up(psstune.load_study(raw, dyr=dyr)).case, _weak(name)
-    leaders = [unit for rank in range(2) for mode in modes for unit in mode["generators"][rank : rank + 1]]
-    return [unit for unit in dict.fromkeys(leaders) if case.stabilizers(case.generator(unit))]
+    case, modes = set_up(psstune.load_study(raw, dyr=dyr)).case, on_case("sites", name).result["modes"]
+    aim, uses = min(mode["damping_ratio"] for mode in modes) + 0.02, Counter()
+    for mode in modes:
+        for unit in mode["by_residue"]:
+            uses[unit["generator"]] += (
+                max(aim - mode["damping_ratio"], 0) * unit["residue"] / mode["by_residue"][0]["residue"]
+            )
+    return [unit for unit, _ in uses.most_common() if case.stabilizers(case.generator(unit))]
 
 
 def _weak(name):

@@ -104,7 +104,7 @@ def sparse_eigensystem(
             break
         region = wider
     pairs = list(outside.pairs)
-    if wanted and len(chosen := np.flatnonzero(wanted(values))):
+    if wanted and len(chosen := np.flatnonzero(wanted(values) & region.holds(values + 1e-4))):
         right = np.column_stack([search.vectors[each] for each in chosen])
         left = np.array([search.left_vector(values[each], search.vectors[each]) for each in chosen])
         pairs.append(_paired(np.flatnonzero(coupled), values[chosen], right, left))

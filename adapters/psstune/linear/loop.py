@@ -1,5 +1,6 @@
 """What the tuned stabilizers see of a plant:  dx/dt = a x + b u,  signals = c x."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,6 @@ from psstune.linear.descriptor import Descriptor, Resolvent
 from psstune.linear.eigen import (
     SPARSE_PAYS,
     Eigensystem,
-    damping_ratios,
     dense_eigensystem,
     sparse_eigensystem,
 )
@@ -59,9 +59,9 @@ class FullLoop:
         """The weak ones and, if it is small, all in the band; one of each conjugate pair."""
 
         def wanted(values: Complexes) -> np.ndarray:
-            is_known = self.region is not None or np.abs(values.imag) <= 2 * np.pi * band_hz[1]
-            weak = (damping_ratios(values) < _WEAK) | (values.real > -1e-4)
-            return np.asarray((values.imag >= 0) & (weak | (is_known & (values.imag > 0))))
+            is_weak = self.weak_region.holds(values + 1e-4)
+            is_in_reach = (values.imag > 0) & (values.imag <= math.tau * band_hz[1]) & (self.region is None)
+            return np.asarray((values.imag >= 0) & (is_weak | is_in_reach))
 
         system = self.system
         found = (
@@ -78,9 +78,8 @@ def _port_form(system: Descriptor, found: Eigensystem) -> ModalForm:
     first = 0
     for pairs in found.pairs:
         columns = slice(first, first := first + len(pairs.values))
-        # A block's eigenvector goes on into the blocks that it feeds, and its left one into those that feed
-        # it.
         right[pairs.states, columns], left[pairs.states, columns] = pairs.right, pairs.left.T
+    # One step of inverse iteration carries each vector on into the other blocks, and the network.
     resolvent = Resolvent(system)
     inputs, outputs = (
         np.zeros((len(poles), system.b.shape[1]), complex),

@@ -53,9 +53,9 @@ def _checked_fit(loop: FullLoop, poles: ModalForm, gains: Floats, tolerance: flo
     response = loop.system.response(1j * omega)
     usual = np.median(np.abs(response[(omega > 2) & (omega < 15)]).max(axis=2), axis=0)
     gains = np.minimum(gains, _HIGHEST_LOOP_GAIN / (usual + 1e-12))
-    weak = region.holds(poles.poles + 1e-4) | (loop.region is not None)
+    weak = region.holds(poles.poles + 1e-4)
     shifts = np.abs(poles.inputs).max(axis=1, initial=0) * (gains @ np.abs(poles.outputs))  # in 1/s
-    kept = weak & (shifts > tolerance * np.minimum(np.abs(poles.poles.real), 0.1))
+    kept = weak & (shifts > tolerance * np.minimum(np.abs(poles.poles.real), 0.3))
     exact = _real_form(ModalForm(poles.poles[kept], poles.inputs[kept], poles.outputs[:, kept]))
     dropped = poles.poles[weak & ~kept]
     fixed = np.concatenate([loop.fixed, dropped, dropped[dropped.imag > 0].conj()])

@@ -107,11 +107,6 @@ class Search:
     def remaining(self) -> float:
         return math.inf if self.max_evaluations is None else self.max_evaluations - self.evaluations
 
-    @property
-    def was_cut_short(self) -> bool:
-        """It ended because its budget did."""
-        return self.evaluations == (self.max_evaluations or self.default_budget)
-
     def run(self, optimizer: Optimizer, rng: np.random.Generator) -> None:
         try:
             if self.start is not None:

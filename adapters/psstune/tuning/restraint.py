@@ -9,7 +9,7 @@ from psstune.design.formulation import Candidate, Formulation
 from psstune.tuning.searcher import Effort, Searcher
 
 # These searches start from a design that works, and need few steps.
-_THOROUGH, _QUICK = Effort(0.4, most=900), Effort(0.1, most=200)
+_THOROUGH, _QUICK = Effort(0.4, 0.6, most=900), Effort(0.1, 0.15, most=200)
 _IDLE = 0.1  # a stabilizer with less than this share of the cost may do nothing of use
 _NO_DEARER = 0.01
 

@@ -5,6 +5,7 @@ import math
 from psstune.base.arrays import Floats
 from psstune.design.formulation import Candidate, Formulation
 from psstune.design.setup import Setup
+from psstune.linear.eigen import LISTED_IN_FULL
 from psstune.linear.reduction import FULL
 from psstune.optimizers.interface import Score
 from psstune.running.workers import Workers
@@ -16,6 +17,7 @@ from psstune.tuning.stuck import is_stalled, with_others_lifted
 
 _MOST_ROUNDS = 12
 _PART = 0.7  # of the budget, for a search that may have to be repeated
+_ON_A_LARGE_GRID = 300  # evaluations in one search
 _ENOUGH_TO_REACH = 1_500  # evaluations, where the goal is all that a search is for
 
 
@@ -24,6 +26,8 @@ class SearchRounds:
         self.formulation, self._searcher = Formulation(setup, workers), searcher
         self._is_restrained = self.formulation.goal.prefer != "margin"
         self._stop_at_goal = stop_at_goal or self._is_restrained
+        if any(loop.full.system.size > LISTED_IN_FULL for loop in self.formulation.loops):
+            searcher.most_evaluations = _ON_A_LARGE_GRID
         self._reached = self.formulation.start  # the best for the objective, before any restraint
         self._reviewer = Reviewer(self.formulation, setup, self._stop_at_goal, workers)
 
@@ -54,7 +58,12 @@ class SearchRounds:
         may_learn = formulation.is_approximate or formulation.has_doubtful_modes or self._reviewer.has_outages
         rounds: list[tuple[Score, Floats]] = []
         while len(rounds) < _MOST_ROUNDS and (not rounds or searcher.left):
-            effort = Effort(_PART if may_learn else 1, _ENOUGH_TO_REACH if self._is_restrained else math.inf)
+            is_one_of_several = bool(rounds) or self._reviewer.has_outages
+            effort = Effort(
+                _PART if may_learn else 1,
+                _PART if is_one_of_several else 1,
+                _ENOUGH_TO_REACH if self._is_restrained else math.inf,
+            )
             vector = searcher.search(
                 TUNING, formulation.problem(), mapping, vector, effort, self._stop_at_goal
             )

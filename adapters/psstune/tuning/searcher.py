@@ -21,8 +21,9 @@ TUNING = "Tuning"  # the label of the searches for the study's objective, which 
 
 
 class Effort(NamedTuple):
-    share: float  # of what is left of the run's budget; without one, of the optimizer's usual
-    most: float = math.inf  # evaluations, for an optimizer with no end of its own
+    share: float  # of what is left, if the run has a budget
+    usual: float = 1.0  # if not: the share of its usual budget, for an optimizer with no end of its own
+    most: float = math.inf  # evaluations, likewise
 
 
 class Searcher:
@@ -38,7 +39,8 @@ class Searcher:
         self.best: Candidate | None = None  # so far, should the run be interrupted
         self.evaluations = 0
         self.history: list[tuple[int, float]] = []
-        self.was_cut_short = False
+        self.was_cut_short = False  # by its share of the budget
+        self.most_evaluations = math.inf  # in a search of usual effort
         self._running: tuple[str, ParameterMap, int]  # the label, the map, and the evaluations before it
 
     @property
@@ -58,11 +60,13 @@ class Searcher:
             return np.empty(0) if start is None else start
         budget = math.ceil(effort.share * self.left) if self._choice.max_evaluations else None
         self._running = (label, mapping, self.evaluations)
-        search = Search(problem, budget, stop_at_goal, start, self, effort.share)
-        search.default_budget = int(min(search.default_budget, effort.most))
+        search = Search(problem, budget, stop_at_goal, start, self, effort.usual)
+        search.default_budget = int(
+            min(search.default_budget, effort.most, effort.usual * self.most_evaluations)
+        )
         search.run(self._optimizer, self._rng)
         assert search.best is not None
-        self.was_cut_short = search.was_cut_short and effort.share < 1
+        self.was_cut_short = search.evaluations == budget
         salvaged = [each for each in self._journal.salvaged if each.shape == search.best.shape]
         return (
             min([search.best, *salvaged], key=lambda each: problem.score(each).rank)

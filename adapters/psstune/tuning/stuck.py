@@ -76,7 +76,7 @@ def with_others_lifted(
     def lifted(start: Floats, floor: float, share: float) -> tuple[Floats, _Stall]:
         problem = formulation.lifting_problem(stall.modes, min(max(floor, present), stall.level - 1e-6))
         found = searcher.search(
-            "Improving the other modes", problem, mapping, start, Effort(share, _MOST_EVALUATIONS), False
+            "Improving the other modes", problem, mapping, start, Effort(share, 0.5, _MOST_EVALUATIONS), False
         )
         return found, _stall(formulation, found)
 
