@@ -113,6 +113,25 @@ def least_damping(scenarios):
     return min(mode.damping_ratio for scenario in scenarios for mode in scenario.modes)
 
 
+WECC = ANDES_CASES / "wecc" / "wecc.raw"
+PSS2B_161 = (
+    "161 'PSS2B' 1 1 0 3 0 5 1 10 10 0 10 0 10 1.5 1 0.5 0.1 5 0.15 0.03 0.15 0.03 0 0 0.08 -0.08 1.25 -1.25 "
+    "0.1 -0.1 /"
+)
+
+
+def wecc_dyr(record_of_161):
+    """ANDES's, with this in the place of that unit's stabilizer."""
+    text = WECC.with_name("wecc_full.dyr").read_text()
+    Path("wecc.dyr").write_text(re.sub(r"161 'ST2CUT'[^/]*/", record_of_161, text))
+    return Path("wecc.dyr").resolve()
+
+
+def outages(*branches):
+    tables = (f'[[scenario]]\nname = "{each} out"\noutages = ["{each}"]\n' for each in branches)
+    return '[[scenario]]\nname = "base"\n' + "".join(tables)
+
+
 def faulty(folder, raw="case.raw", dyr="case.dyr", **options):
     """A pair from tests/data/faults, on which an earlier release was wrong."""
     return psstune.load_study(FAULTS / folder / raw, dyr=FAULTS / folder / dyr, **options)

@@ -1,11 +1,12 @@
 """The public functions. Each command is a thin shell over one of them; docs/python.md describes them.
 
-A `study` is a study file, a bundled name, or what `load_study` returns; a case alone also does, except for
-tuning. `settings` is a settings file, a run folder, a bundled name, or a sequence of `Setting`.
+A `study` is a study file, a bundled name, a dict of its tables, or what `load_study` returns; a case alone
+also does, except for tuning. `settings` is a settings file, a run folder, a bundled name, or a sequence of
+`Setting`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from psstune.base.files import write_atomically
 from psstune.base.output import Record, json_text
 from psstune.commands import check as checking
 from psstune.commands import compare as comparison
+from psstune.commands import linearize as linearization
 from psstune.commands import margins as margins_command
 from psstune.commands import modes as modes_command
 from psstune.commands import reproduce as reproduction
@@ -26,14 +28,14 @@ from psstune.commands import validate as validation
 from psstune.commands.init import InitResult, propose_study
 from psstune.commands.result import Result
 from psstune.design.formulation import Formulation
-from psstune.design.optimizer_choice import resolve_optimizer
+from psstune.design.optimizer_choice import resolve_optimizer, with_options
 from psstune.design.problem import Problem
 from psstune.design.setup import SettingsSource, Setup, set_up
 from psstune.optimizers.search import Optimizer, Search
 from psstune.running.workers import Progress, Workers
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study import settings_reader
-from psstune.study.reader import LoadsSource, Source, read_study, with_loads
+from psstune.study.reader import LoadsSource, Source, StudySource, read_study, with_loads
 from psstune.study.schema import Study
 from psstune.study.settings import Setting
 
@@ -47,6 +49,7 @@ __all__ = [
     "check",
     "compare",
     "init",
+    "linearize",
     "load_study",
     "margins",
     "modes",
@@ -63,7 +66,7 @@ __all__ = [
 
 
 def load_study(
-    source: Source | Study,
+    source: StudySource,
     *,
     dyr: Source | None = None,
     ignore_models: Sequence[str] = (),
@@ -76,7 +79,7 @@ def load_study(
 
 @contextmanager
 def _working_on(
-    study: Source | Study, workers: int | None, progress: Progress | None, scheduler: str | None = None
+    study: StudySource, workers: int | None, progress: Progress | None, scheduler: str | None = None
 ) -> Iterator[tuple[Setup, Workers]]:
     setup = set_up(load_study(study))
     with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
@@ -89,7 +92,7 @@ def read_settings(source: Source) -> tuple[Setting, ...]:
 
 
 def check(
-    study: Source | Study, *, workers: int | None = None, progress: Progress | None = None
+    study: StudySource, *, workers: int | None = None, progress: Progress | None = None
 ) -> checking.CheckResult:
     """What was read, what was approximated, and whether each scenario solves and starts at rest."""
     with Workers(workers, progress=progress) as pool:
@@ -97,7 +100,7 @@ def check(
 
 
 def init(
-    case: Source | Study,
+    case: StudySource,
     out: Source,
     *,
     unit: str | int | None = None,
@@ -116,21 +119,44 @@ def init(
 
 
 def modes(
-    study: Source | Study,
+    study: StudySource,
     settings: SettingsSource = None,
     *,
     all_eigenvalues: bool = False,
     below: float | None = None,
+    against: SettingsSource = None,
+    shapes: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> modes_command.ModesResult:
-    """The modes in the band, for each scenario."""
+    """The modes in the band, for each scenario. `against` sets each beside itself under other settings."""
     with _working_on(study, workers, progress) as (setup, pool):
-        return modes_command.modes(setup, settings, all_eigenvalues, below, pool)
+        listing = modes_command.listing_for(setup.study.goal, all_eigenvalues, below)
+        return modes_command.modes(setup, settings, listing, against, shapes, pool)
+
+
+def linearize(
+    study: StudySource,
+    out: Source | None = None,
+    *,
+    scenario: str | None = None,
+    settings: SettingsSource = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> linearization.LinearizeResult:
+    """One scenario's state-space matrices. With `out`, write them to a .npz or .mat file."""
+    with _working_on(study, 1, progress) as (setup, pool):
+        if out is not None:
+            linearization.check_file_name(Path(out))
+            run_folder.check_writable(Path(out).parent, [Path(out).name], setup, overwrite)
+        result = linearization.linearize(setup.with_settings(settings), scenario, pool)
+    if out is not None:
+        result.write(Path(out))
+    return result
 
 
 def sites(
-    study: Source | Study, *, workers: int | None = None, progress: Progress | None = None
+    study: StudySource, *, workers: int | None = None, progress: Progress | None = None
 ) -> siting.SitesResult:
     """Rank generators as stabilizer sites for each weak mode."""
     with _working_on(study, workers, progress) as (setup, pool):
@@ -138,7 +164,7 @@ def sites(
 
 
 def margins(
-    study: Source | Study,
+    study: StudySource,
     settings: SettingsSource = None,
     *,
     workers: int | None = None,
@@ -150,7 +176,7 @@ def margins(
 
 
 def screen(
-    study: Source | Study,
+    study: StudySource,
     settings: SettingsSource = None,
     *,
     contingencies: Source | None = None,
@@ -165,7 +191,7 @@ def screen(
 
 
 def simulate(
-    study: Source | Study,
+    study: StudySource,
     settings: SettingsSource = None,
     *,
     out: Source | None = None,
@@ -179,7 +205,7 @@ def simulate(
 
 
 def validate(
-    study: Source | Study,
+    study: StudySource,
     reference: Source,
     *,
     disturbance: str | None = None,
@@ -203,16 +229,17 @@ def validate(
     return result
 
 
-def problem(study: Source | Study) -> Problem:
+def problem(study: StudySource) -> Problem:
     """The study's optimization problem, to hand to SciPy or to an optimizer of your own."""
     with Workers(1) as pool:
         return Formulation(set_up(load_study(study)), pool).problem()
 
 
 def tune(
-    study: Source | Study,
+    study: StudySource,
     *,
     optimizer: str | Optimizer | None = None,
+    options: Mapping[str, object] | None = None,
     seed: int | None = None,
     max_evaluations: int | None = None,
     out: Source | None = None,
@@ -223,32 +250,29 @@ def tune(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> tuning.TuneResult:
-    """Find settings, and confirm them in ANDES. With `out`, write the run folder there."""
+    """Find settings, and confirm them in ANDES. With `out`, write the run folder there.
+
+    `options` are the optimizer's, over those in the study.
+    """
     overrides, folder = _overrides(seed, max_evaluations), None if out is None else Path(out)
-    setup = set_up(load_study(study))
+    setup = set_up(with_options(_with_stabilizers(study), optimizer, options))
     if resume and (folder is None or not (folder / run_folder.CHECKPOINT).is_file()):
         raise InputError(
             "there is no checkpoint to resume from; a finished run keeps none", file=str(out or "--out")
         )
-    if folder:
-        run_folder.check_writable(
-            folder,
-            (*run_folder.RUN_FILES, *list(run_folder.tuned_files(setup.cases))[1:]),
-            setup,
-            overwrite or resume,
-        )
-    with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
-        result = tuning.run_tuning(setup, optimizer, overrides, folder, resume, pool)
-        if folder and report:
-            from psstune.report.page import with_report
+    with run_folder.claimed(folder, setup, overwrite or resume) if folder else nullcontext():
+        with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
+            result = tuning.run_tuning(setup, optimizer, overrides, folder, resume, pool)
+            if folder and report:
+                from psstune.report.page import with_report
 
-            result = with_report(setup, result, folder, pool)
-    tuning.finish(result)
+                result = with_report(setup, result, folder, pool)
+        tuning.finish(result)
     return result
 
 
 def compare(
-    study: Source | Study,
+    study: StudySource,
     optimizers: Sequence[str | Optimizer] | Mapping[str, str | Optimizer],
     *,
     runs: int = 10,
@@ -261,7 +285,7 @@ def compare(
     progress: Progress | None = None,
 ) -> comparison.CompareResult:
     """Seeded runs of each optimizer at one budget. A mapping gives them names of your own."""
-    overrides, setup = _overrides(seed, max_evaluations), set_up(load_study(study))
+    overrides, setup = _overrides(seed, max_evaluations), set_up(_with_stabilizers(study))
     if isinstance(optimizers, Mapping):
         resolved = [(name, resolve_optimizer(setup.study, each)[1]) for name, each in optimizers.items()]
     else:
@@ -291,6 +315,18 @@ def plot(result: Result) -> "Figure":
     from psstune.report.figures import figure_of
 
     return figure_of(result)
+
+
+def _with_stabilizers(source: StudySource) -> Study:
+    study = load_study(source)
+    if study.source == study.case.file:
+        dyr = " --dyr FILE" * study.source.lower().endswith(".raw")
+        raise InputError(
+            "this is a case, and there is nothing to tune without a study; `psstune init "
+            f"{study.source}{dyr} --out study.toml` writes one",
+            file=study.source,
+        )
+    return study
 
 
 def _overrides(seed: int | None, max_evaluations: int | None) -> Record:

@@ -49,6 +49,8 @@ def test_figures_are_saved_in_both_formats_and_inside_the_run_folder(run):
         "04-margins",
         "05-phases",
         "07-disturbance-_.._up $^$",
+        "08-voltage-_.._up $^$",
+        *("09-bode-2", "10-root-locus-2", "11-step-2", "12-bode-3", "13-root-locus-3", "14-step-3"),
     ]
     assert sorted(path.name for path in (folder / "figures").iterdir()) == [
         f"{stem}.{kind}" for stem in stems for kind in ("png", "svg")
@@ -93,19 +95,12 @@ def test_the_report_in_a_browser(run, width, tmp_path):
         assert page.inner_text("#verdict").startswith("Goal met.")
         assert page.locator("#worst").bounding_box()["y"] < 800
         assert page.eval_on_selector_all("h2", "all => all.map(each => each.id)") == [
-            *(
-                "worst",
-                "settings",
-                "modes",
-                "shapes",
-                "convergence",
-                "margins",
-                "disturbances",
-                "warnings",
-                "repeat",
-            )
+            *("settings", "worst", "warnings", "assumed", "unit-1", "unit-2", "modes", "shapes"),
+            *("convergence", "margins", "disturbances", "repeat"),
         ]
-        assert page.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth > 0)") == [True] * 6
+        assert (
+            page.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth > 0)") == [True] * 13
+        )
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         text = page.inner_text("body")
         assert "<img src=x onerror=alert(1)>" in text

@@ -1,27 +1,24 @@
 """A study's disturbances in the time domain, each with a verdict, and a ringdown beside the eigenvalues."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from psstune.analysis.ringdown import Ringdown, ring_down
 from psstune.base.arrays import Floats
-from psstune.base.errors import InputError, Refusals
+from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.output import Record
 from psstune.design.goal import usual_listing
 from psstune.design.setup import Setup, by_scenario, scenario_case
-from psstune.linear.modes import Mode
-from psstune.linear.ringdown import fit_poles
 from psstune.running.workers import Workers
 from psstune.simulator import time_domain
-from psstune.simulator.case import Case
 from psstune.simulator.events import schedule
 from psstune.simulator.linearize import linearize_cached
 from psstune.simulator.loading import Cases
-from psstune.simulator.recording import Run, Selection
-from psstune.simulator.spectrum import Listing, case_spectrum
+from psstune.simulator.recording import Run
+from psstune.simulator.spectrum import Listing
 from psstune.simulator.traces import chosen_traces
 from psstune.study.schema import Disturbance, Scenario
 
@@ -32,10 +29,9 @@ Outcome = Literal["settled", "sustained", "lost synchronism", "solver failed"]
 
 SETTLING_BAND = 0.05  # of the peak swing
 _QUIET_S = 1.5  # that a run must end with, to count as settled
+_JUMP_S = 0.3
+_MUCH_WORSE, _NOTICEABLE_PU, _NOTICEABLE_S = 1.5, 0.01, 0.5
 _NO_SWING_PU = 1e-7
-_RINGS = 0.4  # a mode with more damping is gone too soon to fit
-_KICK_PU = 1e-6  # small enough to keep even a very high gain off its limit
-_FREQUENCY_AGREEMENT, _DAMPING_AGREEMENT = 0.02, 0.01
 
 
 @dataclass(frozen=True)
@@ -53,6 +49,7 @@ class Response:
     end_s: float
     columns: dict[str, Floats] = field(repr=False)
     swings: dict[str, Floats] = field(repr=False)
+    last_event_s: float = 0.0
 
     @property
     def summary(self) -> str:
@@ -63,6 +60,12 @@ class Response:
         trend = {True: ", and not dying out: unstable", False: ", but dying out", None: ""}[self.unstable]
         return f"still swinging at {self.end_s:g} s{trend}" if self.verdict == "sustained" else self.verdict
 
+    def voltage_swing(self, generator: str) -> float:
+        """From its lowest to its highest, once the last event's own jump is over."""
+        later = self.columns["time_s"] > self.last_event_s + _JUMP_S
+        trace = self.columns.get(f"terminal_pu:{generator}")
+        return float(np.ptp(trace[later])) if trace is not None and later.any() else 0.0
+
     def record(self) -> Record:
         return {name: value for name, value in vars(self).items() if name not in ("columns", "swings")}
 
@@ -70,35 +73,6 @@ class Response:
         import pandas as pd
 
         return pd.DataFrame(self.columns)
-
-
-@dataclass(frozen=True)
-class Ringdown:
-    """The mode that rings longest, as an eigenvalue and as fitted to a simulation."""
-
-    scenario: str
-    eigenvalue: Mode
-    fitted: Mode | None
-
-    @property
-    def agrees(self) -> bool:
-        return (
-            self.fitted is not None
-            and math.isclose(self.fitted.imag, self.eigenvalue.imag, rel_tol=_FREQUENCY_AGREEMENT)
-            and abs(self.fitted.damping_ratio - self.eigenvalue.damping_ratio) <= _DAMPING_AGREEMENT
-        )
-
-    def record(self) -> Record:
-        fitted = self.fitted and {
-            "frequency_hz": self.fitted.frequency_hz,
-            "damping_ratio": self.fitted.damping_ratio,
-        }
-        return {
-            "scenario": self.scenario,
-            "eigenvalue": self.eigenvalue.record(),
-            "fitted": fitted,
-            "agrees": self.agrees,
-        }
 
 
 @dataclass(frozen=True)
@@ -139,6 +113,40 @@ def run_disturbances(setups: Sequence[Setup], workers: Workers) -> list[Simulati
     ]
 
 
+def side_effects(before: Response, after: Response, generators: Sequence[str]) -> list[str]:
+    """What new settings make much worse at these units. A run that ended early is no measure."""
+    if before.itae is None or after.itae is None:
+        return []
+    warnings = []
+    for words, unit, noticeable, sides in (
+        (
+            "terminal voltage swings by",
+            "pu",
+            _NOTICEABLE_PU,
+            {name: [run.voltage_swing(name) for run in (before, after)] for name in generators},
+        ),
+        (
+            "stabilizer is at its output limit for",
+            "s",
+            _NOTICEABLE_S,
+            {name: [run.time_at_limit_s.get(name, 0) for run in (before, after)] for name in generators},
+        ),
+    ):
+        worse = {
+            name: new - old for name, (old, new) in sides.items() if new > _MUCH_WORSE * old + noticeable
+        }
+        if worse:
+            first, *others = sorted(worse, key=worse.__getitem__, reverse=True)
+            warnings.append(
+                f"In disturbance '{after.name}', generator {first}'s {words} {sides[first][1]:.3g} "
+                f"{unit} with "
+                f"these settings, against {sides[first][0]:.3g} {unit} before."
+                + f" It is much worse at generator {listing(others, 6)} too."
+                * bool(others)
+            )
+    return warnings
+
+
 def _doubts(responses: Sequence[Response], ringdown: Ringdown | None) -> list[str]:
     doubts = [
         f"In disturbance '{r.name}' the {r.summary}; try a smaller step_s."
@@ -159,7 +167,7 @@ def _run_job(
     try:
         case = scenario_case(cases[number], scenario)
         if disturbance is None:
-            return _ringdown(case, scenario.name, listing), linearize_cached(case).warnings
+            return ring_down(case, scenario.name, listing), linearize_cached(case).warnings
         switchings = schedule(case, disturbance)
         selection, remarks = chosen_traces(case, disturbance, tuned)
         run = time_domain.run(
@@ -176,7 +184,7 @@ def _run_job(
     ]
     response = judge_run(disturbance.name, scenario.name, run, times[0], times[-1])
     columns = {name: trace for name, trace in run.columns.items() if name == "time_s" or selection.has(name)}
-    return replace(response, columns=columns), [*splits, *remarks, *run.warnings]
+    return replace(response, columns=columns, last_event_s=times[-1]), [*splits, *remarks, *run.warnings]
 
 
 def judge_run(name: str, scenario: str, run: Run, first_event_s: float, last_event_s: float) -> Response:
@@ -222,27 +230,4 @@ def judge_run(name: str, scenario: str, run: Run, first_event_s: float, last_eve
         end_s,
         run.columns,
         run.swings,
-    )
-
-
-def _ringdown(case: Case, scenario: str, listing: Listing) -> Ringdown | None:
-    """Nudge the rotors in the shape of the mode that rings longest, and fit what follows."""
-    modes = [mode for mode in case_spectrum(listing, case).modes if mode.shape]
-    if not modes:
-        return None
-    mode = max(
-        [each for each in modes if each.damping_ratio < _RINGS] or modes[:1], key=lambda each: each.real
-    )
-    period_s = 1 / mode.frequency_hz
-    step_s, duration_s = min(period_s / 80, 0.02), min(8 * period_s, 12 / max(abs(mode.real), 1e-9), 30)
-    kick = {generator: _KICK_PU * swing.real for generator, swing in mode.shape.items()}
-    run = time_domain.run(case, [], duration_s, step_s, kick, tolerance=1e-10, selection=Selection(()))
-    if run.ending != "completed":
-        return Ringdown(scenario, mode, None)
-    time_s = run.columns["time_s"][10::3]  # without the first few steps, which hold the fastest transients
-    signals = np.array([run.columns[f"speed_pu:{generator}"][10::3] - 1 for generator in mode.shape])
-    poles = fit_poles(signals, float(time_s[1] - time_s[0]))
-    nearest = poles[np.abs(poles - mode.eigenvalue).argmin()] if len(poles) else None
-    return Ringdown(
-        scenario, mode, None if nearest is None else Mode(float(nearest.real), float(nearest.imag))
     )

@@ -20,7 +20,7 @@ from psstune.design.sites import fixed_sites
 from psstune.linear.closed_loop import close_loop
 from psstune.linear.eigen import is_stable
 from psstune.linear.margins import find_crossings
-from psstune.linear.phase import torque_paths
+from psstune.linear.phase import phase_degrees, torque_paths
 from psstune.linear.plant import Plant
 from psstune.linear.weak_eigenvalues import Region
 from psstune.running.workers import Workers
@@ -93,14 +93,8 @@ def _phases(mapping: ParameterMap, case: Case) -> tuple[Floats, Floats, Floats]:
     paths = torque_paths(plant, mapping.signals, omega)
     compensated = mapping.controller.response(mapping.values(np.empty(0)), 1j * omega, paths)
     first_signals = np.searchsorted(mapping.controller.signal_owner, np.arange(len(mapping.sites)))
-
-    def degrees(response: Complexes) -> Floats:
-        phase: Floats = np.degrees(np.unwrap(np.angle(response), axis=0)).T
-        phase -= 360 * np.round(np.median(phase, axis=1, keepdims=True) / 360)
-        return np.where(response.T != 0, phase, np.nan)  # no output has no phase
-
     peaks = PeakGains(gain_ratios(plant, mapping)).exact(mapping, mapping.values(np.empty(0)))
-    return degrees(compensated), degrees(paths[:, first_signals]), peaks
+    return phase_degrees(compensated), phase_degrees(paths[:, first_signals]), peaks
 
 
 def summarize_margins(

@@ -9,6 +9,22 @@ import typer
 
 import psstune
 from psstune.base.output import json_text
+from psstune.cli.options import (
+    Budget,
+    CaseName,
+    Dyr,
+    EitherName,
+    Folder,
+    Ignored,
+    Json,
+    LoadModel,
+    Overwrite,
+    Scheduler,
+    Seed,
+    Settings,
+    StudyName,
+    WorkerCount,
+)
 from psstune.cli.terminal import GOAL_MISSED, REFUSED, say, working
 
 if TYPE_CHECKING:
@@ -18,36 +34,6 @@ if TYPE_CHECKING:
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-
-StudyName = Annotated[
-    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
-]
-CaseName = Annotated[
-    str, typer.Argument(metavar="CASE", help="A .raw, .xlsx or .json file, or a bundled case.")
-]
-EitherName = Annotated[
-    str, typer.Argument(metavar="STUDY|CASE", help="A study or case file, or a bundled name.")
-]
-Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="The dyr file of a raw case.")]
-Ignored = Annotated[
-    str, typer.Option("--ignore-models", metavar="A,B", help="Leave out these dyr models of a raw case.")
-]
-LoadModel = Annotated[
-    str | None,
-    typer.Option("--loads", metavar="P,Q", help="Each is power, current or admittance, in the dynamics."),
-]
-Settings = Annotated[
-    str | None, typer.Option(metavar="FILE", help="A settings file, a run folder, or a bundled name.")
-]
-Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's seed.")]
-Budget = Annotated[int | None, typer.Option(metavar="N", help="The most candidates to evaluate.")]
-WorkerCount = Annotated[
-    int | None, typer.Option(metavar="N", help="Local processes; by default one for each core.")
-]
-Scheduler = Annotated[str | None, typer.Option(metavar="URL", help="Work on this Dask scheduler's workers.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def main() -> None:
@@ -160,6 +146,10 @@ def modes(
     below: Annotated[
         float | None, typer.Option(metavar="Z", help="Only modes with less damping; quick on a large grid.")
     ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="SETTINGS", help="Set each mode beside itself under these.")
+    ] = None,
+    shapes: Annotated[bool, typer.Option("--shapes", help="Give each mode's shape too.")] = False,
     dyr: Dyr = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
@@ -173,8 +163,31 @@ def modes(
             settings,
             all_eigenvalues=everything,
             below=below,
+            against=against,
+            shapes=shapes,
             workers=workers,
             progress=progress,
+        )
+    _show(result, as_json)
+
+
+@app.command()
+def linearize(
+    name: EitherName,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz or .mat file.")],
+    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the first.")] = None,
+    settings: Settings = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write a scenario's state-space matrices."""
+    with working() as progress:
+        study = _load(name, dyr, ignored, loads)
+        result = psstune.linearize(
+            study, out, scenario=scenario, settings=settings, overwrite=overwrite, progress=progress
         )
     _show(result, as_json)
 
@@ -272,7 +285,7 @@ def margins(
     workers: WorkerCount = None,
     as_json: Json = False,
 ) -> None:
-    """Show each stabilizer's gain margin and high-frequency gain."""
+    """Show each stabilizer's gain margin, high-frequency gain and peak gain."""
     with working() as progress:
         result = psstune.margins(
             _load(name, dyr, ignored, loads), settings, workers=workers, progress=progress

@@ -1,8 +1,10 @@
 """How each result is shown in the terminal."""
 
+import cmath
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import singledispatch
-from itertools import zip_longest
 
 from psstune.analysis.modal import ScenarioModes
 from psstune.base.errors import listing
@@ -10,6 +12,7 @@ from psstune.cli.tables import line, number, table
 from psstune.commands.check import CheckResult
 from psstune.commands.compare import CompareResult
 from psstune.commands.init import InitResult
+from psstune.commands.linearize import LinearizeResult
 from psstune.commands.margins import MarginsResult
 from psstune.commands.modes import ModesResult
 from psstune.commands.reproduce import ReproduceResult
@@ -20,7 +23,7 @@ from psstune.commands.sites import SitesResult
 from psstune.commands.tune import TuneResult
 from psstune.commands.validate import ValidateResult
 from psstune.linear.modes import Mode
-from psstune.report.wording import settings_table, verdict
+from psstune.report.wording import changes, modes_that_matter, stability, verdict
 
 _MOST_COMPARED = 12  # modes in a before-and-after table
 
@@ -28,10 +31,6 @@ _MOST_COMPARED = 12  # modes in a before-and-after table
 @singledispatch
 def show(result: Result) -> None:
     raise NotImplementedError(type(result))
-
-
-def _state(scenario: ScenarioModes) -> str:
-    return "stable" if scenario.stable else "UNSTABLE"
 
 
 def _title(scenario: ScenarioModes) -> str:
@@ -56,28 +55,73 @@ def _figures(mode: Mode | None) -> Sequence[str]:
 
 @show.register
 def _modes(result: ModesResult) -> None:
-    for scenario in result.scenarios:
-        header = (">Frequency (Hz)", ">Damping ratio", ">Real (1/s)", ">Imag (rad/s)", "Generators")
-        rows = ((*_figures(mode), f"{mode.imag:.3f}", ", ".join(mode.generators)) for mode in scenario.modes)
-        table(f"{_title(scenario)}: {_state(scenario)}", header, rows)
+    for position, scenario in enumerate(result.scenarios):
+        header = [">Frequency (Hz)", ">Damping ratio", ">Real (1/s)", ">Imag (rad/s)"]
+        rows = [[*_figures(mode), f"{mode.imag:.3f}"] for mode in scenario.modes]
+        if result.against:
+            header[3:] = [">Against: Hz", ">Damping", ">Real"]
+            rows = [
+                [*row[:3], *_figures(other)]
+                for row, other in zip(rows, result.against[position], strict=True)
+            ]
+        for row, mode in zip(rows, scenario.modes, strict=True):
+            row.append(_shape(mode) if result.shapes else ", ".join(mode.generators))
+        below = (
+            ""
+            if scenario.listed_below is None
+            else f"; modes with a damping ratio below {scenario.listed_below:.3g}"
+        )
+        table(
+            f"{_title(scenario)}: {stability(scenario)}{below}",
+            [*header, "Shape" if result.shapes else "Generators"],
+            rows,
+        )
+
+
+def _shape(mode: Mode) -> str:
+    swings = [(unit, swing) for unit, swing in mode.shape.items() if abs(swing) >= 0.1]
+    return ", ".join(
+        f"{unit} {abs(swing):.2f}∠{round(math.degrees(cmath.phase(swing)))}°" for unit, swing in swings
+    )
+
+
+@show.register
+def _linearize(result: LinearizeResult) -> None:
+    line(
+        f"Scenario {result.scenario}: {len(result.states)} states, {len(result.inputs)} inputs and "
+        f"{len(result.outputs)} outputs."
+    )
 
 
 @show.register
 def _tune(result: TuneResult) -> None:
     for before, after in zip(result.before, result.scenarios, strict=True):
         header = (">Before: Hz", ">Damping", ">Real", ">After: Hz", ">Damping", ">Real", "Generators")
-        pairs = zip_longest(before.modes[:_MOST_COMPARED], after.modes[:_MOST_COMPARED])
-        rows = (
-            (*_figures(old), *_figures(new), ", ".join(new.generators) if new else "") for old, new in pairs
-        )
+        pairs = modes_that_matter(result, [(before, after)], _MOST_COMPARED)
+        rows = ((*_figures(pair.old), *_figures(pair.new), pair.generators) for pair in pairs)
         table(
-            f"{_title(after)}: {_state(before)} before, {_state(after)} after; weakest modes first",
+            f"{_title(after)}: {stability(before)} before, {stability(after)} after; the weakest "
+            "modes, paired by shape",
             header,
             rows,
         )
-    for model, names, settings in settings_table(result.settings):
-        table(f"Settings ({model})", ("Generator", *(f">{name}" for name in names)), settings)
-    show(result.margins)
+    by_device = defaultdict(list)
+    for change in changes(result):
+        by_device[change.device, tuple(value.name for value in change.values)].append(change)
+    for (device, names), units in by_device.items():
+        table(
+            f"Settings: {device}",
+            ("Generator", *(f">{name}" for name in names)),
+            ((each.generator, *(value.new for value in each.values)) for each in units),
+        )
+    for what, generators in (
+        ("No stabilizer is needed at", result.left_out),
+        ("The present settings stay at", result.unchanged),
+    ):
+        if generators:
+            line(f"{what} generator {', '.join(generators)}.")
+    if result.margins.stabilizers:
+        show(result.margins)
     if result.screening:
         line(
             "Outages: " + ", ".join(f"{count} {status}" for status, count in result.screening.counts.items())
@@ -94,13 +138,21 @@ def _margins(result: MarginsResult) -> None:
             "unstable" if each.gain_margin_db is None else number(each.gain_margin_db, ".1f"),
             number(each.crossing_hz, ".2f"),
             f"{each.high_frequency_gain:,.0f}",
+            f"{each.peak_gain:,.1f}",
             each.scenario,
         )
         for each in result.stabilizers
     )
     table(
-        "Margins",
-        ("Generator", ">Gain margin (dB)", ">At (Hz)", ">High-frequency gain", "Worst scenario"),
+        "Gain margins",
+        (
+            "Generator",
+            ">Gain margin (dB)",
+            ">At (Hz)",
+            ">High-frequency gain",
+            ">Peak gain",
+            "Worst scenario",
+        ),
         rows,
     )
 
@@ -137,7 +189,7 @@ def _simulation(result: SimulationResult) -> None:
     if check := result.ringdown:
         sides = (("Eigenvalue", *_figures(check.eigenvalue)), ("Ringdown fit", *_figures(check.fitted)))
         title = (
-            f"The longest-ringing mode of scenario {check.scenario}: the engines "
+            f"The longest-ringing mode of scenario {check.scenario}: the eigenvalue and a simulation "
             f"{'agree' if check.agrees else 'DISAGREE'}"
         )
         table(title, ("From", ">Frequency (Hz)", ">Damping ratio", ">Real (1/s)"), sides)
@@ -203,6 +255,8 @@ def _init(result: InitResult) -> None:
         ("Outages", result.outages),
     ):
         line(f"{what}: {', '.join(names) or 'none'}")
+    if result.already_met:
+        line("The case already meets the target.", "bold")
 
 
 @show.register

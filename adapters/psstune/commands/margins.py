@@ -34,7 +34,10 @@ class MarginsResult(Result):
 
 def margins(setup: Setup, settings: SettingsSource, workers: Workers) -> MarginsResult:
     chosen = setup.with_settings(settings)
-    found, warnings = find_margins(setup, chosen.settings, workers), [*chosen.warnings]
+    # A dyr file's records are whole devices, so they count as the case's own.
+    is_whole = any(each.input == "record" for each in chosen.settings)
+    setup, given = (chosen, ()) if is_whole else (setup, chosen.settings)
+    found, warnings = find_margins(setup, given, workers), [*chosen.warnings]
     if not found[0].stable:
         warnings.insert(
             0, "The grid is unstable as it stands, whatever the margins are; `modes` shows where."
@@ -43,7 +46,7 @@ def margins(setup: Setup, settings: SettingsSource, workers: Workers) -> Margins
         f"{model} of generator {unit.label}"
         for unit in setup.case.generators
         for model, row in setup.case.stabilizers(unit)
-        if unit.in_service and in_service(row) and model not in STABILIZER_MODELS and not chosen.settings
+        if unit.in_service and in_service(row) and model not in STABILIZER_MODELS and not given
     ]
     if others:
         warnings.append(f"These stay in service, but their margins are not found: {listing(others, 6)}.")

@@ -9,38 +9,67 @@ from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.goal import usual_listing
 from psstune.design.setup import SettingsSource, Setup
+from psstune.linear.modes import Mode
+from psstune.linear.pairing import paired
 from psstune.running.workers import Workers
-from psstune.simulator.spectrum import DENSE_LIMIT
+from psstune.simulator.spectrum import DENSE_LIMIT, Listing
 from psstune.study.schema import Goal
+
+_ROOM = 0.1  # of damping ratio, above `below`, in which a mode's partner is looked for on a large grid
+_FEW_UNITS = 150
 
 
 @dataclass(frozen=True)
 class ModesResult(Result):
     scenarios: Sequence[ScenarioModes]
     goal: Goal
+    against: Sequence[Sequence[Mode | None]] | None = None  # for each mode, the same one under other settings
+    shapes: bool = False
 
     def _record(self) -> Record:
-        return {
-            "scenarios": [scenario.record() for scenario in self.scenarios],
-        }
+        records = [scenario.record(self.shapes) for scenario in self.scenarios]
+        for record, partners in zip(records, self.against or (), strict=False):
+            for mode, partner in zip(record["modes"], partners, strict=True):
+                mode["against"] = partner and partner.record(self.shapes)
+        return {"scenarios": records}
 
     def _rows(self) -> list[Record]:
-        return [
-            {"scenario": scenario.name} | mode.record()
-            for scenario in self.scenarios
-            for mode in scenario.modes
-        ]
+        rows = []
+        for scenario in self._record()["scenarios"]:
+            for mode in scenario["modes"]:
+                partner = mode.pop("against", None) or {}
+                rows.append(
+                    {
+                        "scenario": scenario["name"],
+                        **mode,
+                        **{f"against_{key}": partner[key] for key in partner},
+                    }
+                )
+        return rows
+
+
+def listing_for(goal: Goal, all_eigenvalues: bool, below: float | None) -> Listing:
+    if below is not None and not -1 < below <= 1:
+        raise InputError(f"--below takes a damping ratio as a fraction, such as 0.1, not {below:g}")
+    return replace(usual_listing(goal), in_full_up_to=DENSE_LIMIT, everywhere=all_eigenvalues, below=below)
 
 
 def modes(
-    setup: Setup, settings: SettingsSource, all_eigenvalues: bool, below: float | None, workers: Workers
+    setup: Setup,
+    settings: SettingsSource,
+    listing: Listing,
+    against: SettingsSource,
+    shapes: bool,
+    workers: Workers,
 ) -> ModesResult:
-    if below is not None and not -1 < below <= 1:
-        raise InputError(f"--below takes a damping ratio as a fraction, such as 0.1, not {below:g}")
-    setup = setup.with_settings(settings)
-    listing = replace(
-        usual_listing(setup.study.goal), in_full_up_to=DENSE_LIMIT, everywhere=all_eigenvalues, below=below
-    )
-    scenarios = scenario_modes(setup, workers, listing)
-    warnings = [*scenario_warnings(scenarios), *setup.warnings]
-    return ModesResult(scenarios, setup.study.goal, loads=setup.loads, warnings=warnings)
+    chosen = setup.with_settings(settings)
+    scenarios, partners = scenario_modes(chosen, workers, listing), None
+    warnings = [*scenario_warnings(scenarios), *chosen.warnings]
+    if against is not None:
+        other = setup.with_settings(against)
+        is_small = len(setup.case.generators) < _FEW_UNITS
+        wider = replace(listing, below=None if listing.below is None or is_small else listing.below + _ROOM)
+        pairs = zip(scenarios, scenario_modes(other, workers, wider), strict=True)
+        partners = [paired(own.modes, theirs.modes) for own, theirs in pairs]
+        warnings += other.settings_warnings
+    return ModesResult(scenarios, setup.study.goal, partners, shapes, loads=setup.loads, warnings=warnings)

@@ -14,6 +14,7 @@ from psstune.base.files import write_atomically
 from psstune.base.text import file_stems
 from psstune.design.setup import Setup
 from psstune.psse.dyr_writer import StabilizerRecord, rewritten
+from psstune.running.lock import locked, refuse_if_locked
 from psstune.simulator.andes_format import andes_json
 from psstune.simulator.case import Case
 from psstune.simulator.loading import Cases
@@ -52,6 +53,15 @@ def new_folder(study: Study) -> Iterator[Path]:
         with contextlib.suppress(OSError):
             folder.rmdir()
             folder.parent.rmdir()
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, setup: Setup, overwrite: bool) -> Iterator[None]:
+    """For one run of `tune`."""
+    refuse_if_locked(folder)
+    check_writable(folder, (*RUN_FILES, *list(tuned_files(setup.cases))[1:]), setup, overwrite)
+    with locked(folder):
+        yield
 
 
 def check_writable(folder: Path, names: Iterable[str], setup: Setup, overwrite: bool) -> None:

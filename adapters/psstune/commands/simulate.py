@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from psstune.analysis.disturbances import Response, Ringdown, run_disturbances
+from psstune.analysis.disturbances import Response, run_disturbances
+from psstune.analysis.ringdown import Ringdown
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text
 from psstune.base.text import file_stems

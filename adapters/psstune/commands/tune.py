@@ -62,6 +62,7 @@ class TuneResult(Result):
     mismatch: float  # between the search's eigenvalues and ANDES's
     study: Study = field(repr=False)  # with the optimizer that ran
     inputs: Record = field(repr=False)
+    tuned: Mapping[str, Sequence[str]] = field(repr=False)  # each generator's tuned parameters
     left_out: Sequence[str]  # the generators that got no stabilizer
     unchanged: Sequence[str]  # and those that keep theirs as it is
     present: Settings = field(repr=False)  # of the devices that were to be retuned
@@ -180,6 +181,7 @@ def run_tuning(
         inputs=inputs,
         warnings=[*warnings, *scenario_warnings(verdict.scenarios), *setup.warnings],
         loads=setup.loads,
+        tuned={name: list(site.ranges) for name, site in sites.items()},
         left_out=[name for name in sites if all(name != each.generator for each in verdict.settings)],
         unchanged=[each.generator for each in verdict.settings if each == sites[each.generator].present],
         present=[site.present for site in setup.sites if site.present],

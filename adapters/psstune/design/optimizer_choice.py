@@ -1,6 +1,8 @@
 """The optimizer that a study, or a caller, asks for."""
 
-from psstune.base.errors import Refusals
+from collections.abc import Mapping
+
+from psstune.base.errors import InputError, Refusals
 from psstune.optimizers.catalog import build_optimizer
 from psstune.optimizers.search import Optimizer
 from psstune.study.schema import Study
@@ -18,3 +20,15 @@ def resolve_optimizer(study: Study, given: str | Optimizer | None) -> tuple[str,
         return getattr(given, "__name__", type(given).__name__), given
     name = choice.name if given is None else given.strip().lower()
     return name, built.get(name) or build_optimizer(name, {})
+
+
+def with_options(study: Study, given: str | Optimizer | None, options: Mapping[str, object] | None) -> Study:
+    """With these options for the optimizer that will run."""
+    if not options:
+        return study
+    if callable(given):
+        raise InputError("options are for a built-in optimizer; a function of your own takes none")
+    choice = study.optimizer
+    name = choice.name if given is None else given.strip().lower()
+    tables = choice.model_dump(exclude_defaults=True) | {name: choice.options_for(name) | dict(options)}
+    return study.model_copy(update={"optimizer": type(choice).model_validate(tables)})

@@ -16,6 +16,7 @@ from psstune.simulator.case import Case
 from psstune.simulator.contingencies import Contingency, apply_contingency, live_branches
 from psstune.simulator.events import schedule
 from psstune.simulator.from_psse.contingency_list import ContingencyList, read_contingencies
+from psstune.simulator.from_psse.stabilizer_records import read_stabilizers
 from psstune.simulator.load_models import load_description
 from psstune.simulator.loading import Cases, load_cases
 from psstune.simulator.models import STABILIZER_MODELS
@@ -115,7 +116,11 @@ class Setup:
     def with_settings(self, source: SettingsSource) -> "Setup":
         file, warnings = "", list[str]()
         if isinstance(source, str | PathLike):
-            file, (source, warnings) = str(source), read_settings(source, STABILIZER_MODELS)
+            file, path = str(source), Path(source)
+            is_dyr = path.suffix.lower() == ".dyr"
+            source, warnings = (
+                read_stabilizers(self.cases, path) if is_dyr else read_settings(source, STABILIZER_MODELS)
+            )
         settings = labelled(self.cases, source or (), file)
         cases = self.cases.changed(lambda case: with_settings(case, settings, file))
         return replace(self, cases=cases, settings=settings, settings_warnings=warnings)

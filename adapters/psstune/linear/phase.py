@@ -33,3 +33,10 @@ def speed_ratios(plant: Plant, signals: Sequence[Signal], omega: Floats) -> Comp
     signal, speed = (np.diagonal(responses, -offset, axis1=1, axis2=2) for offset in (0, count))
     ratios: Complexes = np.divide(signal, speed, out=np.zeros_like(signal), where=speed != 0)
     return ratios
+
+
+def phase_degrees(response: Complexes) -> Floats:
+    """Unwrapped along each column, which becomes a row. No output has no phase."""
+    phase = np.degrees(np.unwrap(np.angle(response), axis=0)).T
+    phase -= 360 * np.round(np.median(phase, axis=1, keepdims=True) / 360)
+    return np.where(response.T != 0, phase, np.nan)

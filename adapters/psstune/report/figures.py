@@ -21,6 +21,7 @@ from psstune.commands.tune import TuneResult
 from psstune.commands.validate import ValidateResult
 from psstune.design.goal import as_users_read_it, needed_shift
 from psstune.design.phase_limits import PHASE_FREQUENCIES_HZ
+from psstune.linear.eigen import damping_ratios
 from psstune.linear.modes import Mode
 from psstune.report.overlays import overlay
 from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure, plain, series
@@ -50,17 +51,18 @@ def figure_of(result: Result) -> Figure:
 
 
 def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[ScenarioModes] = ()) -> Figure:
-    figure, (axes,) = new_figure(4.4)
+    figure, (axes,) = new_figure(3.6)
     old, new = (
         np.array([mode.eigenvalue for each in side for mode in each.modes], complex)
         for side in (before, after)
     )
     both = np.concatenate([old, new, [0]])
     # A few heavily damped modes would squeeze the ones that matter into a corner.
-    weak = both[-both.real <= 0.45 * np.abs(both)]
-    left = 1.15 * min(
-        weak.real.min(), 1.5 * (goal.real_part or 0), np.median(new.real) if len(new) else 0, -0.5
-    )
+    least = [damping_ratios(side).min() for side in (old, new) if len(side)]
+    weak = both[
+        damping_ratios(both) <= max(0.25, 1.5 * (goal.damping_ratio or 0), *(1.1 * each for each in least))
+    ]
+    left = 1.15 * min(weak.real.min(), 1.5 * (goal.real_part or 0), -1)
     low, high = goal.band_hz
     if goal.damping_ratio or goal.real_part:
         frequencies = np.linspace(low, high, 200)
@@ -90,10 +92,10 @@ def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[Scenari
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set(
         xlim=(left, max(both.real.max(), 0) - 0.06 * left),
-        ylim=(0, 1.05 * max(high, both.imag.max() / math.tau)),
+        ylim=(0, max(1.2 * weak.imag.max() / math.tau, high / 2)),
     )
-    hidden = int(np.sum(both.real < left))
-    axes.set_xlabel("Real part (1/s)" + (f"; {hidden} well-damped modes lie further left" if hidden else ""))
+    hidden = int(np.sum((both.real < left) | (both.imag > math.tau * axes.get_ylim()[1])))
+    axes.set_xlabel("Real part (1/s)" + (f"; {hidden} well-damped modes lie outside" if hidden else ""))
     axes.set_ylabel("Frequency (Hz)")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
@@ -118,7 +120,7 @@ def _objective_axes(axes: Any, goal: Goal, shown: Sequence[float]) -> None:
     axes.set(xscale="log", xlabel="Evaluations")
     if goal.objective == "margin":
         axes.axhline(1, color=GREY, linestyle=":", linewidth=1.2, label="Goal")
-        axes.set_ylabel("Best margin")
+        axes.set_ylabel("Margin on the targets")
         top = max([*shown, 1])
         axes.set_ylim(
             max(min([*shown, 0]), min(-0.5, 1.5 * max(shown, default=0))) - 0.05, top + 0.08 * abs(top)
@@ -129,7 +131,7 @@ def _objective_axes(axes: Any, goal: Goal, shown: Sequence[float]) -> None:
 
 
 def convergence(result: TuneResult) -> Figure:
-    figure, (axes,) = new_figure(3.0)
+    figure, (axes,) = new_figure(2.2)
     counts, objectives = zip(*result.history, strict=True)
     axes.step(
         counts,
@@ -181,17 +183,16 @@ def gain_margins(result: MarginsResult, goal: Goal) -> Figure:
     margins.bar_label(bars, words, padding=3, fontsize=8)
     margins.margins(x=0.15)
     margins.set_xlim(left=0)
-    gains.scatter([max(each.high_frequency_gain, 1e-3) for each in result.stabilizers], rows, color=AFTER)
+    gains.scatter([max(each.peak_gain, 1e-3) for each in result.stabilizers], rows, color=AFTER)
     margins.set(
         yticks=rows, yticklabels=[plain(each.generator) for each in result.stabilizers], ylabel="Generator"
     )
     margins.set_xlabel("Gain margin (dB)")
     margins.invert_yaxis()
-    gains.set(xscale="log", xlabel="High-frequency gain (pu/pu)")
-    for axes, limit in ((margins, goal.gain_margin_db), (gains, goal.max_high_frequency_gain)):
-        if limit:
-            axes.axvline(limit, color=BEFORE, linestyle="--")
-            axes.set_title(f"Limit: {limit:g}", fontsize=9, color=BEFORE)
+    gains.set(xscale="log", xlabel="Peak gain (pu/pu)")
+    if limit := goal.gain_margin_db:
+        margins.axvline(limit, color=BEFORE, linestyle="--")
+        margins.set_title(f"Limit: {limit:g}", fontsize=9, color=BEFORE)
     gains.set_xlim(gains.get_xlim()[0] / 3, gains.get_xlim()[1] * 3)
     return figure
 
@@ -213,7 +214,8 @@ def phases(result: MarginsResult) -> Figure:
         axes.plot(PHASE_FREQUENCIES_HZ, each.phase_deg, color=AFTER, label="Compensated")
         axes.set(xscale="log", xticks=[0.1, 0.3, 1, 2])
         axes.xaxis.set_major_formatter(ScalarFormatter())
-        axes.set_title(f"Generator {plain(each.generator)}", fontsize=9)
+        silent = ": no output" * bool(np.isnan(each.phase_deg).all())
+        axes.set_title(f"Generator {plain(each.generator)}{silent}", fontsize=9)
     for unused in range(len(shown), len(panels)):
         panels[unused].set_visible(False)
         panels[unused - columns].tick_params(labelbottom=True)
@@ -227,7 +229,7 @@ def phases(result: MarginsResult) -> Figure:
 
 def responses(runs: Sequence[tuple[str, Response]]) -> Figure:
     """A panel for each run, all showing the generators that swing most in the last."""
-    figure, panels = new_figure(0.9 + 1.9 * len(runs), len(runs), sharex=True)
+    figure, panels = new_figure(0.7 + 1.3 * len(runs), len(runs), sharex=True)
     swings = runs[-1][1].swings
     largest = sorted(swings, key=lambda name: -np.abs(swings[name]).max())[: len(COLOURS) - 2]
     for axes, (title, run) in zip(panels, runs, strict=True):
@@ -242,9 +244,35 @@ def responses(runs: Sequence[tuple[str, Response]]) -> Figure:
                 )
         axes.set_title(f"{plain(title)}: {run.summary}", fontsize=10, loc="left")
     panels[-1].set_xlabel("Time (s)")
-    figure.supylabel("Speed less centre of inertia (10⁻³ pu)", fontsize=10)
+    figure.supylabel("Swing in speed (10⁻³ pu)", fontsize=10)
     figure.legend(
         *panels[-1].get_legend_handles_labels(),
+        loc="outside right upper",
+        title="Generator",
+        frameon=False,
+        fontsize=9,
+    )
+    return figure
+
+
+def terminal_voltages(before: Response, after: Response, generators: Sequence[str]) -> Figure:
+    """Of those among these units that swing most with the new settings."""
+    present = [name for name in generators if f"terminal_pu:{name}" in after.columns]
+    figure, panels = new_figure(2.1, 1, 2, sharey=True)
+    for axes, title, run in zip(panels, ("Before", "After"), (before, after), strict=True):
+        for number, name in enumerate(sorted(present, key=after.voltage_swing, reverse=True)[:_MOST_SERIES]):
+            axes.plot(
+                run.columns["time_s"],
+                run.columns[f"terminal_pu:{name}"],
+                linewidth=1.1,
+                label=plain(name),
+                **series(number),
+            )
+        axes.set_title(title, fontsize=10, loc="left")
+        axes.set_xlabel("Time (s)")
+    panels[0].set_ylabel("Terminal voltage (pu)")
+    figure.legend(
+        *panels[1].get_legend_handles_labels(),
         loc="outside right upper",
         title="Generator",
         frameon=False,

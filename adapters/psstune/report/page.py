@@ -11,7 +11,8 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from psstune.analysis.disturbances import Simulation, run_disturbances
+from psstune.analysis.commissioning import UnitSheet, unit_sheets
+from psstune.analysis.disturbances import Response, Simulation, run_disturbances, side_effects
 from psstune.analysis.modal import ScenarioModes
 from psstune.base.files import write_atomically
 from psstune.base.text import file_stems, printable
@@ -19,13 +20,14 @@ from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
 from psstune.design.goal import margin_of
 from psstune.design.setup import Setup
-from psstune.linear.modes import Mode
-from psstune.report import figures, wording
+from psstune.report import figures, unit_figures, wording
 from psstune.report.style import save
 from psstune.running.workers import Progress, Workers
-from psstune.study.schema import Goal
+from psstune.simulator.case import Case, Generator
+from psstune.simulator.stabilizers import dyr_records
 
-_SHAPES = 3
+Drawings = dict[str, Callable[[], Figure] | None]
+_SHAPES, _ROWS, _ROWS_FOR_ONE_UNIT = 3, 12, 6
 
 
 def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers) -> TuneResult:
@@ -34,16 +36,22 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
         before, after = run_disturbances([setup, setup.with_settings(result.settings)], workers)
         doubts = [warning for warning in after.warnings if not warning.startswith("In scenario")]
         doubts += [
-            f"With these settings, disturbance '{r.name}' ends {r.summary}."
+            f"With these settings, disturbance '{r.name}' ends like this: {r.summary}."
             for r in after.disturbances
             if r.unstable
         ]
+        tuned = [site.generator for site in setup.sites]
+        for old, new in zip(before.disturbances, after.disturbances, strict=True):
+            doubts += side_effects(old, new, tuned)
         result = replace(
             result,
             warnings=[*doubts, *result.warnings],
             simulation=SimulationResult(**vars(after), loads=result.loads),
         )
-        _write_report(folder, result, before, workers.progress)
+        changed = [each for each in result.margins.stabilizers if each.generator not in result.unchanged]
+        sheets = unit_sheets(setup, result.settings, changed, workers) if changed else []
+        images = _draw(folder, _drawings(result, before, sheets), workers.progress)
+        write_atomically(folder / "report.html", _page(setup, result, before, sheets, images))
     except Exception as error:
         return replace(
             result,
@@ -52,33 +60,44 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
     return result
 
 
-def _write_report(folder: Path, result: TuneResult, before: Simulation, progress: Progress) -> None:
-    """`result` carries the simulation with its settings, and `before` is that of the case as given."""
-    goal = result.study.goal
-    after = result.simulation.disturbances if result.simulation else []
-    pairs = list(zip(before.disturbances, after, strict=True))
-    worst = {"Before": _worst(goal, result.before), "After": _worst(goal, result.judged)}
-    shaped = worst["After"] and worst["After"][0]
-    weakest = sorted(shaped.modes, key=partial(margin_of, goal))[:_SHAPES] if shaped else []
-
-    drawings: dict[str, Callable[[], Figure] | None] = {
+def _drawings(result: TuneResult, before: Simulation, sheets: Sequence[UnitSheet]) -> Drawings:
+    """By the names of their files. One that this run does not have is None, so that the numbers stay."""
+    goal, margins = result.study.goal, result.margins
+    weakest = sorted(_weakest_scenario(result).modes, key=partial(margin_of, goal))[:_SHAPES]
+    are_several = len(margins.stabilizers) > 1  # one has it all on its sheet
+    drawings: Drawings = {
         "s-plane": partial(figures.figure_of, result),
         "mode-shapes": partial(figures.mode_shapes, weakest) if weakest else None,
-        "convergence": partial(figures.convergence, result) if result.history else None,
-        "margins": partial(figures.gain_margins, result.margins, goal),
-        "phases": partial(figures.phases, result.margins),
+        "convergence": partial(figures.convergence, result) if result.evaluations else None,
+        "margins": partial(figures.gain_margins, margins, goal) if are_several else None,
+        "phases": partial(figures.phases, margins) if are_several else None,
         "outages": partial(figures.outages, result.screening) if result.screening else None,
     }
-    stems = [f"disturbance-{stem}" for stem in file_stems([response.name for response in after])]
-    for stem, (old, new) in zip(stems, pairs, strict=True):
-        drawings[stem] = partial(figures.responses, [("Before", old), ("After", new)])
+    runs = _disturbances(result, before)
+    for stem, old, new in runs:
+        drawings[f"disturbance-{stem}"] = partial(figures.responses, [("Before", old), ("After", new)])
+    for stem, old, new in runs:
+        drawings[f"voltage-{stem}"] = partial(figures.terminal_voltages, old, new, list(result.tuned))
+    for stem, sheet in _units(sheets):
+        drawings[f"bode-{stem}"] = partial(unit_figures.bode, sheet, goal)
+        drawings[f"root-locus-{stem}"] = partial(unit_figures.root_locus, sheet, goal)
+        drawings[f"step-{stem}"] = partial(unit_figures.reference_step, sheet)
+    return drawings
+
+
+def _draw(folder: Path, drawings: Drawings, progress: Progress) -> dict[str, str]:
     images = {}
     for number, (name, draw) in enumerate(drawings.items(), 1):
         progress("Drawing", number, len(drawings), "")
         if draw:
             svg = save(draw(), folder / "figures" / f"{number:02}-{name}")
             images[name] = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return images
 
+
+def _page(
+    setup: Setup, result: TuneResult, before: Simulation, sheets: Sequence[UnitSheet], images: dict[str, str]
+) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -87,26 +106,55 @@ def _write_report(folder: Path, result: TuneResult, before: Simulation, progress
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"number": _number, "right": ">{}".format}
-    page = environment.get_template("report.html.j2").render(
+    environment.filters |= {"number": _number, "stability": wording.stability}
+    goal, earlier = result.study.goal, {each.name: each for each in result.before}
+    places = {name: setup.cases.find(name) for name in result.tuned}
+    most = _ROWS_FOR_ONE_UNIT if len(places) == 1 else _ROWS
+    return environment.get_template("report.html.j2").render(
         result=result,
         record=result.to_dict(),
         verdict=wording.verdict(result),
         goal=wording.goal_text(goal),
         misses=lambda mode: margin_of(goal, mode) < 1,
-        worst=worst,
-        settings=wording.settings_table(result.settings),
-        shaped=shaped,
-        disturbances=list(zip(stems, pairs, strict=True)),
+        changes=wording.changes(result),
+        bus_names={name: _bus_name(case, unit) for name, (case, unit) in places.items()},
+        dyr_records={
+            each.generator: dyr_records(places[each.generator][0], [each])[0].text()
+            for each in result.settings
+        },
+        mattered=wording.modes_that_matter(
+            result, [(earlier.get(each.name), each) for each in result.judged], _ROWS_FOR_ONE_UNIT
+        ),
+        scenarios=[
+            (old, new, wording.modes_that_matter(result, [(old, new)], most))
+            for old, new in zip(result.before, result.scenarios, strict=True)
+        ],
+        shaped=_weakest_scenario(result),
+        disturbances=_disturbances(result, before),
+        units=_units(sheets),
         images=images,
         command=_command(result),
     )
-    write_atomically(folder / "report.html", page)
 
 
-def _worst(goal: Goal, scenarios: Sequence[ScenarioModes]) -> tuple[ScenarioModes, Mode] | None:
-    modes = [(scenario, mode) for scenario in scenarios if not scenario.check_only for mode in scenario.modes]
-    return min(modes, key=lambda each: margin_of(goal, each[1]), default=None)
+def _bus_name(case: Case, unit: Generator) -> str:
+    return next(str(bus.get("name", "")).strip() for bus in case.tables["Bus"] if bus["idx"] == unit.bus)
+
+
+def _disturbances(result: TuneResult, before: Simulation) -> list[tuple[str, Response, Response]]:
+    after = result.simulation.disturbances if result.simulation else []
+    return list(zip(file_stems([each.name for each in after]), before.disturbances, after, strict=True))
+
+
+def _units(sheets: Sequence[UnitSheet]) -> list[tuple[str, UnitSheet]]:
+    return list(zip(file_stems([each.margins.generator for each in sheets]), sheets, strict=True))
+
+
+def _weakest_scenario(result: TuneResult) -> ScenarioModes:
+    goal = result.study.goal
+    return min(
+        result.judged, key=lambda each: min((margin_of(goal, mode) for mode in each.modes), default=math.inf)
+    )
 
 
 def _number(value: float | None, form: str = ".3f") -> str:

@@ -1,54 +1,150 @@
 """Sentences and rows that the report and the terminal share."""
 
 import math
-from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-from psstune.base.tunable import LEAD_LAG
+from psstune.analysis.modal import ScenarioModes
 from psstune.commands.tune import TuneResult
+from psstune.design.goal import margin_of
+from psstune.linear.modes import Mode
+from psstune.linear.pairing import paired
 from psstune.study.schema import Goal
-from psstune.study.settings import Settings
+
+_PREFERENCES = {
+    "margin": "",
+    "least_gain": "with the least gain",
+    "least_change": "with the least change",
+    "fewest": "with the fewest stabilizers",
+}
+_MATTERS = 1.5  # a mode with more margin on the targets than this, before and after, does not
 
 
 def goal_text(goal: Goal) -> str:
     targets = [f"damping ratio ≥ {goal.damping_ratio:g}"] if goal.damping_ratio else []
     targets += [f"real part ≤ {goal.real_part:g} 1/s"] if goal.real_part else []
-    limits = [f"gain margin ≥ {goal.gain_margin_db:g} dB"] if goal.gain_margin_db else []
-    limits += (
-        [f"high-frequency gain ≤ {goal.max_high_frequency_gain:g}"] if goal.max_high_frequency_gain else []
-    )
-    return "; ".join([f"{' and '.join(targets)} from {goal.band_hz[0]:g} to {goal.band_hz[1]:g} Hz", *limits])
+    whose = " for the tuned units' own modes, with no harm to others" * (goal.modes == "own")
+    parts = [
+        f"{' and '.join(targets)} from {goal.band_hz[0]:g} to {goal.band_hz[1]:g} Hz{whose}",
+        goal.gain_margin_db and f"gain margin ≥ {goal.gain_margin_db:g} dB",
+        goal.max_high_frequency_gain and f"high-frequency gain ≤ {goal.max_high_frequency_gain:g}",
+        goal.phase_deg
+        and "phase {:g}° to {:g}° from {:g} to {:g} Hz".format(*goal.phase_deg, *goal.phase_band_hz),
+        _PREFERENCES[goal.prefer],
+    ]
+    return "; ".join(part for part in parts if isinstance(part, str) and part)
+
+
+def stability(scenario: ScenarioModes) -> str:
+    return {True: "stable", False: "UNSTABLE", None: "stability not shown"}[scenario.stable]
 
 
 def verdict(result: TuneResult) -> tuple[str, str]:
     """A headline, and the figures behind it."""
     # Rounded down, so that a near miss never reads as 1.000.
-    figures = f"The margin is {math.floor(1000 * result.margin) / 1000:.3f}, where 1 just meets the targets"
+    least = "at least " * (result.worst["damping_ratio"] is None and result.margin > 0)
+    figures = (
+        f"The margin on the targets is {least}{math.floor(1000 * result.margin) / 1000:.3f}, where 1 "
+        "just meets them."
+    )
     if result.worst["damping_ratio"] is not None:
+        where = "Of the tuned units' own modes" if result.study.goal.modes == "own" else "In the band"
         figures += (
-            f". In the band: least damping ratio {result.worst['damping_ratio']:.4f}, largest "
-            f"real part {result.worst['real_part']:.3f} 1/s"
+            f" {where}: least damping ratio {result.worst['damping_ratio']:.4f}, largest "
+            f"real part {result.worst['real_part']:.3f} 1/s."
         )
-    stable = all(scenario.stable for scenario in result.judged)
+    if result.screening and (estimated := result.screening.counts.get("estimated")):
+        figures += f" {estimated:,} outages were only estimated."
+    is_unstable = any(scenario.stable is False for scenario in result.judged)
     if not result.goal_met:
-        return "Goal missed." if stable else "Goal missed, and the grid is unstable.", figures + (
-            ". A rule is broken; see the warnings." if result.margin >= 1 else "."
-        )
-    if not stable:
-        return "Goal met, but the grid stays unstable outside the band.", figures + "."
-    return "Goal met.", figures + "."
+        broken = " A rule is broken; see the warnings." * (result.margin >= 1)
+        return "Goal missed, and the grid is unstable." if is_unstable else "Goal missed.", figures + broken
+    if is_unstable:
+        return "Goal met, but the grid stays unstable in a mode that the goal does not cover.", figures
+    return "Goal met.", figures
 
 
-def settings_table(settings: Settings) -> list[tuple[str, list[str], list[list[str]]]]:
-    """For each model: its name, its columns after the generator, and its rows."""
-    by_model = defaultdict(list)
-    for setting in settings:
-        cells: dict[str, str] = {"Input": setting.input} if setting.model == LEAD_LAG else {}
-        cells |= {name: f"{value:.6g}" for name, value in setting.values.items()}
-        by_model[setting.model].append((setting.generator, cells))
-    tables = []
-    for model, rows in by_model.items():
-        names = [name for name in rows[0][1] if any(cells[name] != "0" for _, cells in rows)]
-        tables.append(
-            (model, names, [[generator, *(cells[name] for name in names)] for generator, cells in rows])
+@dataclass(frozen=True)
+class Value:
+    name: str
+    old: str | None
+    new: str
+    is_on_bound: bool
+
+
+@dataclass(frozen=True)
+class Change:
+    generator: str
+    device: str
+    values: list[Value]
+
+
+def changes(result: TuneResult) -> list[Change]:
+    """Of a new device every value in use, and of an existing one those that were tuned or differ."""
+    present, found = {each.generator: each.values for each in result.present}, []
+    for setting in (each for each in result.settings if each.generator not in result.unchanged):
+        old, tuned = present.get(setting.generator), result.tuned[setting.generator]
+        values = [
+            Value(
+                name,
+                f"{old[name]:.6g}" if old else None,
+                f"{value:.6g}",
+                name in result.on_bounds[setting.generator],
+            )
+            for name, value in setting.values.items()
+            if name in tuned or (value != old[name] if old else value)
+        ]
+        inputs = "speed and power" if setting.input == "dual" else setting.input
+        found.append(
+            Change(
+                setting.generator,
+                f"new {setting.model} on {inputs}" if setting.is_new else f"{setting.model}, retuned",
+                values,
+            )
         )
-    return tables
+    return found
+
+
+@dataclass(frozen=True)
+class ModePair:
+    """One mode before and after. A side is None if it has no partner among those listed."""
+
+    scenario: str
+    old: Mode | None
+    new: Mode | None
+
+    @property
+    def sides(self) -> list[Mode]:
+        return [mode for mode in (self.new, self.old) if mode]
+
+    @property
+    def generators(self) -> str:
+        return ", ".join(self.sides[0].generators[:4])
+
+
+def modes_that_matter(
+    result: TuneResult, scenarios: Iterable[tuple[ScenarioModes | None, ScenarioModes]], most: int
+) -> list[ModePair]:
+    """The weakest, before or after. Those that the verdict quotes come first, and then any own modes."""
+    goal, pairs = result.study.goal, []
+    for before, after in scenarios:
+        partners = paired(after.modes, before.modes if before else ())
+        pairs += [ModePair(after.name, old, new) for old, new in zip(partners, after.modes, strict=True)]
+        pairs += [
+            ModePair(after.name, old, None)
+            for old in (before.modes if before else ())
+            if all(old is not each for each in partners)
+        ]
+
+    def rank(pair: ModePair) -> tuple[bool, bool, float]:
+        is_quoted = pair.new is not None and pair.new.damping_ratio == result.worst["damping_ratio"]
+        margin = min(margin_of(goal, mode) for mode in pair.sides)
+        is_own = (
+            goal.modes == "own"
+            and margin < _MATTERS
+            and any(mode.is_led_by(result.tuned) for mode in pair.sides)
+        )
+        return not is_quoted, not is_own, margin
+
+    pairs.sort(key=rank)
+    return [pair for place, pair in enumerate(pairs[:most]) if place < 3 or rank(pair)[2] < _MATTERS]

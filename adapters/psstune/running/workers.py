@@ -84,7 +84,7 @@ class Workers:
             self.progress(label, 0, len(items), "")
         for position, item in enumerate(items):
             worth_it = slow or self._pool or self._spent_here_s > _POOL_PAYS_AFTER_S
-            if worth_it and len(items) - position > 1 and (self.count > 1 or self._scheduler):
+            if self._scheduler or (worth_it and len(items) - position > 1 and self.count > 1):
                 self._pool = self._pool or _LocalPool(self.count)
                 for offset, outcome in self._pool.run(task, shared, items[position:]):
                     finished(position + offset, outcome)

@@ -178,6 +178,9 @@ def _new_device(setting: Setting) -> tuple[str, Row]:
     """As PSS/E users expect it."""
     if setting.model == LEAD_LAG:
         return "IEEEST", _as_ieeest(setting)
+    if setting.input == "record":
+        remote = {name: int(bus) or None for name, bus in setting.values.items() if name.startswith("busr")}
+        return setting.model, {**setting.values, **remote}
     return setting.model, _NEW_PSS2B | device_values(setting)
 
 

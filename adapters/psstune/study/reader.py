@@ -22,6 +22,7 @@ LoadsSource = str | Sequence[str] | Mapping[str, Any]
 NameCheck = Callable[[Study], object]
 
 CASE_SUFFIXES = (".raw", ".xlsx", ".json")
+StudySource = Source | Study | Mapping[str, Any]
 _TABLES: dict[str, type[Table]] = {
     "case": schema.CaseFiles,
     "loads": schema.Loads,
@@ -50,14 +51,18 @@ _WORDING = {
 
 
 def read_study(
-    source: Source | Study,
+    source: StudySource,
     dyr: Source | None,
     ignore_models: Sequence[str],
     models: StabilizerModels,
     check_names: NameCheck,
 ) -> Study:
     """If a file is refused, `check_names` gets the part that passed, so that all errors come at once."""
-    if not isinstance(source, Study):
+    if isinstance(source, Mapping):
+        source = study_from_data(
+            {"format": schema.FORMAT} | _as_tables(source), "study", Path(), models, check_names
+        )
+    elif not isinstance(source, Study):
         path, name = Path(source), str(source).strip().lower()
         refuse_binary_case(path)
         if name in bundled.studies():
@@ -82,6 +87,17 @@ def read_study(
             "a study names its own dyr file and ignored models, under [case]", file=source.source
         )
     return source
+
+
+def _as_tables(value: Any) -> Any:
+    """What a program may give, as TOML would."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_tables(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list | tuple | range):
+        return [_as_tables(each) for each in value]
+    if isinstance(value, PathLike):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value  # NumPy's numbers and arrays
 
 
 def refuse_binary_case(path: Path) -> None:

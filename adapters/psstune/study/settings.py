@@ -19,17 +19,18 @@ class Setting:
     With the model "lead-lag" it is a new device, and `values` holds K, Tw and T1 to T4. So is a "PSS2B" with
     the input "dual". Any other changes the device that the generator has, and `values` holds the parameters
     to change.
+    With the input "record", `values` holds every field of a dyr record, which takes the place of any other.
     """
 
     generator: str
     values: Mapping[str, float]
     model: str = LEAD_LAG
-    input: Input | Literal["dual"] = "speed"
+    input: Input | Literal["dual", "record"] = "speed"
     output_limit: float | None = None
 
     @property
     def is_new(self) -> bool:
-        return self.model == LEAD_LAG or self.input == "dual"
+        return self.model == LEAD_LAG or self.input in ("dual", "record")
 
     def record(self) -> Record:
         record: Record = {

@@ -1,0 +1,61 @@
+"""Reads the stabilizers of a dyr file as settings for a case."""
+
+from pathlib import Path
+from typing import Any
+
+from psstune.base import limits
+from psstune.base.errors import InputError, Refusals, listing
+from psstune.base.text import read_text
+from psstune.psse.dyr import parse_dyr
+from psstune.simulator.case import in_service
+from psstune.simulator.catalog import model_names
+from psstune.simulator.loading import Cases
+from psstune.simulator.models.declaration import Reading
+from psstune.simulator.models.families import declaration_of, kind_of, kind_of_record
+from psstune.study.settings import Setting, Settings
+
+
+def read_stabilizers(cases: Cases, path: Path) -> tuple[Settings, list[str]]:
+    """With warnings. A record of a unit that is out of service, or has no exciter, is passed over."""
+    dyr, refusals, case = (
+        parse_dyr(read_text(path, limits.CASE_FILE_BYTES), str(path), kind_of),
+        Refusals(str(path)),
+        cases.main,
+    )
+    units = {(unit.bus, unit.id): unit for each in reversed(list(cases)) for unit in each.generators}
+    settings, warnings = [], list(dyr.warnings)
+    for record in (each for each in dyr.records if kind_of_record(each) == "stabilizer"):
+        with refusals.at(f"line {record.line}"):
+            model, unit = declaration_of(record), units.get((record.bus, record.id))
+            if model is None or model.__name__ not in model_names(case.follows_psse):
+                raise InputError(f"this case cannot take a {record.model}")
+            if unit is None:
+                raise InputError(f"the case has no generator {record.bus}:{record.id}")
+            no_grid: Any = None  # no stabilizer looks anything up
+            model.read(
+                reading := Reading(record.values(model.FIELDS.split()), unit.source, case.base_mva, no_grid)
+            )
+            if unit.in_service and unit.exciter:
+                settings.append(Setting(unit.label, reading.values, model.__name__, "record"))
+                warnings += [f"{path}: {record.model} ({unit.label}) {remark}." for remark in reading.remarks]
+    refusals.raise_any()
+    given = {each.generator for each in settings}
+    if kept := [
+        unit.label
+        for unit in case.generators
+        if unit.label not in given and any(in_service(row) for _, row in case.stabilizers(unit))
+    ]:
+        warnings.append(
+            f"{path} has no stabilizer for generator {listing(kept)}, so the case's own stays in service."
+        )
+
+    def others(records: Any) -> list[list[str]]:
+        return [
+            [token.text for token in each.tokens] for each in records if kind_of_record(each) != "stabilizer"
+        ]
+
+    if others(dyr.records) and others(dyr.records) != others(case.dyr.records if case.dyr else ()):
+        warnings.append(
+            f"Only the stabilizers of {path} were taken, though its other records differ from the case's."
+        )
+    return settings, warnings

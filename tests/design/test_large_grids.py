@@ -1,0 +1,114 @@
+"""The path for large grids, forced on a small one and held against the dense path."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import psstune
+from psstune.analysis import screening
+from psstune.linear import loop, reduction
+from psstune.simulator import traces
+from support import ANDES_CASES, PSS2B_161, SMALL, WECC, eigenvalues, stabilizer, study, warns, wecc_dyr
+
+RETUNED = stabilizer(161, keys='model = "existing"') + '[goal]\ndamping_ratio = 0.15\nmodes = "own"\n'
+
+
+@pytest.fixture
+def as_large(monkeypatch):
+    monkeypatch.setattr(loop, "SPARSE_PAYS", 0)
+
+
+def own_mode(scenario):
+    return min(mode.damping_ratio for mode in scenario.modes if mode.generators[:1] == ["161"])
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+def test_a_pss2bs_repeated_poles_do_not_spoil_the_search(is_large, request):
+    path = study(RETUNED + "gain_margin_db = 6\n[optimizer]\nstop_at_goal = true", WECC, wecc_dyr(PSS2B_161))
+    if is_large:
+        request.getfixturevalue("as_large")
+    result = psstune.tune(path, workers=1)
+    assert own_mode(result.before[0]) == pytest.approx(0.066, abs=1e-3)
+    assert result.goal_met
+    assert own_mode(result.scenarios[0]) >= 0.15
+
+
+def test_a_large_loops_gain_margins_are_the_dense_ones(request):
+    source = psstune.load_study(WECC, dyr=wecc_dyr(PSS2B_161))
+    dense = psstune.margins(source, workers=1).stabilizers
+    request.getfixturevalue("as_large")
+    for ours, theirs in zip(psstune.margins(source, workers=1).stabilizers, dense, strict=True):
+        assert min(ours.gain_margin_db, 40) == pytest.approx(min(theirs.gain_margin_db, 40), abs=0.2)
+
+
+def test_no_search_runs_on_a_model_that_failed_its_check(as_large, monkeypatch):
+    monkeypatch.setattr(reduction, "_ALLOWED", 0)
+    with pytest.raises(psstune.PsstuneError, match="No small model"):
+        psstune.problem(study(RETUNED, WECC, wecc_dyr(PSS2B_161)))
+
+
+def test_below_lists_the_weak_modes_and_says_so():
+    every, weak = (psstune.modes("new-england", below=below, workers=1) for below in (None, 0.03))
+    assert list(eigenvalues(weak)) == [
+        m.eigenvalue for m in every.scenarios[0].modes if m.damping_ratio < 0.03
+    ]
+    assert weak.to_dict()["scenarios"][0]["listed_below"] == 0.03
+    assert "listed_below" not in every.to_dict()["scenarios"][0]
+
+
+def test_a_restarted_system_screens_as_a_new_one_does():
+    files = WECC, WECC.with_name("wecc_full.dyr")
+    branches = ["13-28", "116-118", "121-122"]
+    with open("few.con", "w") as stream:
+        for branch in branches:
+            stream.write(
+                "CONTINGENCY '{0}'\nOPEN LINE FROM BUS {1} TO BUS {2}\nEND\n".format(
+                    branch, *branch.split("-")
+                )
+            )
+    loads = '[loads]\np = "current"\n'
+    found = {
+        each.name: each
+        for each in psstune.screen(study(loads, *files), contingencies="few.con", workers=1).outages
+    }
+    for branch in branches:
+        (rebuilt,) = psstune.modes(
+            study(f'{loads}[[scenario]]\nname = "out"\noutages = ["{branch}"]', *files)
+        ).scenarios
+        assert found[branch].damping_ratio == pytest.approx(rebuilt.modes[0].damping_ratio, abs=1e-8)
+        assert found[branch].real_part == pytest.approx(max(mode.real for mode in rebuilt.modes), abs=1e-8)
+        assert found[branch].stable == rebuilt.stable
+
+
+def test_worst_solves_the_true_worst_and_marks_the_rest():
+    source = psstune.load_study(ANDES_CASES / "kundur/kundur.raw", dyr=ANDES_CASES / "kundur/kundur_full.dyr")
+    every, few = (psstune.screen(source, worst=worst, workers=1) for worst in (None, 4))
+    assert few.outages[0] == every.outages[0]
+    assert (few.counts["solved"], few.counts["estimated"]) == (4, every.counts["solved"] - 4)
+    true = {each.name: each.damping_ratio for each in every.outages}
+    estimated = [each for each in few.outages if each.status == "estimated"]
+    assert np.abs([each.damping_ratio - true[each.name] for each in estimated]).max() < 0.02
+    assert {each.stable for each in estimated} == {None}
+
+
+def test_the_verdict_says_how_many_outages_were_only_estimated(monkeypatch):
+    monkeypatch.setattr(screening, "LISTED_IN_FULL", 0)
+    monkeypatch.setattr(screening, "_SOLVED_ON_LARGE_GRIDS", 2)
+    result = psstune.tune(study(SMALL + "[contingencies]\nn_minus_1 = true"), max_evaluations=60, workers=1)
+    assert warns(result, "4 of the 9 outages were only estimated")
+
+
+@pytest.mark.parametrize(
+    ("keys", "units", "buses"),
+    [("", "23", "237"), ("trace_generators = [1]\ntrace_buses = [5]", "123", "1235")],
+)
+def test_traces_are_those_of_the_chosen_and_the_tuned_units(keys, units, buses, monkeypatch):
+    monkeypatch.setattr(traces, "_LARGE", 0)
+    event = (
+        '[[disturbance]]\nname = "a"\nduration_s = 0.3\nevents = '
+        f"[{{ at = 0.1, fault = 7, cycles = 2 }}]\n{keys}"
+    )
+    psstune.simulate(study(SMALL + event), out="out", workers=1)
+    columns = pd.read_csv("out/a.csv").columns
+    assert {name[-1] for name in columns if name.startswith("speed_pu")} == set(units)
+    assert {name[-1] for name in columns if name.startswith("voltage_pu")} == set(buses)

@@ -1,0 +1,201 @@
+"""Settings that an engineer would install."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import psstune
+import small_grid as grid
+from psstune.design.costs import Cost
+from psstune.design.formulation import Candidate, Formulation
+from psstune.design.setup import set_up
+from psstune.running.workers import Workers
+from support import (
+    ANDES_CASES,
+    BOUNDS,
+    WECC,
+    cli,
+    eigenvalues,
+    outages,
+    ratios,
+    stabilizer,
+    study,
+    warns,
+    wecc_dyr,
+)
+
+KUNDUR = ANDES_CASES / "kundur/kundur.raw", ANDES_CASES / "kundur/kundur_full.dyr"
+WIDE = "K = [0.5, 50]\ndigits = 3\n" + "".join(f"T{number} = [0.02, 1.5]\n" for number in range(1, 5))
+PHASE = "phase_deg = [-30, 30]\n"
+
+
+def tuned(path, **options):
+    return psstune.tune(path, workers=1, report=False, **options)
+
+
+def test_least_gain_meets_the_goal_and_the_phase_limits_in_three_digits():
+    goal = f'[goal]\ndamping_ratio = 0.1\nguard_damping_ratio = 0.1\nprefer = "least_gain"\n{PHASE}'
+    path = study(outages("8-9:1", "7-8:1", "6-7:1") + stabilizer(1, 2, 3, 4, keys=WIDE) + goal, *KUNDUR)
+    result = tuned(path, out="run", max_evaluations=1200)
+    record = result.to_dict()
+    assert result.goal_met
+    assert sum(each["peak_gain"] for each in record["stabilizers"]) <= 2900  # a separate prototype had 2,606
+    assert {each.generator for each in result.settings} | set(record["left_out"]) == set("1234")
+    limited = [0.2 <= frequency <= 1 for frequency in record["phase_frequencies_hz"]]
+    for setting, found in zip(psstune.read_settings("run"), record["stabilizers"], strict=True):
+        values = setting.values
+        assert all(float(f"{value:.3g}") == value for value in values.values())
+        assert np.abs(found["phase_deg"])[limited].max() <= 30
+        at_the_top = values["K"] * values["T1"] * values["T3"] / (values["T2"] * values["T4"])
+        assert found["peak_gain"] == pytest.approx(at_the_top, rel=0.01)
+
+
+def test_fewest_leaves_out_what_is_not_needed():
+    result = tuned(study(stabilizer(1, 2, 3) + '[goal]\ndamping_ratio = 0.05\nprefer = "fewest"'), out="run")
+    assert result.goal_met
+    assert len(result.settings) + len(result.left_out) == 3
+    assert 1 <= len(result.settings) <= 2
+    assert eigenvalues(psstune.modes("study.toml", "run")) == pytest.approx(eigenvalues(result))
+
+
+@pytest.mark.parametrize("more", [-0.02, 0.02])
+def test_least_change_goes_no_further_than_it_is_asked_to(more):
+    raw, dyr = grid.write(None, grid.WITH_PSS + f"1 'IEEEST' 1 {grid.IEEEST} /\n")
+    target = round(ratios(psstune.modes(psstune.load_study(raw, dyr=dyr)))[0] + more, 3)
+    text = (
+        stabilizer(1, 2, keys='model = "existing"')
+        + f'[goal]\ndamping_ratio = {target}\nprefer = "least_change"'
+    )
+    result = tuned(study(text, raw, dyr), out="run", max_evaluations=600)
+    assert result.goal_met
+    assert len(result.unchanged) == (2 if more < 0 else 1)
+    assert (Path("run/tuned.dyr").read_bytes() == dyr.read_bytes()) == (more < 0)
+    assert more < 0 or ratios(result)[0] < target + 0.005
+
+
+def test_a_grid_that_needs_no_stabilizer_gets_none_and_its_run_folder_opens():
+    path = study(stabilizer(2) + '[goal]\ndamping_ratio = 0.001\nprefer = "least_gain"', *KUNDUR)
+    done = cli("tune", path, "--out", "run", "--workers", 1)
+    assert (done.exit_code, json.loads(Path("run/result.json").read_text())["left_out"]) == (0, ["2"])
+    assert Path("run/report.html").is_file()
+    assert eigenvalues(psstune.modes(path, "run")) == pytest.approx(eigenvalues(psstune.modes(path)))
+
+
+def test_a_unit_that_cannot_meet_the_phase_limits_is_named_with_the_frequency_and_a_remedy():
+    keys = "K = [1, 30]\nT1 = [0.02, 0.1]\nT2 = 0.05"
+    result = tuned(
+        study(stabilizer(2, keys=keys) + f"[goal]\ndamping_ratio = 0.01\n{PHASE}", *KUNDUR),
+        max_evaluations=60,
+    )
+    assert not result.goal_met
+    assert all(words in result.warnings[0] for words in ("generator 2 cannot meet", "1.00 Hz", "more lead"))
+
+
+def test_a_new_pss2b_lifts_its_own_mode_and_harms_no_other():
+    goal = (
+        f'[goal]\ndamping_ratio = 0.15\nmodes = "own"\nprefer = "least_gain"\ngain_margin_db = 9.5\n{PHASE}'
+    )
+    path = study(stabilizer(161, keys='model = "PSS2B"\ndigits = 3') + goal, WECC, wecc_dyr(""))
+    result = tuned(path, out="run")
+    assert result.goal_met
+    assert result.worst["damping_ratio"] == pytest.approx(0.15, abs=0.003)
+    assert result.settings[0].values["KS2"] == pytest.approx(10 / (2 * 3.01), rel=0.005)  # T7 / 2H
+    afresh = psstune.modes(psstune.load_study(WECC, dyr="run/tuned.dyr"))
+    assert eigenvalues(afresh)[:20] == pytest.approx(eigenvalues(result)[:20], abs=1e-6)
+    for mode in result.before[0].modes[:15]:
+        if mode.generators[0] != "161":
+            later = min(afresh.scenarios[0].modes, key=lambda each: abs(each.eigenvalue - mode.eigenvalue))
+            assert later.damping_ratio >= mode.damping_ratio - 0.002
+    for settings in ("run", "run/tuned.dyr"):
+        assert eigenvalues(psstune.modes(path, settings))[:20] == pytest.approx(
+            eigenvalues(result)[:20], abs=1e-6
+        )
+
+
+def test_harm_to_another_mode_misses_the_goal():
+    keys = "K = -3\nT1 = 0.5\nT2 = 0.05"
+    result = tuned(study(stabilizer(3, keys=keys) + '[goal]\ndamping_ratio = 0.3\nmodes = "own"', *KUNDUR))
+    assert not result.goal_met
+    assert warns(result, "is harmed")
+
+
+def test_a_new_pss2b_goes_into_a_case_in_andes_format():
+    result = tuned(
+        study(stabilizer(2, keys='model = "pss2b"') + "[goal]\ndamping_ratio = 0.1"),
+        out="run",
+        max_evaluations=40,
+    )
+    assert eigenvalues(psstune.modes("run/tuned.json")) == pytest.approx(eigenvalues(result), abs=1e-6)
+    assert warns(result, "Stock ANDES has no PSS2B")
+
+
+def test_a_stage_without_a_lead_does_not_hide_the_noise():
+    keys = "K = [0.1, 50]\nT1 = [0.05, 1]\nT2 = 0.02\nT3 = 0\nT4 = 0.001"
+    path = study(stabilizer(2, 3, keys=keys) + "[goal]\ndamping_ratio = 0.3\nmax_high_frequency_gain = 20")
+    result = tuned(path, max_evaluations=100)
+    assert 15 < max(each.peak_gain for each in result.margins.stabilizers) <= 20
+
+
+def test_values_on_a_bound_and_short_lags_are_flagged_and_the_history_ends_at_the_verdict():
+    keys = "K = [0.01, 0.1]\nT1 = 0.5\nT2 = 0.01"
+    result = tuned(study(stabilizer(2, keys=keys) + "[goal]\ndamping_ratio = 0.3"), max_evaluations=40)
+    assert result.to_dict()["stabilizers"][0]["on_bounds"] == ["K"]
+    assert warns(result, "T2 of generator 2 is too short a lag")
+    assert max(figure for _, figure in result.history) == result.history[-1][1] == result.margin
+    silent = psstune.margins(
+        "study.toml", [replace(each, values=each.values | {"K": 0}) for each in result.settings]
+    )
+    assert np.isnan(silent.stabilizers[0].phase_deg).all()
+
+
+@pytest.mark.parametrize("counts_change", [False, True])
+def test_the_slopes_of_the_phases_and_the_costs_are_the_finite_differences(counts_change):
+    raw, dyr = grid.write(None, grid.WITH_PSS)
+    text = (
+        outages("1-2")
+        + stabilizer(1, keys=BOUNDS)
+        + stabilizer(2, keys='model = "existing"')
+        + f"[goal]\ndamping_ratio = 0.05\n{PHASE}"
+    )
+    found = Formulation(set_up(psstune.load_study(study(text, raw, dyr))), Workers(1))
+    mapping, limits, cost = (
+        found.mapping,
+        found.terms.phase_limits,
+        Cost(found.terms.peak_gains, counts_change),
+    )
+    design = Candidate(
+        mapping, mapping.lower + np.linspace(0.1, 0.3, len(mapping.lower)) * (mapping.upper - mapping.lower)
+    )
+
+    def figures(vector):
+        return np.append(limits.rules(mapping, mapping.values(vector)), cost.total(mapping, vector)[0])
+
+    steps = 1e-6 * np.diag(design.vector)
+    differences = np.array(
+        [(figures(design.vector + s) - figures(design.vector - s)) / (2 * s.sum()) for s in steps]
+    ).T
+    slopes = np.vstack(
+        [
+            limits.rule_slopes(mapping, mapping.values(design.vector)) @ mapping.selection,
+            cost.total(mapping, design.vector)[1],
+        ]
+    )
+    assert slopes == pytest.approx(differences, rel=1e-4, abs=1e-6)
+
+
+def test_init_for_one_unit_proposes_a_pss2b_and_says_if_the_target_is_met():
+    source = psstune.load_study(KUNDUR[0], dyr=KUNDUR[1])
+    assert psstune.init(source, "unit.toml", unit=3, workers=1).new_sites == ["3"]
+    proposed = psstune.load_study("unit.toml")
+    assert (proposed.stabilizer[0].model, proposed.stabilizer[0].digits) == ("PSS2B", 3)
+    assert (proposed.goal.modes, proposed.goal.prefer, proposed.goal.damping_ratio) == (
+        "own",
+        "least_gain",
+        0.1,
+    )
+    raw, dyr = grid.write(None, grid.WITH_PSS.replace("6.5 0", "6.5 40"))
+    healthy = psstune.init(psstune.load_study(raw, dyr=dyr), "healthy.toml", workers=1)
+    assert "already meets the target of 0.10" in healthy.warnings[0]
