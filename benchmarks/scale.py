@@ -24,7 +24,7 @@ def large_grids(scratch):
     header("Job", "Least damping before", "After", "Time", "Peak memory")
     files = (_WECC / "wecc.raw", _WECC / "wecc_full.dyr")
     machines = [unit.label for unit in set_up(psstune.load_study(study_of(scratch, *files))).case.generators]
-    scenarios = '[[scenario]]\nname = "base"\n' + "".join(
+    scenarios = 'reactive_limits = false\n[[scenario]]\nname = "base"\n' + "".join(
         f'[[scenario]]\nname = "{line} out"\noutages = ["{line}"]\n'
         for line in ("13-28", "116-118", "121-122")
     )

@@ -319,7 +319,7 @@ def plot(result: Result) -> "Figure":
 
 def _with_stabilizers(source: StudySource) -> Study:
     study = load_study(source)
-    if study.source == study.case.file:
+    if study.source == study.case.file and not study.stabilizer:
         dyr = " --dyr FILE" * study.source.lower().endswith(".raw")
         raise InputError(
             "this is a case, and there is nothing to tune without a study; `psstune init "

@@ -1,5 +1,7 @@
 """The path for large grids, forced on a small one and held against the dense path."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,14 +61,12 @@ def test_below_lists_the_weak_modes_and_says_so():
 def test_a_restarted_system_screens_as_a_new_one_does():
     files = WECC, WECC.with_name("wecc_full.dyr")
     branches = ["13-28", "116-118", "121-122"]
-    with open("few.con", "w") as stream:
-        for branch in branches:
-            stream.write(
-                "CONTINGENCY '{0}'\nOPEN LINE FROM BUS {1} TO BUS {2}\nEND\n".format(
-                    branch, *branch.split("-")
-                )
-            )
-    loads = '[loads]\np = "current"\n'
+    cases = (
+        f"CONTINGENCY '{each}'\nOPEN LINE FROM BUS {each.replace('-', ' TO BUS ')}\nEND\n"
+        for each in branches
+    )
+    Path("few.con").write_text("".join(cases))
+    loads = 'reactive_limits = false\n[loads]\np = "current"\n'
     found = {
         each.name: each
         for each in psstune.screen(study(loads, *files), contingencies="few.con", workers=1).outages

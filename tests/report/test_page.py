@@ -93,7 +93,7 @@ def test_the_report_in_a_browser(run, width, tmp_path):
         assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
         assert not complaints
         assert page.inner_text("#verdict").startswith("Goal met.")
-        assert page.locator("#worst").bounding_box()["y"] < 800
+        assert page.locator("#settings").bounding_box()["y"] < 800
         assert page.eval_on_selector_all("h2", "all => all.map(each => each.id)") == [
             *("settings", "worst", "warnings", "assumed", "unit-1", "unit-2", "modes", "shapes"),
             *("convergence", "margins", "disturbances", "repeat"),

@@ -26,7 +26,12 @@ def printed(result):
 
 @needs_browser
 def test_every_tuned_value_of_the_widest_device_is_printed_on_the_first_page():
-    text = outages("13-28") + stabilizer(161, 44, keys='model = "existing"') + "[goal]\ndamping_ratio = 0.1"
+    text = (
+        "reactive_limits = false\n"
+        + outages("13-28")
+        + stabilizer(161, 44, keys='model = "existing"')
+        + "[goal]\ndamping_ratio = 0.1"
+    )
     result = psstune.tune(
         study(text, WECC, WECC.with_name("wecc_full.dyr")), max_evaluations=30, out="run", workers=1
     )

@@ -116,8 +116,9 @@ def test_a_new_pss2b_lifts_its_own_mode_and_harms_no_other():
 
 
 def test_harm_to_another_mode_misses_the_goal():
-    keys = "K = -3\nT1 = 0.5\nT2 = 0.05"
-    result = tuned(study(stabilizer(3, keys=keys) + '[goal]\ndamping_ratio = 0.3\nmodes = "own"', *KUNDUR))
+    keys = "K = -20\nT1 = 0.5\nT2 = 0.05"  # the inter-area mode is led from the other area
+    path = study(stabilizer(2, keys=keys) + '[goal]\ndamping_ratio = 0.3\nmodes = "own"', *KUNDUR)
+    result = tuned(path)
     assert not result.goal_met
     assert warns(result, "is harmed")
 
