@@ -48,6 +48,11 @@ def test_the_tutorial():
     assert eigenvalues(after) == pytest.approx(eigenvalues(psstune.modes("study.toml", "run")))
 
 
+def test_the_one_unit_tutorial():
+    run_commands("one-unit.md")
+    assert "2 'PSS2B'" in Path("run/tuned.dyr").read_text()
+
+
 def test_the_commands_page():
     run_commands("commands.md")
     assert Path("comparison/convergence.png").is_file()

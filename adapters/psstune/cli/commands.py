@@ -1,6 +1,7 @@
 """The commands and their options. Heavy imports wait until a command runs, so that --help is quick."""
 
 import contextlib
+import gc
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -37,6 +38,9 @@ app = typer.Typer(
 
 
 def main() -> None:
+    gc.set_threshold(
+        200_000
+    )  # a large case is millions of objects, and looking them over often costs seconds
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]  # for a console without Greek

@@ -1,6 +1,7 @@
 """Runs tasks here, on a pool of local processes, or on a Dask cluster, with the same results."""
 
 import contextlib
+import gc
 import os
 import signal
 import threading
@@ -171,6 +172,7 @@ def _start_worker(parent: int) -> None:
                 time.sleep(0.5)
         os._exit(1)
 
+    gc.set_threshold(200_000)  # as the command line does
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=end_with_parent, daemon=True).start()
 

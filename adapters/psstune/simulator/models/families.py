@@ -1,6 +1,7 @@
 """Tells the kind of a dyr model, also of one that psstune lacks."""
 
 import re
+from functools import cache
 
 from psstune.psse.dyr import DyrRecord
 from psstune.simulator.models.declaration import DYR_MODELS, OTHER_NAMES, DyrModel
@@ -43,6 +44,7 @@ def kind_of_record(record: DyrRecord) -> str | None:
     return kind_of(record.model)
 
 
+@cache
 def kind_of(model: str) -> str | None:
     if declared := DYR_MODELS.get(OTHER_NAMES.get(model, model)):
         return declared.KIND
