@@ -116,9 +116,10 @@ def test_a_new_pss2b_lifts_its_own_mode_and_harms_no_other():
 
 
 def test_harm_to_another_mode_misses_the_goal():
-    keys = "K = -20\nT1 = 0.5\nT2 = 0.05"  # the inter-area mode is led from the other area
-    path = study(stabilizer(2, keys=keys) + '[goal]\ndamping_ratio = 0.3\nmodes = "own"', *KUNDUR)
-    result = tuned(path)
+    keys = "K = -5\nT1 = 0.5\nT2 = 0.05"  # of the wrong sign
+    result = tuned(
+        study(stabilizer(161, keys=keys) + '[goal]\ndamping_ratio = 0.1\nmodes = "own"', WECC, wecc_dyr(""))
+    )
     assert not result.goal_met
     assert warns(result, "is harmed")
 

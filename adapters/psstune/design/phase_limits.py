@@ -30,6 +30,7 @@ class PhaseLimits:
     centre_deg: float
     allowed_deg: Floats  # either side of it, for each site
     is_widened: Mask
+    inside: Floats | None = None  # a vector that keeps them, once `attainable` has found one
 
     @classmethod
     def of(cls, goal: Goal, paths: Complexes, sites: int) -> "PhaseLimits":
@@ -56,6 +57,10 @@ class PhaseLimits:
         offsets = np.angle(torques * np.exp(-1j * math.radians(self.centre_deg)), deg=True)
         return np.where(torques != 0, offsets, 0).reshape(len(self.paths), len(self.omega), -1)
 
+    def are_broken(self, mapping: ParameterMap, values: Floats) -> Mask:
+        """For each site."""
+        return np.asarray(np.abs(self.offsets(mapping, values)).max(axis=(0, 1)) > self.allowed_deg)
+
     def rules(self, mapping: ParameterMap, values: Floats) -> Floats:
         """Below and above the centre, at each frequency and site, in the worst scenario."""
         offsets = self.offsets(mapping, values)
@@ -73,19 +78,20 @@ class PhaseLimits:
 
     def attainable(self, mapping: ParameterMap) -> "PhaseLimits":
         """With wider limits for each site that no values within its bounds bring inside."""
-        allowed = self.allowed_deg.copy()
+        allowed, inside = self.allowed_deg.copy(), mapping.lower.copy()
         for group in dict.fromkeys(site.group for site in mapping.sites):
             members = np.flatnonzero([site.group == group for site in mapping.sites])
             alone = ParameterMap([mapping.sites[number] for number in members])
             own_paths = self.paths[:, :, np.isin(mapping.controller.signal_owner, members)]
-            least = replace(self, paths=own_paths)._least_offset(alone, allowed[members[0]])
+            least, vector = replace(self, paths=own_paths)._least_offset(alone, allowed[members[0]])
+            inside[[mapping.entries[key] for key in alone.entries]] = vector
             if least > allowed[members[0]]:
                 allowed[members] = least + _ROOM_DEG
-        return replace(self, allowed_deg=allowed, is_widened=allowed > self.allowed_deg)
+        return replace(self, allowed_deg=allowed, is_widened=allowed > self.allowed_deg, inside=inside)
 
-    def _least_offset(self, mapping: ParameterMap, enough: float) -> float:
-        """The least that the largest offset can be, from a few starts."""
-        scale, least = RatioScale(mapping.lower, mapping.upper), math.inf
+    def _least_offset(self, mapping: ParameterMap, enough: float) -> tuple[float, Floats]:
+        """The least that the largest offset can be, from a few starts; and where."""
+        scale, ends = RatioScale(mapping.lower, mapping.upper), []
 
         def offsets(point: Floats) -> Floats:
             vector = scale.to_vector(point)
@@ -102,6 +108,7 @@ class PhaseLimits:
                     "fun": lambda x: (x[-1] + _SCALE * np.outer([1, -1], offsets(x[:-1]))).ravel(),
                 },
             )
-            if (least := min(least, float(np.abs(offsets(found.x[:-1])).max()))) < enough:
+            ends.append((float(np.abs(offsets(found.x[:-1])).max()), scale.to_vector(found.x[:-1])))
+            if ends[-1][0] < enough:
                 break
-        return least
+        return min(ends, key=lambda end: end[0])

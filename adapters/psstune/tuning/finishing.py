@@ -1,8 +1,11 @@
 """Turns a search's best vector into values that keep the rules and can be typed in."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from psstune.base.arrays import Floats
+from psstune.base.arrays import Floats, Mask
 from psstune.design.formulation import Candidate, Formulation
 from psstune.design.mapping import ParameterMap
 from psstune.optimizers.interface import LocalModel
@@ -15,8 +18,17 @@ _ROOM = 2e-4
 def within_limits(formulation: Formulation, vector: Floats) -> Floats:
     """If a search ended outside the guard or the limits, turn the stabilizers down until they hold."""
     mapping, problem = formulation.mapping, formulation.problem()
+    is_gain, phases = (
+        np.isin(np.arange(len(vector)), formulation.design.gains),
+        formulation.terms.phase_limits,
+    )
+    if phases and phases.inside is not None:
+        inside = np.where(is_gain, vector, phases.inside)
+        vector = _moved(mapping, vector, inside, partial(phases.are_broken, mapping))
     if limit := formulation.goal.max_high_frequency_gain:
-        vector = _below_gain_limit(mapping, vector, limit)
+        weakest = mapping.weakest() @ mapping.selection / mapping.selection.sum(axis=0)
+        weaker = np.where(is_gain | (phases is None), weakest, vector)  # the stages hold the phase
+        vector = _moved(mapping, vector, weaker, lambda values: mapping.high_frequency_gains(values) > limit)
     for factor in 0.8 ** np.arange(20):
         trial = vector.copy()
         trial[formulation.design.gains] *= factor
@@ -25,18 +37,18 @@ def within_limits(formulation: Formulation, vector: Floats) -> Floats:
     return vector
 
 
-def _below_gain_limit(mapping: ParameterMap, vector: Floats, limit: float) -> Floats:
+def _moved(
+    mapping: ParameterMap, vector: Floats, target: Floats, offends: Callable[[Floats], Mask]
+) -> Floats:
+    """Each site goes toward the target, in small steps, for as long as it offends."""
     scale = RatioScale(mapping.lower, mapping.upper)
-    weakest = scale.to_point(mapping.weakest() @ mapping.selection / mapping.selection.sum(axis=0))
-    for _ in range(2000):
-        over = mapping.high_frequency_gains(mapping.values(vector)) > limit
-        if not over.any():
+    for _ in range(1000):
+        offenders = offends(mapping.values(vector))
+        groups = {site.group for site, is_one in zip(mapping.sites, offenders, strict=True) if is_one}
+        if not groups:
             break
-        groups = {site.group for site, is_over in zip(mapping.sites, over, strict=True) if is_over}
-        moving = [entry for (group, _), entry in mapping.entries.items() if group in groups]
-        point = scale.to_point(vector)
-        point[moving] += np.clip(weakest - point, -0.01, 0.01)[moving]
-        vector = scale.to_vector(point)
+        moving, point = [group in groups for group, _ in mapping.entries], scale.to_point(vector)
+        vector = scale.to_vector(point + moving * np.clip(scale.to_point(target) - point, -0.01, 0.01))
     return vector
 
 

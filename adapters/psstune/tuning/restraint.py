@@ -26,7 +26,8 @@ def as_found_if_enough(formulation: Formulation) -> Candidate | None:
 
 def restrained(formulation: Formulation, searcher: Searcher, reached: Candidate) -> Candidate:
     """Lower the cost, and then try to do without each stabilizer in turn, the least used first."""
-    if not formulation.problem().score(reached.vector).acceptable:
+    reached = _without_offenders(formulation, reached)
+    if not formulation.problem(reached.mapping).score(reached.vector).acceptable:
         return reached
     restraint = _Restraint(formulation, searcher, reached)
     best = restraint.cheapest(reached, _THOROUGH) or reached
@@ -41,6 +42,17 @@ def restrained(formulation: Formulation, searcher: Searcher, reached: Candidate)
         needed.add(groups[0])
         best = restraint.without(best, groups[:1]) or best
     return best if best.mapping is reached.mapping else restraint.cheapest(best, _THOROUGH) or best
+
+
+def _without_offenders(formulation: Formulation, design: Candidate) -> Candidate:
+    """A stabilizer that the search could not bring within its own limits rests."""
+    mapping, values = design.mapping, design.mapping.values(design.vector)
+    offends = mapping.high_frequency_gains(values) > (formulation.goal.max_high_frequency_gain or np.inf)
+    if phases := formulation.terms.phase_limits:
+        offends |= phases.are_broken(mapping, values)
+    groups = {site.group for site, is_one in zip(mapping.sites, offends, strict=True) if is_one}
+    fewer = mapping.resting(groups - {site.group for site in mapping.sites if not site.can_rest})
+    return Candidate(fewer, fewer.taken_from(mapping, design.vector))
 
 
 class _Restraint:
@@ -92,7 +104,9 @@ class _Restraint:
         vector = self._searcher.search(label, problem, mapping, start, _QUICK, stop_at_goal=True)
         if not problem.score(vector).goal_met:
             return None
-        found = self.cheapest(Candidate(mapping, vector), _QUICK) or Candidate(mapping, vector)
+        found = Candidate(mapping, vector)
+        if self._prefer != "least_change":  # there, the last search is enough
+            found = self.cheapest(found, _QUICK) or found
         if self._prefer == "least_gain" and not self._out_of_phase & set(groups):
             old, new = (self._sum_of_gains(each) for each in (design, found))
             return found if new <= old * (1 + _NO_DEARER) else None

@@ -1,6 +1,6 @@
 """The rounds of a run: search, check on the full model and the outages, and search again if need be."""
 
-import math
+import numpy as np
 
 from psstune.base.arrays import Floats
 from psstune.design.formulation import Candidate, Formulation
@@ -18,7 +18,7 @@ from psstune.tuning.stuck import is_stalled, with_others_lifted
 _MOST_ROUNDS = 12
 _PART = 0.7  # of the budget, for a search that may have to be repeated
 _ON_A_LARGE_GRID = 300  # evaluations in one search
-_ENOUGH_TO_REACH = 1_500  # evaluations, where the goal is all that a search is for
+_RESTRAINED_WORK, _RESTRAINED_EVALUATIONS = 2e11, (150, 1_500)
 
 
 class SearchRounds:
@@ -26,8 +26,12 @@ class SearchRounds:
         self.formulation, self._searcher = Formulation(setup, workers), searcher
         self._is_restrained = self.formulation.goal.prefer != "margin"
         self._stop_at_goal = stop_at_goal or self._is_restrained
+        if self._is_restrained:  # it runs many searches, so each is short
+            searcher.most_evaluations = float(
+                np.clip(_RESTRAINED_WORK / self.formulation.problem().work, *_RESTRAINED_EVALUATIONS)
+            )
         if any(loop.full.system.size > LISTED_IN_FULL for loop in self.formulation.loops):
-            searcher.most_evaluations = _ON_A_LARGE_GRID
+            searcher.most_evaluations = min(searcher.most_evaluations, _ON_A_LARGE_GRID)
         self._reached = self.formulation.start  # the best for the objective, before any restraint
         self._reviewer = Reviewer(self.formulation, setup, self._stop_at_goal, workers)
 
@@ -59,11 +63,7 @@ class SearchRounds:
         rounds: list[tuple[Score, Floats]] = []
         while len(rounds) < _MOST_ROUNDS and (not rounds or searcher.left):
             is_one_of_several = bool(rounds) or self._reviewer.has_outages
-            effort = Effort(
-                _PART if may_learn else 1,
-                _PART if is_one_of_several else 1,
-                _ENOUGH_TO_REACH if self._is_restrained else math.inf,
-            )
+            effort = Effort(_PART if may_learn else 1, _PART if is_one_of_several else 1)
             vector = searcher.search(
                 TUNING, formulation.problem(), mapping, vector, effort, self._stop_at_goal
             )
