@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -28,6 +29,7 @@ needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="needs third-party files from ../shared, which is absent"
 )
 
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 HUNG_S = 3600  # no machine is this slow, so a wait that long ends a test that hangs
 
 BOUNDS = "K = [0.1, 30]\nTw = 10\nT1 = [0.05, 1]\nT2 = [0.02, 0.2]\nT3 = [0.05, 1]\nT4 = [0.02, 0.2]\n"

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 import psstune
-from support import HUNG_S, SMALL, cli, study
+from support import BROWSER, HUNG_S, SMALL, cli, study
 
 NAME = "<img src=x onerror=alert(1)> [/bold] $\\frac{$ \x1b[31m"
 
@@ -18,9 +18,6 @@ TEXT = (
     '[[disturbance]]\nname = "../../up $^$"\nduration_s = 6\nstep_s = 0.01\n'
     "events = [{ at = 0.2, fault = 7, cycles = 3 }]\n"
 )
-
-
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
 
 @pytest.fixture(scope="module")

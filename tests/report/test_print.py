@@ -1,13 +1,10 @@
 """The report on paper."""
 
-import shutil
-
 import pytest
 
 import psstune
-from support import HUNG_S, WECC, outages, stabilizer, study, warns, wecc_dyr
+from support import BROWSER, HUNG_S, WECC, outages, stabilizer, study, warns, wecc_dyr
 
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 needs_browser = pytest.mark.skipif(not BROWSER, reason="needs Chromium on the PATH")
 
 

@@ -17,7 +17,7 @@ from scipy import linalg
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from psstune.base.arrays import Complexes, Floats, Mask
-from psstune.linear.descriptor import Descriptor, Resolvent, Solver
+from psstune.linear.descriptor import Descriptor, Resolvent
 
 MOST_DAMPING = 0.6  # beyond it, the discs would reach the crowd on the real axis
 _ZERO = 1e-5  # 1/s; what is smaller counts as zero
@@ -166,14 +166,12 @@ class WeakEigenvalues:
         return found
 
     def left_vector(self, value: complex, right: Complexes) -> Complexes:
-        return inverse_iteration(self._resolvent.at(value + 1e-9), right.conj(), transposed=True)
-
-
-def inverse_iteration(solve: Solver, vector: Complexes, transposed: bool = False) -> Complexes:
-    for _ in range(2):
-        vector = solve(vector, transposed)[: len(vector)]
-        vector = vector / np.linalg.norm(vector)
-    return vector
+        """By inverse iteration."""
+        solve, vector = self._resolvent.at(value + 1e-9), right.conj()
+        for _ in range(2):
+            vector = solve(vector, transposed=True)[: self._size]
+            vector = vector / np.linalg.norm(vector)
+        return vector
 
 
 def _span(centre: complex, radius: float, angles: tuple[float, float]) -> tuple[float, float] | None:

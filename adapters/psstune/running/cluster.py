@@ -7,15 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from psstune.base.errors import InputError, PsstuneError
 from psstune.base.version import __version__
+from psstune.running.blas import one_blas_thread
 
-_KEPT_BY_WORKER = 3
+KEPT_BY_WORKER = 3
 _LOOK_EVERY_S = 2.0
 _NO_WORKER_S = 20.0  # time for a nanny to start one again
-_BLAS = ThreadpoolController()
 
 
 class _Parcel:
@@ -30,7 +28,7 @@ def _hold(parcel: _Parcel) -> _Parcel:
 
 
 def _run_on_cluster(task: Callable[[Any, Any], Any], shared: _Parcel, item: _Parcel) -> _Parcel:
-    _BLAS.limit(limits=1)  # for good: the worker's other threads may be in the middle of a task
+    one_blas_thread()  # for good: the worker's other threads may be in the middle of a task
     return _Parcel(task(shared.content, item.content))
 
 
@@ -118,7 +116,7 @@ class Cluster:
         if id(shared) not in self._sent:
             # A task, not scattered data: the scheduler can make it again if its workers are lost.
             self._sent[id(shared)] = (shared, client.submit(_hold, _Parcel(shared), pure=False))
-            if len(self._sent) > _KEPT_BY_WORKER:
+            if len(self._sent) > KEPT_BY_WORKER:
                 del self._sent[next(iter(self._sent))]
         held = self._sent[id(shared)][1]
         waiting = {

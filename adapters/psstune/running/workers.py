@@ -14,13 +14,12 @@ from typing import Any, Self, TypeVar
 
 import loky
 import psutil
-import scipy.linalg  # noqa: F401  # its BLAS must be loaded before it can be limited
 from loky.backend import resource_tracker as loky_tracker
-from threadpoolctl import ThreadpoolController
 
 from psstune.base import limits
 from psstune.base.errors import InputError, PsstuneError
-from psstune.running.cluster import Cluster
+from psstune.running.blas import one_blas_thread
+from psstune.running.cluster import KEPT_BY_WORKER, Cluster
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -28,14 +27,7 @@ Outcome = TypeVar("Outcome")
 Progress = Callable[[str, int, int | None, str], None]  # what is being done, how much, of how much, a remark
 
 _POOL_PAYS_AFTER_S = 0.5
-_KEPT_BY_WORKER = 3
-_BLAS = ThreadpoolController()
 _held: dict[int, Any] = {}  # in a local worker: what it has been sent, by token
-
-
-def one_blas_thread() -> Any:
-    """Threads only slow small matrices down, and their number would change the last bits."""
-    return _BLAS.limit(limits=1)
 
 
 class Workers:
@@ -137,7 +129,7 @@ class _LocalPool:
             holding = self._holdings[lane]
             new = {} if id(shared) in holding else {id(shared): shared}
             holding.update(new)
-            if len(holding) > _KEPT_BY_WORKER:
+            if len(holding) > KEPT_BY_WORKER:
                 del holding[next(iter(holding))]
             future: Future[Any] = self._lanes[lane].submit(
                 _run_locally, task, id(shared), item, new, list(holding)
