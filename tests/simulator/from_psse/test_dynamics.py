@@ -71,8 +71,9 @@ def test_machine_ids_are_text_in_any_case():
 def test_a_machine_with_no_inertia_is_an_infinite_bus():
     plant = linearize(grid.load(dyr_text="1 'GENCLS' 1 0 0 /\n2 'GENCLS' 1 5 0 /"))
     heavy = linearize(grid.load(dyr_text="1 'GENCLS' 1 1e9 0 /\n2 'GENCLS' 1 5 0 /"))
-    assert len(plant.a) == 2
-    assert np.linalg.eigvals(plant.a).imag.max() == pytest.approx(np.linalg.eigvals(heavy.a).imag.max())
+    found, expected = (np.linalg.eigvals(each.system.dense()[0]) for each in (plant, heavy))
+    assert len(found) == 2
+    assert found.imag.max() == pytest.approx(expected.imag.max())
 
 
 @pytest.mark.parametrize(

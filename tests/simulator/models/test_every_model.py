@@ -15,7 +15,7 @@ from psstune.simulator.models import DYR_MODELS
 from psstune.study.schema import Disturbance, Event
 from support import distance
 
-STEP, STEP_S, STEPS, TOLERANCE = 1e-6, 0.01, 130, 2e-4
+STEP, STEP_S, STEPS, TOLERANCE = 1e-7, 0.01, 130, 2e-4
 FLAGS = {
     **{
         f"{model} {flags}": inverter(**{model: fields(*flags)}, REPCA1=repca1())
