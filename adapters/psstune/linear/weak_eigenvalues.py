@@ -21,10 +21,11 @@ from psstune.linear.descriptor import Descriptor, Resolvent
 
 MOST_DAMPING = 0.6  # beyond it, the discs would reach the crowd on the real axis
 _ZERO = 1e-5  # 1/s; what is smaller counts as zero
-_RIGHT_SECTORS = tuple(map(math.radians, (80, 62, 0)))  # edges, from the positive real axis
-_ROOM = 1.1  # a disc is at least this much wider than its sector
+# A narrow sector at the axis has small discs, which reach less far into the crowd of well-damped modes.
+_RIGHT_SECTORS = tuple(map(math.radians, (87, 70, 0)))  # edges, from the positive real axis
+_ROOM = 1.05  # a disc is at least this much wider than its sector
 _TRUSTED = 0.88  # the share of a look's distance that is taken to be empty
-_MOST_ROUNDS, _MOST_FOUND = 30, 4_000
+_LOOK_STEPS, _MOST_ROUNDS, _MOST_FOUND = 30, 60, 4_000
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ class WeakEigenvalues:
 
     def _clear(self, centre: complex, needed: float) -> float:
         """Find what lies within the needed radius, and give the radius within which nothing is unknown."""
-        solve, reach, count, empty = self._resolvent.at(centre), 1.4 * needed, 12, 0.0
+        solve, reach = self._resolvent.at(centre), 2 * needed
+        count, restarts, empty = 12, 1, 0.0
         for _ in range(_MOST_ROUNDS):
             known, vectors = self._known_near(centre, reach)
             basis, triangle = linalg.qr(vectors, mode="economic", check_finite=False)
@@ -114,11 +116,11 @@ class WeakEigenvalues:
                 y: Complexes = solve(x)[: self._size]
                 return y - basis @ (y.conj() @ basis).conj() if basis.size else y
 
-            nearest, _ = self._arpack(deflated, 1, 2e-2, 30)
+            nearest, _ = self._arpack(deflated, 1, _LOOK_STEPS, 2e-2, 30)
             empty = _TRUSTED / np.abs(nearest).max() if len(nearest) else 0.0
             if empty >= needed or len(self.values) > _MOST_FOUND:
                 break
-            inverses, parts = self._arpack(deflated, count, 1e-11, 3)
+            inverses, parts = self._arpack(deflated, count, 2 * count + 20, 1e-10, restarts)
             close = np.abs(inverses) * reach > 1
             if close.any() and len(known):  # put back each eigenvector's part along the known ones
                 images = linalg.solve_triangular(triangle, basis.conj().T @ solve(parts)[: self._size])
@@ -126,7 +128,8 @@ class WeakEigenvalues:
                 distinct = np.abs(gaps) > 1e-8 * np.abs(inverses)
                 parts = parts + vectors @ np.divide(images, gaps, out=np.zeros_like(images), where=distinct)
             self._keep(centre - 1 / inverses[close], parts[:, close])
-            count = min(2 * count, 48)
+            if not close.any():  # a tight cluster converges slowly
+                count, restarts = min(2 * count, 48), min(2 * restarts, 8)
         return float(empty)
 
     def _known_near(self, centre: complex, reach: float) -> tuple[Complexes, Complexes]:
@@ -142,7 +145,7 @@ class WeakEigenvalues:
 
     def _keep(self, values: Complexes, vectors: Complexes) -> None:
         for value, vector in zip(values.tolist(), vectors.T, strict=True):
-            if abs(value.imag) < 1e-8 * abs(value):
+            if abs(value.imag) < 1e-7 * abs(value):
                 value = complex(value.real)
             # The centres are above the real axis, so a conjugate below it is never the nearer one.
             if value.imag >= 0:
@@ -150,12 +153,17 @@ class WeakEigenvalues:
                 self.vectors.append(vector / np.linalg.norm(vector))
 
     def _arpack(
-        self, operator: Callable[[Complexes], Complexes], count: int, tolerance: float, restarts: int
+        self,
+        operator: Callable[[Complexes], Complexes],
+        count: int,
+        steps: int,
+        tolerance: float,
+        restarts: int,
     ) -> tuple[Complexes, Complexes]:
         """As many of the largest eigenvalues as converge."""
         size, found = self._size, (np.empty(0, complex), np.empty((self._size, 0), complex))
         start = operator(self._rng.standard_normal(size) + 1j * self._rng.standard_normal(size))
-        options = {"ncv": min(2 * count + 28, size - 1), "tol": tolerance, "maxiter": restarts, "v0": start}
+        options = {"ncv": min(steps, size - 1), "tol": tolerance, "maxiter": restarts, "v0": start}
         with contextlib.suppress(ArpackError):
             try:
                 found = eigs(
