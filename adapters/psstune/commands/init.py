@@ -187,7 +187,7 @@ def _goal_table(setup: Setup, retuned: Sequence[Setting], is_one_unit: bool, wor
         "# These limits are starting points, and come from no grid code. Put in your own.\n"
         "phase_deg = [-30, 30]  # of the added torque against speed\nphase_band_hz = [0.2, 1.0]\n"
         f"gain_margin_db = {gain_margin:g}  # 9.5 dB is a factor of 3\n"
-        f"max_high_frequency_gain = {highest_gain:.0f}  # K T1 T3 / (T2 T4)\n"
+        f"max_high_frequency_gain = {highest_gain:.0f}  # on K T1 T3 / (T2 T4), and on the peak gain\n"
     )
 
 
@@ -231,7 +231,7 @@ def _stabilizer_tables(new: dict[str, Mode | None], retuned: Sequence[Setting], 
     for present in retuned:
         gains = STABILIZER_MODELS[present.model].gains
         bounds = {
-            name: (low, high) if name in gains else (SHORTEST_LAG_S, max(high, _LONGEST_S))
+            name: _widened(low, high) if name in gains else (SHORTEST_LAG_S, max(high, _LONGEST_S))
             for name, (low, high) in practical_bounds(present).items()
         }
         lines = "".join(
@@ -244,6 +244,11 @@ def _stabilizer_tables(new: dict[str, Mode | None], retuned: Sequence[Setting], 
             f'"existing"\n{lines}{_DIGITS}'
         )
     return tables
+
+
+def _widened(low: float, high: float) -> tuple[float, float]:
+    """A gain's bounds, with twice the room upward: the goal's limits hold it down, and for a reason."""
+    return min(low, 2 * low), max(high, 2 * high)
 
 
 def _quoted(value: str | list[str]) -> str:

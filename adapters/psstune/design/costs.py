@@ -76,6 +76,6 @@ class Cost:
         return costs, slopes
 
     def total(self, mapping: ParameterMap, vector: Floats) -> tuple[float, Floats]:
-        """On a scale where a step of 1 is a large one, with its slopes."""
+        """With its slopes. As a logarithm, it never outweighs a broken rule, however many devices it sums."""
         costs, slopes = (each.sum(axis=0) for each in self.by_site(mapping, vector))
-        return (float(costs), slopes) if self.counts_change else (math.log1p(costs), slopes / (1 + costs))
+        return math.log1p(costs), slopes / (1 + costs)

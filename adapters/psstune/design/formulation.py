@@ -1,6 +1,6 @@
 """Builds a study's optimization problems from ANDES's plants."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -34,6 +34,10 @@ class Candidate:
 
     mapping: ParameterMap
     vector: Floats
+
+    def resting(self, groups: Collection[str]) -> "Candidate":
+        fewer = self.mapping.resting(groups)
+        return Candidate(fewer, fewer.taken_from(self.mapping, self.vector))
 
 
 def check_tunable(setup: Setup) -> None:

@@ -13,6 +13,7 @@ from psstune.study.schema import Goal
 
 PHASE_FREQUENCIES_HZ = np.geomspace(0.1, 2.0, 25)  # at which results give the phase
 _SCALE = 0.01  # makes a rule in degrees about as large as a margin
+_TINY = 1e-6
 _ROOM_DEG = 1.0  # that a stabilizer which cannot meet the limits gets, beyond the best that it can do
 
 
@@ -21,6 +22,12 @@ def limited_frequencies(goal: Goal) -> Floats:
     (low, high), known = goal.phase_band_hz, PHASE_FREQUENCIES_HZ
     grid = known[0] * (known[1] / known[0]) ** np.arange(-60, 60)
     return np.unique(math.tau * np.array([low, *grid[(grid > low) & (grid < high)], high]))
+
+
+def _just_above_zero(mapping: ParameterMap, values: Floats) -> Floats:
+    """A tuned gain of zero has the phase that it gets once it moves. Else a search would meet a cliff."""
+    inward = mapping.selection @ np.sign(mapping.lower + mapping.upper + _TINY)
+    return np.where(values == 0, _TINY * inward, values)
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,7 @@ class PhaseLimits:
 
     def _torques(self, mapping: ParameterMap, values: Floats) -> tuple[Complexes, Complexes, Complexes]:
         s, paths = np.tile(1j * self.omega, len(self.paths)), np.concatenate(self.paths)
-        return s, paths, mapping.controller.response(values, s, paths)
+        return s, paths, mapping.controller.response(_just_above_zero(mapping, values), s, paths)
 
     def offsets(self, mapping: ParameterMap, values: Floats) -> Floats:
         """From the centre, by scenario, frequency and site.
@@ -69,7 +76,9 @@ class PhaseLimits:
     def rule_slopes(self, mapping: ParameterMap, values: Floats) -> Floats:
         s, paths, torques = self._torques(mapping, values)
         weights = np.divide(1, torques, out=np.zeros_like(torques), where=torques != 0)
-        turns = np.degrees(mapping.controller.sensitivity(values, s, weights, paths).imag)
+        turns = np.degrees(
+            mapping.controller.sensitivity(_just_above_zero(mapping, values), s, weights, paths).imag
+        )
         turns, offsets = turns.reshape(len(self.paths), len(self.omega), -1), self.offsets(mapping, values)
         is_own = mapping.owners == np.arange(len(mapping.sites))[:, None]
         frequencies = np.arange(len(self.omega))[:, None]
@@ -94,8 +103,7 @@ class PhaseLimits:
         scale, ends = RatioScale(mapping.lower, mapping.upper), []
 
         def offsets(point: Floats) -> Floats:
-            vector = scale.to_vector(point)
-            return self.offsets(mapping, mapping.values(np.where(vector == 0, 1e-9, vector))).ravel()
+            return self.offsets(mapping, mapping.values(scale.to_vector(point))).ravel()
 
         for start in np.random.default_rng(0).uniform(scale.lower, scale.upper, (6, len(scale.lower))):
             found = minimize(

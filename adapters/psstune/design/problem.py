@@ -29,7 +29,7 @@ CERTAIN = 1 + 1e-4  # a margin that rounding the settings will not take below 1
 _DB_SCALE = 0.05  # makes a rule in dB about as large as a margin
 _NEAR = 1.0  # pieces further than this from mattering are left out of a local model
 _EDGE_SLOPE = 20.0
-_COST_SCALE, _FREE = 0.2, 2.5  # a cost counts as the term  _FREE − _COST_SCALE · cost
+_COST_SCALE, _FREE = 0.5, 6.5  # a cost counts as the term  _FREE − _COST_SCALE · cost
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ class Problem:
             mapping.high_frequency_gains(values),
             mapping.controller.high_frequency_log_slopes(values),
         )
-        if (by_peak := np.array([site.may_lack_a_lead for site in mapping.sites])).any():
+        if (by_peak := np.array([site.is_limited_by_peak(self._goal) for site in mapping.sites])).any():
             peaks, peak_slopes = self._peak_gains.smooth(mapping, values)
             by_peak &= peaks > gains
             gains[by_peak], slopes[by_peak] = peaks[by_peak], (peak_slopes / peaks[:, None])[by_peak]

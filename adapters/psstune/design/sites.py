@@ -9,7 +9,7 @@ from psstune.simulator.case import Case, Generator, in_service
 from psstune.simulator.loading import Cases
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.stabilizers import device_values, new_pss2b, present_setting, site, with_settings
-from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, NEW_PSS2B, Stabilizer
+from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, NEW_PSS2B, Goal, Stabilizer
 from psstune.study.settings import Setting, Settings
 
 Bounds = dict[str, tuple[float, float]]
@@ -44,13 +44,13 @@ class Site:
     def is_left_out(self) -> bool:
         return self.rests and not self.present
 
-    @property
-    def may_lack_a_lead(self) -> bool:
-        """Such a stage turns the high-frequency gain to zero, however much noise gets through."""
-        lowest = self.template.values
-        return any(
-            lowest[lag] and not lowest[lead] for lead, lag in STABILIZER_MODELS[self.template.model].stages
-        )
+    def is_limited_by_peak(self, goal: Goal) -> bool:
+        """A stage without a lead turns the high-frequency gain to zero, however much noise gets through.
+
+        Nor does that gain show what an input other than speed brings, which a restrained design must heed.
+        """
+        lowest, stages = self.template.values, STABILIZER_MODELS[self.template.model].stages
+        return goal.prefer != "margin" or any(lowest[lag] and not lowest[lead] for lead, lag in stages)
 
 
 def find_sites(cases: Cases, tables: Sequence[Stabilizer], refusals: Refusals) -> list[Site]:

@@ -71,14 +71,14 @@ class Search:
         start: Floats | None = None,
         host: Host | None = None,
         effort: float = 1.0,
+        most_by_default: float = math.inf,
     ) -> None:
         self.lower, self.upper = problem.lower, problem.upper
         self.start = start  # settings to improve on, if there are any
         # For an optimizer with no end of its own. It follows the cost of an evaluation, and never the clock.
         least = np.clip(_LEAST_WORK / problem.work, *_LEAST_EVALUATIONS)
-        self.default_budget = math.ceil(
-            effort * np.clip(_USUAL_WORK / problem.work, least, _MOST_EVALUATIONS)
-        )
+        usual = effort * np.clip(_USUAL_WORK / problem.work, least, _MOST_EVALUATIONS)
+        self.default_budget = math.ceil(min(usual, most_by_default))
         self.evaluations = 0
         self.scale = RatioScale(self.lower, self.upper)
         self.max_evaluations = max_evaluations

@@ -55,15 +55,20 @@ def guard(goal: Goal, after: Sequence[ScenarioModes], exemptions: Sequence[Exemp
 
 def limits(goal: Goal, sites: Sequence[Site], stabilizers: Sequence[StabilizerMargins]) -> list[str]:
     broken, least, most = [], goal.gain_margin_db, goal.max_high_frequency_gain
-    if least and (low := [each.generator for each in stabilizers if (each.gain_margin_db or 0) < least]):
+    if least and (
+        unstable := {f"'{each.scenario}'": None for each in stabilizers if each.gain_margin_db is None}
+    ):
+        broken.append(f"There is no gain margin, as scenario {listing(unstable)} is unstable.")
+    elif least and (low := [each.generator for each in stabilizers if (each.gain_margin_db or 0) < least]):
         broken.append(f"The gain margin is below {least:g} dB at generator {listing(low)}.")
-    by_peak = {site.generator for site in sites if site.may_lack_a_lead}
+    by_peak = {site.generator for site in sites if site.is_limited_by_peak(goal)}
     gains = {
         each.generator: max(each.high_frequency_gain, each.peak_gain * (each.generator in by_peak))
         for each in stabilizers
     }
     if most and (high := [generator for generator, gain in gains.items() if gain > most * (1 + 1e-12)]):
-        broken.append(f"The high-frequency gain is above {most:g} at generator {listing(high)}.")
+        which = "high-frequency gain" + " or the peak gain" * bool(by_peak & set(high))
+        broken.append(f"The {which} is above {most:g} at generator {listing(high)}.")
     return broken
 
 

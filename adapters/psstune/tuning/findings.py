@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -78,10 +79,7 @@ def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
                 if mode not in verdict.targeted:
                     continue
                 out_of_reach = bool(loop.modes.out_of_reach[old]) or not set(mode.generators[:1]) & set(tuned)
-                sites = [
-                    g for g in mode.residues if g not in tuned and mode.participation.get(g, 0) >= TAKES_PART
-                ]
-                found.append(StuckMode(scenario.name, mode, sites[:3], out_of_reach))
+                found.append(StuckMode(scenario.name, mode, _better_sites(mode, tuned), out_of_reach))
     distinct: list[StuckMode] = []
     for each in sorted(found, key=lambda each: goals.margin_of(goal, each.mode)):
         if not any(other.scenario != each.scenario and _alike(other.mode, each.mode) for other in distinct):
@@ -104,6 +102,8 @@ def design_warnings(
         warnings.append(
             f"{len(stuck) - _MOST_NAMED} more modes hardly moved; see stuck_modes in result.json."
         )
+    if verdict.margin < 1 and verdict.targeted and not stuck:
+        warnings.append(_shortfall(setup, verdict))
     if missed := [f"'{s.name}'" for s in verdict.scenarios if s.check_only and margin_on(setup, [s]) < 1]:
         warnings.append(
             f"The goal is missed in the checked-only scenario {listing(missed)}, "
@@ -116,6 +116,19 @@ def design_warnings(
     if new < old - 1e-3 and (new < 1 or goal.prefer == "margin"):
         warnings.append(f"The margin on the targets, {new:.3f}, is below the {old:.3f} of the case as given.")
     return [*warnings, *_outside_the_band(goal, verdict), *_unlimited(goal, verdict)]
+
+
+def _shortfall(setup: Setup, verdict: Verdict) -> str:
+    """Names the mode that decides a missed goal, though it did move."""
+    mode = min(verdict.targeted, key=partial(goals.margin_of, setup.study.goal))
+    scenario = next(each.name for each in verdict.judged if mode in each.modes)
+    sites = _better_sites(mode, [site.generator for site in setup.sites])
+    return StuckMode(scenario, mode, sites, out_of_reach=False).sentence()
+
+
+def _better_sites(mode: Mode, tuned: Sequence[str]) -> list[str]:
+    others = [unit for unit in mode.residues if unit not in tuned]
+    return [unit for unit in others if mode.participation.get(unit, 0) >= TAKES_PART][:3]
 
 
 def _unlimited(goal: Goal, verdict: Verdict) -> list[str]:

@@ -15,16 +15,22 @@ _MOST_REPAIRS, _STEPS_BETWEEN = 12, 8
 _ROOM = 2e-4
 
 
+def within_phase_limits(formulation: Formulation, vector: Floats) -> Floats:
+    """With the stages of each stabilizer that is outside them moved just inside."""
+    mapping, phases = formulation.mapping, formulation.terms.phase_limits
+    if phases is None or phases.inside is None:
+        return vector
+    inside = phases.inside.copy()
+    keeps_sign = formulation.design.gains[(vector * inside)[formulation.design.gains] >= 0]
+    inside[keeps_sign] = vector[keeps_sign]
+    return _moved(mapping, vector, inside, partial(phases.are_broken, mapping))
+
+
 def within_limits(formulation: Formulation, vector: Floats) -> Floats:
     """If a search ended outside the guard or the limits, turn the stabilizers down until they hold."""
-    mapping, problem = formulation.mapping, formulation.problem()
-    is_gain, phases = (
-        np.isin(np.arange(len(vector)), formulation.design.gains),
-        formulation.terms.phase_limits,
-    )
-    if phases and phases.inside is not None:
-        inside = np.where(is_gain, vector, phases.inside)
-        vector = _moved(mapping, vector, inside, partial(phases.are_broken, mapping))
+    mapping, problem, phases = formulation.mapping, formulation.problem(), formulation.terms.phase_limits
+    is_gain = np.isin(np.arange(len(vector)), formulation.design.gains)
+    vector = within_phase_limits(formulation, vector)
     if limit := formulation.goal.max_high_frequency_gain:
         weakest = mapping.weakest() @ mapping.selection / mapping.selection.sum(axis=0)
         weaker = np.where(is_gain | (phases is None), weakest, vector)  # the stages hold the phase

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from psstune.base.errors import listing
 from psstune.design.costs import Cost
 from psstune.design.formulation import Candidate, Formulation
 from psstune.tuning.searcher import Effort, Searcher
@@ -24,12 +25,19 @@ def as_found_if_enough(formulation: Formulation) -> Candidate | None:
     return as_found if formulation.problem(as_found.mapping).score(as_found.vector).goal_met else None
 
 
-def restrained(formulation: Formulation, searcher: Searcher, reached: Candidate) -> Candidate:
-    """Lower the cost, and then try to do without each stabilizer in turn, the least used first."""
+def restrained(
+    formulation: Formulation, searcher: Searcher, reached: Candidate, earlier: Candidate | None
+) -> Candidate:
+    """Lower the cost, and then try to do without each stabilizer in turn, the least used first.
+
+    `earlier` is the design of a round with a coarser model or fewer outages. Its stabilizers may still do.
+    """
     reached = _without_offenders(formulation, reached)
     if not formulation.problem(reached.mapping).score(reached.vector).acceptable:
         return reached
     restraint = _Restraint(formulation, searcher, reached)
+    if earlier and (mended := restraint.mended(earlier, "Mending the design")):
+        return restraint.cheapest(mended, _THOROUGH) or mended
     best = restraint.cheapest(reached, _THOROUGH) or reached
     idle = restraint.dispensable(best, only_idle=True)
     best = (restraint.without(best, idle) if len(idle) > 1 else None) or best
@@ -51,8 +59,7 @@ def _without_offenders(formulation: Formulation, design: Candidate) -> Candidate
     if phases := formulation.terms.phase_limits:
         offends |= phases.are_broken(mapping, values)
     groups = {site.group for site, is_one in zip(mapping.sites, offends, strict=True) if is_one}
-    fewer = mapping.resting(groups - {site.group for site in mapping.sites if not site.can_rest})
-    return Candidate(fewer, fewer.taken_from(mapping, design.vector))
+    return design.resting(groups - {site.group for site in mapping.sites if not site.can_rest})
 
 
 class _Restraint:
@@ -95,16 +102,19 @@ class _Restraint:
             if shares[group] < _IDLE or not only_idle
         ]
 
+    def mended(self, design: Candidate, label: str) -> Candidate | None:
+        """The same stabilizers, with values that meet the goal."""
+        problem = self._formulation.keeping_problem(design.mapping, self._reached)
+        vector = self._searcher.search(
+            label, problem, design.mapping, design.vector, _QUICK, stop_at_goal=True
+        )
+        return Candidate(design.mapping, vector) if problem.score(vector).goal_met else None
+
     def without(self, design: Candidate, groups: Collection[str]) -> Candidate | None:
         """The design with these groups at rest, if the others can make up for them."""
-        mapping = design.mapping.resting(groups)
-        problem = self._formulation.keeping_problem(mapping, self._reached)
-        start = mapping.taken_from(design.mapping, design.vector)
-        label = f"Trying without generator {', '.join(groups)}"
-        vector = self._searcher.search(label, problem, mapping, start, _QUICK, stop_at_goal=True)
-        if not problem.score(vector).goal_met:
+        found = self.mended(design.resting(groups), f"Trying without generator {listing(groups, 3)}")
+        if found is None:
             return None
-        found = Candidate(mapping, vector)
         if self._prefer != "least_change":  # there, the last search is enough
             found = self.cheapest(found, _QUICK) or found
         if self._prefer == "least_gain" and not self._out_of_phase & set(groups):

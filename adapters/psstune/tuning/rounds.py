@@ -10,7 +10,7 @@ from psstune.linear.reduction import FULL
 from psstune.optimizers.interface import Score
 from psstune.running.workers import Workers
 from psstune.tuning.critical_outages import Reviewer
-from psstune.tuning.finishing import as_written, within_limits
+from psstune.tuning.finishing import as_written, within_limits, within_phase_limits
 from psstune.tuning.restraint import as_found_if_enough, restrained
 from psstune.tuning.searcher import TUNING, Effort, Searcher
 from psstune.tuning.stuck import is_stalled, with_others_lifted
@@ -32,27 +32,29 @@ class SearchRounds:
             )
         if any(loop.full.system.size > LISTED_IN_FULL for loop in self.formulation.loops):
             searcher.most_evaluations = min(searcher.most_evaluations, _ON_A_LARGE_GRID)
-        self._reached = self.formulation.start  # the best for the objective, before any restraint
+        start = self.formulation.start
+        # The best for the objective, before any restraint.
+        self._reached = None if start is None else within_phase_limits(self.formulation, start)
         self._reviewer = Reviewer(self.formulation, setup, self._stop_at_goal, workers)
 
     def find(self) -> Candidate:
-        design = self._design()
+        design = self._design(None)
         for _ in range(_MOST_ROUNDS if self._is_restrained else 0):
             if not self._searcher.left or not self._learn_from(design)[1]:
                 break
-            design = self._design()
+            design = self._design(design)
         return design
 
-    def _design(self) -> Candidate:
+    def _design(self, earlier: Candidate | None) -> Candidate:
         formulation, searcher = self.formulation, self._searcher
         design = as_found_if_enough(formulation) if self._is_restrained else None
         if design is None:
             lifted = with_others_lifted(formulation, searcher, self._reviewer, self._best(self._reached))
             self._reached = within_limits(formulation, lifted)
             design = Candidate(formulation.mapping, self._reached)
-            design = as_written(
-                formulation, restrained(formulation, searcher, design) if self._is_restrained else design
-            )
+            if self._is_restrained:
+                design = restrained(formulation, searcher, design, earlier)
+            design = as_written(formulation, design)
         searcher.best = design
         return design
 

@@ -60,10 +60,8 @@ class Searcher:
             return np.empty(0) if start is None else start
         budget = math.ceil(effort.share * self.left) if self._choice.max_evaluations else None
         self._running = (label, mapping, self.evaluations)
-        search = Search(problem, budget, stop_at_goal, start, self, effort.usual)
-        search.default_budget = int(
-            min(search.default_budget, effort.most, effort.usual * self.most_evaluations)
-        )
+        most = min(effort.most, effort.usual * self.most_evaluations)
+        search = Search(problem, budget, stop_at_goal, start, self, effort.usual, most)
         search.run(self._optimizer, self._rng)
         assert search.best is not None
         self.was_cut_short = search.evaluations == budget
