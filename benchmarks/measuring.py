@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -25,12 +27,25 @@ class Measured:
         return json.loads(self.output)
 
 
-def command(*arguments):
+def exported(commit, scratch):
+    """The source of an earlier commit, to serve as a baseline."""
+    archive = scratch / f"{commit}.zip"
+    root = Path(__file__).resolve().parents[1]
+    subprocess.run(["git", "archive", "--output", archive, commit, "adapters"], cwd=root, check=True)
+    shutil.unpack_archive(archive, scratch / commit)
+    return scratch / commit / "adapters"
+
+
+def command(*arguments, source=None):
     """Run psstune as a user would. The memory is the peak over the process and its workers together."""
+    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
     with tempfile.TemporaryFile("w+", encoding="utf-8") as output, tempfile.TemporaryFile("w+") as errors:
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(
-            [sys.executable, "-m", "psstune", *map(str, arguments)], stdout=output, stderr=errors
+            [sys.executable, "-m", "psstune", *map(str, arguments)],
+            stdout=output,
+            stderr=errors,
+            env=environment,
         )
         while True:
             with contextlib.suppress(psutil.Error):

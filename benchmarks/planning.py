@@ -1,20 +1,16 @@
 """Planning cases of thousands of buses. They are read from ../shared."""
 
 import json
-import time
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from measuring import command, header, least_damping, row, study_of, tune
-from threadpoolctl import threadpool_limits
+from measuring import command, exported, header, least_damping, row, study_of, tune
 
 import psstune
-from psstune.design.setup import scenario_case, set_up
-from psstune.linear.eigen import eigenvalues
-from psstune.simulator.linearize import linearize
+from psstune.design.setup import set_up
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "psse" / "cases"
+_DENSE_RELEASE = "1bb3113"  # which builds a new system for each outage
 _LOADED_LINES = ("5317-5260", "7346-7125", "5361-5015")  # of activsg2000, the most loaded
 
 
@@ -62,24 +58,21 @@ def weak_modes(_):
     )
 
 
-def screening(_):
+def screening(scratch):
     header("`screen`", "Solved", "Estimated", "Time", "Peak memory")
+    raw, dyr = files("activsg500")
+    dense = exported(_DENSE_RELEASE, scratch)
+    for source in (dense, None):  # so that no run pays for ANDES's code generation
+        command("check", raw, "--dyr", dyr, source=source)
+    baseline = command("screen", raw, "--dyr", dyr, "--json", source=dense)
     every, few = on_case("screen", "activsg500"), on_case("screen", "activsg500", "--worst", 20)
-    for title, run in (("`activsg500`", every), ("`activsg500 --worst 20`", few)):
-        _screening_row(title, run)
+    _screening_row(f"`activsg500`, at commit {_DENSE_RELEASE}", baseline)
+    _screening_row("`activsg500`", every)
+    _screening_row("`activsg500 --worst 20`", few)
     solved = [each["name"] for each in few.result["outages"] if each["status"] == "solved"]
     held = sum(each["name"] in solved for each in every.result["outages"][:5])
-    count = sum(each["status"] == "solved" for each in every.result["outages"])
-    ratio = (
-        _rebuilding_seconds({each["name"] for each in every.result["outages"][:count:12]})
-        * count
-        / 2
-        / every.seconds
-    )
-    print(
-        f"\n--worst 20 holds {held} of the worst five. Rebuilding each outage would take "
-        f"{ratio:.1f} times as long."
-    )
+    print(f"\n--worst 20 holds {held} of the worst five.")
+    print(f"The baseline takes {baseline.seconds / every.seconds:.1f} times as long as the full screening.")
 
 
 def large_screening(_):
@@ -90,20 +83,6 @@ def large_screening(_):
 def _screening_row(title, run):
     statuses = [each["status"] for each in run.result["outages"]]
     row(title, statuses.count("solved"), statuses.count("estimated"), *_cost(run))
-
-
-def _rebuilding_seconds(names):
-    """For one outage on one core: a new system, and all of its eigenvalues."""
-    raw, dyr = files("activsg500")
-    setup = set_up(psstune.load_study(raw, dyr=dyr))
-    outages, started = (
-        [each for each in setup.outages(True) if each.contingency.name in names],
-        time.perf_counter(),
-    )
-    with threadpool_limits(1):
-        for outage in outages:
-            eigenvalues(linearize(scenario_case(setup.cases, outage)).system.dense()[0])
-    return (time.perf_counter() - started) / len(outages)
 
 
 def _tuning_row(title, run, seconds=0):
@@ -121,17 +100,24 @@ def _tuning_header():
     header("Job", "Base's least damping before", "After", "Margin on the targets", "Time", "Peak memory")
 
 
-def _equipped(name):
-    """The units with a stabilizer, the most useful first: by their residues in the modes that need most."""
+def _most_useful(name, count):
+    """Of the units with a stabilizer. Each is for the mode that those before it cover least."""
     raw, dyr = files(name)
-    case, modes = set_up(psstune.load_study(raw, dyr=dyr)).case, on_case("sites", name).result["modes"]
-    aim, uses = min(mode["damping_ratio"] for mode in modes) + 0.02, Counter()
-    for mode in modes:
-        for unit in mode["by_residue"]:
-            uses[unit["generator"]] += (
-                max(aim - mode["damping_ratio"], 0) * unit["residue"] / mode["by_residue"][0]["residue"]
-            )
-    return [unit for unit, _ in uses.most_common() if case.stabilizers(case.generator(unit))]
+    study = psstune.load_study(raw, dyr=dyr)
+    case, modes = set_up(study).case, psstune.modes(study, below=0.1).scenarios[0].modes
+    equipped = {unit.label for unit in case.generators if case.stabilizers(unit)}
+    aim, chosen = modes[0].damping_ratio + 0.02, []
+
+    def unused(mode):
+        return [unit for unit in mode.residues if unit in equipped and unit not in chosen]
+
+    def shortfall(mode):
+        residues = sum(mode.residues.get(unit, 0) for unit in chosen)
+        return (aim - mode.damping_ratio) * mode.imag / (residues + 1e-9)
+
+    while len(chosen) < count:
+        chosen.append(unused(max(filter(unused, modes), key=shortfall))[0])
+    return chosen
 
 
 def _weak(name):
@@ -140,7 +126,9 @@ def _weak(name):
 
 def sixteen_units(scratch):
     outages = "".join(f'[[scenario]]\nname = "{line} out"\noutages = ["{line}"]\n' for line in _LOADED_LINES)
-    units = f'[[stabilizer]]\ngenerators = {json.dumps(_equipped("activsg2000")[:16])}\nmodel = "existing"\n'
+    units = (
+        f'[[stabilizer]]\ngenerators = {json.dumps(_most_useful("activsg2000", 16))}\nmodel = "existing"\n'
+    )
     study = study_of(
         scratch,
         *files("activsg2000"),
@@ -162,7 +150,7 @@ def one_unit(scratch):
 
 
 def one_texas_unit(scratch):
-    unit = _equipped("texas7k")[0]
+    (unit,) = _most_useful("texas7k", 1)
     rest = (
         f'[[stabilizer]]\ngenerators = ["{unit}"]\nmodel = "existing"\n[goal]\ndamping_ratio = '
         '0.1\nmodes = "own"\nprefer = "least_change"\n'

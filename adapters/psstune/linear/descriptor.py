@@ -57,11 +57,15 @@ class Descriptor:
 
     def dense(self) -> tuple[Floats, Floats, Floats]:
         """a, b and c of the usual state-space form."""
-        rows, into_network = sparse.vstack([self.j[: self.size], self.c], format="csr"), self.j[self.size :]
-        acting = np.unique(into_network[:, : self.size].indices)
-        network = self.network_solver()(into_network[:, acting].toarray())
-        both = rows[:, : self.size].toarray()
-        both[:, acting] -= rows[:, self.size :] @ network
+        size = self.size
+        rows, into_network = sparse.vstack([self.j[:size], self.c], format="csr"), self.j[size:, :size]
+        # Only the network's response from where states act on it to where it is sensed is needed.
+        fed, sensed = np.flatnonzero(np.diff(into_network.indptr)), np.unique(rows[:, size:].indices)
+        injections = np.zeros((into_network.shape[0], len(fed)), order="F")
+        injections[fed, np.arange(len(fed))] = 1
+        network = self.network_solver()(injections)[sensed]
+        both = rows[:, :size].toarray()
+        both -= rows[:, size + sensed] @ (network @ into_network[fed])
         return both[: self.size], self.b.toarray(), both[self.size :]
 
     def restricted(self, states: Mask) -> "Descriptor":

@@ -27,6 +27,11 @@ Outcome = TypeVar("Outcome")
 Progress = Callable[[str, int, int | None, str], None]  # what is being done, how much, of how much, a remark
 
 _POOL_PAYS_AFTER_S = 0.5
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Else glibc hands each task's matrices back to the system, and pays to get them again.
+    **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(32 * 2**20)),
+}
 _held: dict[int, Any] = {}  # in a local worker: what it has been sent, by token
 
 
@@ -119,10 +124,9 @@ class _LocalPool:
     def _submit(self, lane: int, task: Callable[[Any, Any], Any], shared: Any, item: Any) -> "Future[Any]":
         with _interrupts_held_back():
             if lane == len(self._lanes):
-                threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
                 self._lanes.append(
                     loky.ProcessPoolExecutor(
-                        1, initializer=_start_worker, initargs=(os.getpid(),), env=threads
+                        1, initializer=_start_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
                     )
                 )
                 self._holdings.append({})

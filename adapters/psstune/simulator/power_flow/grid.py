@@ -80,13 +80,21 @@ class Grid:
         power: Complexes = voltages * (self.admittance @ voltages).conj() + loads
         return power
 
-    def drawn_slopes(self, voltages: Complexes) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The derivatives of `drawn` by the angles, and by the magnitudes."""
-        size, diagonal = np.abs(voltages), sparse.diags_array
-        flows = diagonal(voltages) @ (self.admittance @ diagonal(voltages)).conj()
-        total = flows.sum(axis=1)
+    def drawn_slopes(self, voltages: Complexes) -> sparse.csc_array:
+        """The derivatives of `drawn`'s real and then imaginary parts, by the angles and then magnitudes."""
+        size, count, entries = np.abs(voltages), len(voltages), self.admittance.tocoo()
+        flows = voltages[entries.row] * (entries.data * voltages[entries.col]).conj()
+        total = voltages * (self.admittance @ voltages).conj()
         loads = self.demand[1] + 2 * self.demand[2] * size
-        return 1j * (diagonal(total) - flows), flows @ diagonal(1 / size) + diagonal(total / size + loads)
+        rows, columns = (np.append(each, np.arange(count)) for each in entries.coords)
+        by_angle = 1j * np.append(-flows, total)
+        by_magnitude = np.append(flows / size[entries.col], total / size + loads)
+        values = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
+        places = (
+            np.concatenate([rows, rows, count + rows, count + rows]),
+            np.tile(np.append(columns, count + columns), 2),
+        )
+        return sparse.csc_array((values, places), shape=(2 * count, 2 * count))
 
     def flows(self, voltages: Complexes) -> Complexes:
         """The power into each line at its first end."""

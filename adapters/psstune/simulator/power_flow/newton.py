@@ -190,13 +190,11 @@ class _Equations:
             step[held] = targets - np.concatenate([state.angles, state.magnitudes])[held]
             if np.all(np.abs(mismatch) < tolerance) and np.abs(step).max() < 1e-12:
                 return state
-            slopes = sparse.hstack(self.grid.drawn_slopes(state.voltages))
-            jacobian = sparse.csc_array(sparse.vstack([slopes.real, slopes.imag]))
+            jacobian = self.grid.drawn_slopes(state.voltages)
             right_side = -np.concatenate([mismatch.real, mismatch.imag]) - jacobian @ step
             try:
-                solution = splu(
-                    sparse.csc_array(sparse.hstack([jacobian[:, free], controls])), relax=1, panel_size=1
-                ).solve(right_side)
+                matrix = sparse.hstack([jacobian[:, free], controls], format="csc")
+                solution = splu(matrix, relax=1, panel_size=1).solve(right_side)
             except RuntimeError:
                 break
             step[free], imbalances, levels = np.split(solution, [len(free), len(free) + len(references)])
