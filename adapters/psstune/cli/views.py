@@ -23,7 +23,7 @@ from psstune.commands.sites import SitesResult
 from psstune.commands.tune import TuneResult
 from psstune.commands.validate import ValidateResult
 from psstune.linear.modes import Mode
-from psstune.report.wording import changes, modes_that_matter, stability, verdict
+from psstune.report.wording import changes, left_alone, modes_that_matter, stability, verdict
 
 _MOST_COMPARED = 12  # modes in a before-and-after table
 
@@ -114,12 +114,8 @@ def _tune(result: TuneResult) -> None:
             ("Generator", *(f">{name}" for name in names)),
             ((each.generator, *(value.new for value in each.values)) for each in units),
         )
-    for what, generators in (
-        ("No stabilizer is needed at", result.left_out),
-        ("The present settings stay at", result.unchanged),
-    ):
-        if generators:
-            line(f"{what} generator {', '.join(generators)}.")
+    for sentence in left_alone(result):
+        line(sentence)
     if result.margins.stabilizers:
         show(result.margins)
     if result.screening:

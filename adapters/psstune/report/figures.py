@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import NullFormatter, ScalarFormatter, StrMethodFormatter
 
 from psstune.analysis.disturbances import Response
 from psstune.analysis.modal import ScenarioModes
@@ -183,17 +183,18 @@ def gain_margins(result: MarginsResult, goal: Goal) -> Figure:
     margins.bar_label(bars, words, padding=3, fontsize=8)
     margins.margins(x=0.15)
     margins.set_xlim(left=0)
-    gains.scatter([max(each.peak_gain, 1e-3) for each in result.stabilizers], rows, color=AFTER)
+    gains.scatter([each.peak_gain or np.nan for each in result.stabilizers], rows, color=AFTER)
     margins.set(
         yticks=rows, yticklabels=[plain(each.generator) for each in result.stabilizers], ylabel="Generator"
     )
     margins.set_xlabel("Gain margin (dB)")
     margins.invert_yaxis()
     gains.set(xscale="log", xlabel="Peak gain (pu/pu)")
+    gains.xaxis.set(major_formatter=StrMethodFormatter("{x:,g}"), minor_formatter=NullFormatter())
     if limit := goal.gain_margin_db:
         margins.axvline(limit, color=BEFORE, linestyle="--")
         margins.set_title(f"Limit: {limit:g}", fontsize=9, color=BEFORE)
-    gains.set_xlim(gains.get_xlim()[0] / 3, gains.get_xlim()[1] * 3)
+    gains.set_xlim(gains.get_xlim()[0] / 10, gains.get_xlim()[1] * 10)
     return figure
 
 

@@ -20,9 +20,10 @@ from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
 from psstune.design.goal import margin_of
 from psstune.design.setup import Setup
+from psstune.linear.modes import Mode
 from psstune.report import figures, unit_figures, wording
-from psstune.report.style import save
-from psstune.running.workers import Progress, Workers
+from psstune.report.style import rendered, write
+from psstune.running.workers import Workers
 from psstune.simulator.case import Case, Generator
 from psstune.simulator.stabilizers import dyr_records
 
@@ -50,7 +51,7 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
         )
         changed = [each for each in result.margins.stabilizers if each.generator not in result.unchanged]
         sheets = unit_sheets(setup, result.settings, changed, workers) if changed else []
-        images = _draw(folder, _drawings(result, before, sheets), workers.progress)
+        images = _draw(folder, _drawings(result, before, sheets), workers)
         write_atomically(folder / "report.html", _page(setup, result, before, sheets, images))
     except Exception as error:
         return replace(
@@ -63,7 +64,7 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
 def _drawings(result: TuneResult, before: Simulation, sheets: Sequence[UnitSheet]) -> Drawings:
     """By the names of their files. One that this run does not have is None, so that the numbers stay."""
     goal, margins = result.study.goal, result.margins
-    weakest = sorted(_weakest_scenario(result).modes, key=partial(margin_of, goal))[:_SHAPES]
+    weakest = sorted(_weakest_scenario(result).modes, key=partial(_urgency, result))[:_SHAPES]
     are_several = len(margins.stabilizers) > 1  # one has it all on its sheet
     drawings: Drawings = {
         "s-plane": partial(figures.figure_of, result),
@@ -85,14 +86,19 @@ def _drawings(result: TuneResult, before: Simulation, sheets: Sequence[UnitSheet
     return drawings
 
 
-def _draw(folder: Path, drawings: Drawings, progress: Progress) -> dict[str, str]:
-    images = {}
-    for number, (name, draw) in enumerate(drawings.items(), 1):
-        progress("Drawing", number, len(drawings), "")
-        if draw:
-            svg = save(draw(), folder / "figures" / f"{number:02}-{name}")
-            images[name] = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+def _draw(folder: Path, drawings: Drawings, workers: Workers) -> dict[str, str]:
+    numbers = {name: number for number, name in enumerate(drawings, 1)}
+    names, images = [name for name, draw in drawings.items() if draw], {}
+    for name, files in zip(names, workers.map(_rendered, drawings, names, "Drawing"), strict=True):
+        write(files, folder / "figures" / f"{numbers[name]:02}-{name}")
+        images[name] = "data:image/svg+xml;base64," + base64.b64encode(files["svg"]).decode()
     return images
+
+
+def _rendered(drawings: Drawings, name: str) -> dict[str, bytes]:
+    draw = drawings[name]
+    assert draw
+    return rendered(draw())
 
 
 def _page(
@@ -117,6 +123,7 @@ def _page(
         goal=wording.goal_text(goal),
         misses=lambda mode: margin_of(goal, mode) < 1,
         changes=wording.changes(result),
+        left_alone=wording.left_alone(result),
         bus_names={name: _bus_name(case, unit) for name, (case, unit) in places.items()},
         dyr_records={
             each.generator: dyr_records(places[each.generator][0], [each])[0].text()
@@ -150,10 +157,16 @@ def _units(sheets: Sequence[UnitSheet]) -> list[tuple[str, UnitSheet]]:
     return list(zip(file_stems([each.margins.generator for each in sheets]), sheets, strict=True))
 
 
-def _weakest_scenario(result: TuneResult) -> ScenarioModes:
+def _urgency(result: TuneResult, mode: Mode) -> tuple[bool, float]:
+    """The modes that the targets apply to come first."""
     goal = result.study.goal
+    return goal.modes == "own" and not mode.is_led_by(result.tuned), margin_of(goal, mode)
+
+
+def _weakest_scenario(result: TuneResult) -> ScenarioModes:
     return min(
-        result.judged, key=lambda each: min((margin_of(goal, mode) for mode in each.modes), default=math.inf)
+        result.judged,
+        key=lambda each: min(map(partial(_urgency, result), each.modes), default=(True, math.inf)),
     )
 
 

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,12 +42,23 @@ def plain(text: str) -> str:
     return " " + shown if shown.startswith("_") else shown
 
 
-def save(figure: Figure, stem: Path) -> bytes:
-    """Write STEM.svg and STEM.png, and return the SVG."""
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """As "png" and as "svg"."""
+    files = {}
     with matplotlib.rc_context({"svg.hashsalt": "psstune", "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for kind, metadata in (("png", {}), ("svg", {"Date": None})):
-            stream = io.BytesIO()
-            figure.savefig(stream, format=kind, dpi=200, metadata=metadata)
-            write_atomically(stem.with_name(f"{stem.name}.{kind}"), stream.getvalue())
-    return stream.getvalue()
+            figure.savefig(stream := io.BytesIO(), format=kind, dpi=200, metadata=metadata)
+            files[kind] = stream.getvalue()
+            figure.set_layout_engine("none")  # the layout stands, and costs as much as the drawing
+    return files
+
+
+def write(files: Mapping[str, bytes], stem: Path) -> None:
+    for kind, content in files.items():
+        write_atomically(stem.with_name(f"{stem.name}.{kind}"), content)
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """Write STEM.svg and STEM.png."""
+    write(rendered(figure), stem)

@@ -61,6 +61,9 @@ def root_locus(sheet: UnitSheet, goal: Goal) -> Figure:
         label = f"Limit of stability, {10 ** (margins.gain_margin_db / 20):.3g} times"
         axes.scatter([0], [margins.crossing_hz], marker="*", s=90, color="black", label=label, zorder=3)
     axes.axvline(0, color="black", linewidth=0.8)
+    if ratio := goal.damping_ratio:
+        edge = -math.tau * top * ratio / math.sqrt(1 - ratio**2)
+        axes.plot([0, edge], [0, top], color=GOAL, linewidth=1, label=f"Damping ratio {ratio:g}")
     axes.set(xlim=(-5, 1), ylim=(0, top), xlabel="Real part (1/s)", ylabel="Frequency (Hz)")
     figure.legend(loc="outside right upper", frameon=False, fontsize=8)
     return figure

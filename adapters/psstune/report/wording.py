@@ -105,6 +105,12 @@ def changes(result: TuneResult) -> list[Change]:
     return found
 
 
+def left_alone(result: TuneResult) -> list[str]:
+    without = "No stabilizer is needed at" if result.goal_met else "No stabilizer is proposed at"
+    kinds = ((without, result.left_out), ("The present settings stay at", result.unchanged))
+    return [f"{what} generator {', '.join(generators)}." for what, generators in kinds if generators]
+
+
 @dataclass(frozen=True)
 class ModePair:
     """One mode before and after. A side is None if it has no partner among those listed."""
