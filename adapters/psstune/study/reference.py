@@ -30,7 +30,7 @@ _REFERENCE = TableKind(
 @dataclass(frozen=True)
 class Traces:
     time_s: Floats
-    columns: dict[str, Floats]  # under their headings; NaN for an empty cell
+    columns: dict[str, Floats]  # under their headings; NaN for an empty cell, or a column of text
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,11 @@ def _traces(sheet: Sheet, time: int, file: str) -> Traces:
             f"line {sheet.header_line}",
             file,
         )
-    time_s, *columns = _numbers(sheet, [time, *others], [time], file)
-    order = np.argsort(time_s, kind="stable")
-    return Traces(
-        time_s[order], {heading: column[order] for heading, column in zip(headings, columns, strict=True)}
-    )
+    numeric = [at for at in others if not sheet.is_text(at)]
+    time_s, *numbers = _numbers(sheet, [time, *numeric], [time], file)
+    order, columns = np.argsort(time_s, kind="stable"), dict(zip(numeric, numbers, strict=True))
+    empty = np.full(len(time_s), np.nan)
+    return Traces(time_s[order], {sheet.header[at]: columns.get(at, empty)[order] for at in others})
 
 
 def _modes(sheet: Sheet, names: list[str], file: str) -> list[ListedMode]:

@@ -17,6 +17,7 @@ Cell = str | float | datetime.time | datetime.timedelta
 Rows = list[tuple[int, list[Cell]]]  # with line numbers
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_ERROR_VALUE = re.compile(r"#[^\sa-z]+[!?]|#N/?[A-Z]|###+")  # such as #REF!, in any language
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -41,6 +42,11 @@ class Sheet:
                 "; with decimal commas, separate the columns by semicolons" if self.delimiter == "," else ""
             )
             raise InputError(f"the row has more cells than the header{hint}")
+
+    def is_text(self, column: int) -> bool:
+        """It has no number at all."""
+        cells = (cell for _, row in self.body for cell in row[column : column + 1])
+        return all(isinstance(cell, str) and not _NUMBER.fullmatch(cell.replace("−", "-")) for cell in cells)
 
     def decimal_mark(self, is_numeric: list[bool]) -> str | None:
         """The mark that the file's plain numbers show; None if only numbers such as 1,234 have one."""
@@ -92,8 +98,13 @@ def _text_rows(path: Path, kind: TableKind) -> tuple[Rows, str]:
                 f"this is not valid CSV ({error})", f"line {reader.line_num}", str(path)
             ) from None
         if rows := _from_header(rows, kind):
-            return [row for row in rows if not str([*row[1], ""][0]).startswith("#")], delimiter
+            return [row for row in rows if not _is_comment(row[1])], delimiter
     raise InputError(kind.no_header, file=str(path))
+
+
+def _is_comment(cells: list[Cell]) -> bool:
+    first = str([*cells, ""][0])
+    return first.startswith("#") and not (_ERROR_VALUE.fullmatch(first) and any(cells[1:]))
 
 
 def _workbook_rows(path: Path, kind: TableKind) -> Rows:
