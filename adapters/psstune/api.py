@@ -29,40 +29,19 @@ from psstune.commands.init import InitResult, propose_study
 from psstune.commands.result import Result
 from psstune.design.formulation import Formulation
 from psstune.design.optimizer_choice import resolve_optimizer, with_options
-from psstune.design.problem import Problem
+from psstune.design.problem import Problem as Problem
 from psstune.design.setup import SettingsSource, Setup, set_up
-from psstune.optimizers.search import Optimizer, Search
+from psstune.optimizers.search import Optimizer
+from psstune.optimizers.search import Search as Search
 from psstune.running.workers import Progress, Workers
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study import settings_reader
 from psstune.study.reader import LoadsSource, Source, StudySource, read_study, with_loads
 from psstune.study.schema import Study
-from psstune.study.settings import Setting
+from psstune.study.settings import Setting as Setting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-__all__ = [
-    "Problem",
-    "Search",
-    "Setting",
-    "check",
-    "compare",
-    "init",
-    "linearize",
-    "load_study",
-    "margins",
-    "modes",
-    "plot",
-    "problem",
-    "read_settings",
-    "reproduce",
-    "screen",
-    "simulate",
-    "sites",
-    "tune",
-    "validate",
-]
 
 
 def load_study(

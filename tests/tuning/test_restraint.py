@@ -201,3 +201,29 @@ def test_init_for_one_unit_proposes_a_pss2b_and_says_if_the_target_is_met():
     raw, dyr = grid.write(None, grid.WITH_PSS.replace("6.5 0", "6.5 40"))
     healthy = psstune.init(psstune.load_study(raw, dyr=dyr), "healthy.toml", workers=1)
     assert "already meets the target of 0.10" in healthy.warnings[0]
+
+
+def test_a_gain_of_zero_has_the_phase_that_it_gets_once_it_moves():
+    keys = "K = [0, 50]\nT1 = [0.02, 1.5]\nT2 = 0.5"
+    path = study(stabilizer(2, keys=keys) + f"[goal]\ndamping_ratio = 0.05\n{PHASE}", *KUNDUR)
+    found = Formulation(set_up(psstune.load_study(path)), Workers(1))
+    silent, faint = (
+        found.terms.phase_limits.offsets(found.mapping, found.mapping.values(np.array([gain, 0.02])))
+        for gain in (0, 0.1)
+    )
+    assert np.abs(faint).max() > 90
+    assert silent == pytest.approx(faint)
+
+
+def test_with_prefer_the_limit_on_gain_holds_for_the_peak_gain_of_a_power_input():
+    keys = 'input = "power"\nK = [0.01, 5]\nT1 = [0.02, 1]\nT2 = 0.05'
+    goal = '[goal]\ndamping_ratio = 0.3\nmax_high_frequency_gain = 20\nprefer = "least_gain"'
+    result = tuned(study(stabilizer(2, 3, keys=keys) + goal), max_evaluations=150)
+    assert 15 < max(each.peak_gain for each in result.margins.stabilizers) <= 20
+
+
+def test_a_missed_goal_names_the_mode_that_decides_it():
+    result = tuned(study(stabilizer(1, 2, 3) + "[goal]\ndamping_ratio = 0.1"), max_evaluations=1)
+    worst = result.scenarios[0].modes[0]
+    assert not result.goal_met
+    assert warns(result, f"the {worst.frequency_hz:.2f} Hz mode")

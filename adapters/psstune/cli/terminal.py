@@ -1,14 +1,19 @@
-"""Progress, warnings and errors on standard error, and the exit status that goes with them."""
+"""What a command prints as it runs and ends, and the exit status that goes with that."""
 
 import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import typer
 
 from psstune.base.errors import InputError, PsstuneError
+from psstune.base.output import json_text
 from psstune.base.text import printable
+
+if TYPE_CHECKING:
+    from psstune.commands.result import Result
 
 FAILED, REFUSED, GOAL_MISSED = 1, 2, 3
 _LOG_EVERY_S = 5.0
@@ -19,6 +24,18 @@ Progress = Callable[[str, int, int | None, str], None]
 def say(prefix: str, lines: Iterable[str]) -> None:
     for line in lines:
         print(prefix + printable(line), file=sys.stderr, flush=True)
+
+
+def print_result(result: "Result", as_json: bool) -> None:
+    if as_json:
+        print(json_text(result.to_dict()), end="", flush=True)
+    else:
+        from psstune.cli.tables import line
+        from psstune.cli.views import show
+
+        show(result)
+        line(f"Loads: {result.loads}.")
+    say("Warning: ", result.warnings)
 
 
 @contextlib.contextmanager

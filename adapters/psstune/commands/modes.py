@@ -9,14 +9,15 @@ from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.goal import usual_listing
 from psstune.design.setup import SettingsSource, Setup
+from psstune.linear.eigen import LISTED_IN_FULL
 from psstune.linear.modes import Mode
 from psstune.linear.pairing import paired
+from psstune.linear.weak_eigenvalues import MOST_DAMPING
 from psstune.running.workers import Workers
 from psstune.simulator.spectrum import DENSE_LIMIT, Listing
 from psstune.study.schema import Goal
 
 _ROOM = 0.1  # of damping ratio, above `below`, in which a mode's partner is looked for on a large grid
-_FEW_UNITS = 150
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,14 @@ def listing_for(goal: Goal, all_eigenvalues: bool, below: float | None) -> Listi
     return replace(usual_listing(goal), in_full_up_to=DENSE_LIMIT, everywhere=all_eigenvalues, below=below)
 
 
+def _with_partners(listing: Listing) -> Listing:
+    """A mode under `below` may be above it with the other settings."""
+    if listing.below is None:
+        return listing
+    region = replace(listing.region, damping_ratio=min(max(listing.below, 0) + _ROOM, MOST_DAMPING))
+    return replace(listing, region=region, in_full_up_to=LISTED_IN_FULL, below=None)
+
+
 def modes(
     setup: Setup,
     settings: SettingsSource,
@@ -67,9 +76,7 @@ def modes(
     warnings = [*scenario_warnings(scenarios), *chosen.warnings]
     if against is not None:
         other = setup.with_settings(against)
-        is_small = len(setup.case.generators) < _FEW_UNITS
-        wider = replace(listing, below=None if listing.below is None or is_small else listing.below + _ROOM)
-        pairs = zip(scenarios, scenario_modes(other, workers, wider), strict=True)
+        pairs = zip(scenarios, scenario_modes(other, workers, _with_partners(listing)), strict=True)
         partners = [paired(own.modes, theirs.modes) for own, theirs in pairs]
         warnings += other.settings_warnings
     return ModesResult(scenarios, setup.study.goal, partners, shapes, loads=setup.loads, warnings=warnings)

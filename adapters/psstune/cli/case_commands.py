@@ -1,0 +1,228 @@
+"""The commands that take a bare case too, and so have options on how to read one."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import psstune
+from psstune.cli.options import (
+    CaseName,
+    Dyr,
+    EitherName,
+    Ignored,
+    Json,
+    LoadModel,
+    Overwrite,
+    Scheduler,
+    Settings,
+    WorkerCount,
+)
+from psstune.cli.terminal import GOAL_MISSED, REFUSED, print_result, say, working
+
+if TYPE_CHECKING:
+    from psstune.study.schema import Study
+
+
+def study_of(name: str, dyr: Path | None, ignored: str, loads: str | None) -> "Study":
+    return psstune.load_study(name, dyr=dyr, ignore_models=ignored.replace(",", " ").split(), loads=loads)
+
+
+def check(
+    name: EitherName,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Say what was read, and whether each scenario solves."""
+    with working() as progress:
+        result = psstune.check(study_of(name, dyr, ignored, loads), workers=workers, progress=progress)
+    print_result(result, as_json)
+    if result.errors:
+        say("Error: ", result.errors)
+        raise typer.Exit(REFUSED)
+
+
+def init(
+    name: CaseName,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")],
+    unit: Annotated[
+        str | None, typer.Option(metavar="G", help="Study this one generator's stabilizer.")
+    ] = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    overwrite: Overwrite = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Write a commented study for a case, ready to tune."""
+    with working() as progress:
+        result = psstune.init(
+            study_of(name, dyr, ignored, loads),
+            out,
+            unit=unit,
+            overwrite=overwrite,
+            workers=workers,
+            progress=progress,
+        )
+    print_result(result, as_json)
+    say("", [f'Read it through, and then run: psstune tune "{out}"'])
+
+
+def modes(
+    name: EitherName,
+    settings: Settings = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every eigenvalue, not just the band's.")] = False,
+    below: Annotated[
+        float | None, typer.Option(metavar="Z", help="Only modes with less damping; quick on a large grid.")
+    ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="SETTINGS", help="Set each mode beside itself under these.")
+    ] = None,
+    shapes: Annotated[bool, typer.Option("--shapes", help="Give each mode's shape too.")] = False,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Show the modes in the band for each scenario."""
+    with working() as progress:
+        result = psstune.modes(
+            study_of(name, dyr, ignored, loads),
+            settings,
+            all_eigenvalues=everything,
+            below=below,
+            against=against,
+            shapes=shapes,
+            workers=workers,
+            progress=progress,
+        )
+    print_result(result, as_json)
+
+
+def linearize(
+    name: EitherName,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .npz or .mat file.")],
+    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the first.")] = None,
+    settings: Settings = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write a scenario's state-space matrices."""
+    with working() as progress:
+        study = study_of(name, dyr, ignored, loads)
+        result = psstune.linearize(
+            study, out, scenario=scenario, settings=settings, overwrite=overwrite, progress=progress
+        )
+    print_result(result, as_json)
+
+
+def sites(
+    name: EitherName,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Rank generators as stabilizer sites for each weak mode."""
+    with working() as progress:
+        result = psstune.sites(study_of(name, dyr, ignored, loads), workers=workers, progress=progress)
+    print_result(result, as_json)
+
+
+def margins(
+    name: EitherName,
+    settings: Settings = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Show each stabilizer's gain margin, high-frequency gain and peak gain."""
+    with working() as progress:
+        result = psstune.margins(
+            study_of(name, dyr, ignored, loads), settings, workers=workers, progress=progress
+        )
+    print_result(result, as_json)
+
+
+def screen(
+    name: EitherName,
+    contingencies: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .con file, in the place of every branch.")
+    ] = None,
+    worst: Annotated[
+        int | None, typer.Option(metavar="N", help="Estimate all, and solve the N that look worst.")
+    ] = None,
+    settings: Settings = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Try every single-branch outage, or a list of contingencies, and show the worst first."""
+    with working() as progress:
+        result = psstune.screen(
+            study_of(name, dyr, ignored, loads),
+            settings,
+            contingencies=contingencies,
+            worst=worst,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_result(result, as_json)
+
+
+def validate(
+    name: EitherName,
+    reference: Annotated[
+        Path, typer.Option(metavar="FILE", help="Another tool's traces or modes, in CSV or xlsx.")
+    ],
+    disturbance: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which one the traces are of.")
+    ] = None,
+    limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="On a trace's error, as a share (0.02); or on a mode's, in 1/s (0.1)."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where the errors and the overlay plots go.")
+    ] = None,
+    settings: Settings = None,
+    dyr: Dyr = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    overwrite: Overwrite = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Set psstune beside another tool's traces or modes."""
+    with working() as progress:
+        result = psstune.validate(
+            study_of(name, dyr, ignored, loads),
+            reference,
+            disturbance=disturbance,
+            limit=limit,
+            settings=settings,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            progress=progress,
+        )
+    print_result(result, as_json)
+    if not result.agrees:
+        raise typer.Exit(GOAL_MISSED)

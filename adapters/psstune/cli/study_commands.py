@@ -1,0 +1,141 @@
+"""The commands on whole studies, the user's or the bundled ones."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import psstune
+from psstune.base.output import json_text
+from psstune.cli.options import (
+    Budget,
+    Folder,
+    Json,
+    Overwrite,
+    Scheduler,
+    Seed,
+    Settings,
+    StudyName,
+    WorkerCount,
+)
+from psstune.cli.terminal import GOAL_MISSED, print_result, working
+
+
+def tune(
+    name: StudyName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one under runs/.")
+    ] = None,
+    optimizer: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In place of the study's optimizer.")
+    ] = None,
+    seed: Seed = None,
+    max_evaluations: Budget = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
+    overwrite: Overwrite = False,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Skip the report and its simulations.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Tune the study's stabilizers, and confirm them in ANDES."""
+
+    def saved() -> str:
+        if not out or not (out / "checkpoint.jsonl").exists():
+            return ""
+        best = f" The best settings so far are in {out / 'settings.csv'}." * (out / "settings.csv").exists()
+        return f'{best} The run is unfinished; to go on, add --resume --out "{out}".'
+
+    with working(saved) as progress, contextlib.ExitStack() as stack:
+        from psstune.commands.run_folder import new_folder
+
+        study = psstune.load_study(name)
+        out = out or (None if resume else stack.enter_context(new_folder(study)))
+        result = psstune.tune(
+            study,
+            optimizer=optimizer,
+            seed=seed,
+            max_evaluations=max_evaluations,
+            out=out,
+            resume=resume,
+            overwrite=overwrite,
+            report=not no_report,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_result(result, as_json)
+    if not result.goal_met:
+        raise typer.Exit(GOAL_MISSED)
+
+
+def simulate(
+    name: StudyName,
+    out: Folder,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Run the study's disturbances in the time domain."""
+    with working() as progress:
+        result = psstune.simulate(
+            name, settings, out=out, overwrite=overwrite, workers=workers, progress=progress
+        )
+    print_result(result, as_json)
+
+
+def compare(
+    name: StudyName,
+    optimizers: Annotated[str, typer.Option(metavar="A,B", help="The optimizers to compare.")],
+    out: Folder,
+    runs: Annotated[int, typer.Option(metavar="N", help="Seeded runs of each.")] = 10,
+    seed: Seed = None,
+    max_evaluations: Budget = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Compare optimizers over seeded runs at an equal budget."""
+    with working() as progress:
+        result = psstune.compare(
+            name,
+            optimizers.replace(",", " ").split(),
+            runs=runs,
+            seed=seed,
+            max_evaluations=max_evaluations,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_result(result, as_json)
+
+
+def reproduce(
+    table: Annotated[str | None, typer.Argument(help="Only this table, or this paper's or case's.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show the papers' printed tables beside ours."""
+    with working() as progress:
+        result = psstune.reproduce(table, progress=progress)
+    print_result(result, as_json)
+
+
+def list_bundled(as_json: Json = False) -> None:
+    """Show the bundled cases, studies and optimizers."""
+    if as_json:
+        print(json_text(psstune.available()), end="")
+        return
+    for kind, entries in psstune.available().items():
+        print(
+            kind.capitalize(),
+            *(f"  {entry['name']:<22}{entry['description']}" for entry in entries),
+            "",
+            sep="\n",
+        )
