@@ -101,14 +101,11 @@ def records(**models):
 
 
 def inverter(**controls):
-    return grid.MACHINES.rsplit("2 'GENROU'")[0] + records(REGCA1=CONVERTER, **controls)
+    return grid.FIRST_MACHINE + records(REGCA1=CONVERTER, **controls)
 
 
 SAMPLES = {
-    **{
-        model: grid.MACHINES.rsplit("2 'GENROU'")[0] + records(**{model: fields})
-        for model, fields in MACHINES.items()
-    },
+    **{model: grid.FIRST_MACHINE + records(**{model: fields}) for model, fields in MACHINES.items()},
     **{model: grid.MACHINES + records(**{model: fields}) for model, fields in EXCITERS.items()},
     **{model: grid.DYR + records(**{model: fields}) for model, fields in CONTROLS.items()},
     "REECB1": inverter(REECB1=reecb1()),

@@ -5,6 +5,9 @@ Generators at buses 1 (swing) and 2 feed a load at bus 3. Bus 4 hangs on bus 3.
 
 from pathlib import Path
 
+import numpy as np
+
+from psstune.simulator.linearize import linearize
 from psstune.simulator.operating_point import solve_power_flow
 from psstune.simulator.system import quiet
 from support import case_of
@@ -12,7 +15,8 @@ from support import case_of
 GENROU = "8 0.03 0.4 0.05 6.5 0 1.8 1.7 0.3 0.55 0.25 0.2 0 0"
 SEXS = "1 1 100 0.05 -9 9"
 IEEEST = "1 0 0 0 0 0 0 0 0.2 0.05 0.2 0.05 10 10 5 0.1 -0.1 0 0"
-MACHINES = f"1 'GENROU' 1 {GENROU} /\n1 'SEXS' 1 {SEXS} /\n2 'GENROU' 1 {GENROU} /\n"
+FIRST_MACHINE = f"1 'GENROU' 1 {GENROU} /\n1 'SEXS' 1 {SEXS} /\n"
+MACHINES = FIRST_MACHINE + f"2 'GENROU' 1 {GENROU} /\n"
 DYR = MACHINES + f"2 'SEXS' 1 {SEXS} /\n"
 WITH_PSS = DYR + f"2 'IEEEST' 1 {IEEEST} /\n"
 
@@ -110,3 +114,17 @@ def solved(case):
 def voltage(case, bus):
     buses = solved(case).Bus
     return buses.v.v[buses.idx2uid(bus)], buses.a.v[buses.idx2uid(bus)]
+
+
+def spectrum(case):
+    return np.sort_complex(np.linalg.eigvals(linearize(case).system.dense()[0]))
+
+
+def transformer(
+    codes="1,1,1", impedance="0,0.1,100", first="1,0,0", second="1,0", magnetizing="0,0", more=""
+):
+    return [f"3,4,0,'1',{codes},{magnetizing},2,'T',1", impedance, first + more, second]
+
+
+def shunt_at_4(mvar):
+    return [f"4,'1',1,0,{mvar}"]

@@ -301,8 +301,8 @@ def _with_stabilizers(source: StudySource) -> Study:
     if study.source == study.case.file and not study.stabilizer:
         dyr = " --dyr FILE" * study.source.lower().endswith(".raw")
         raise InputError(
-            "this is a case, and there is nothing to tune without a study; `psstune init "
-            f"{study.source}{dyr} --out study.toml` writes one",
+            "this is a case, and there is nothing to tune without a study; "
+            f"`psstune init {study.source}{dyr} --out study.toml` writes one",
             file=study.source,
         )
     return study

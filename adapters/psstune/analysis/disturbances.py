@@ -138,9 +138,8 @@ def side_effects(before: Response, after: Response, generators: Sequence[str]) -
         if worse:
             first, *others = sorted(worse, key=worse.__getitem__, reverse=True)
             warnings.append(
-                f"In disturbance '{after.name}', generator {first}'s {words} {sides[first][1]:.3g} "
-                f"{unit} with "
-                f"these settings, against {sides[first][0]:.3g} {unit} before."
+                f"In disturbance '{after.name}', generator {first}'s {words} {sides[first][1]:.3g} {unit} "
+                f"with these settings, against {sides[first][0]:.3g} {unit} before."
                 + f" It is much worse at generator {listing(others, 6)} too."
                 * bool(others)
             )
@@ -177,8 +176,8 @@ def _run_job(
         return error, ()
     times = [min(switching.time_s, disturbance.duration_s) for switching in switchings] or [0.0]
     splits = [
-        f"Disturbance '{disturbance.name}' splits the grid at {each.time_s:g} s, and no stabilizer can "
-        "keep separate parts in step."
+        f"Disturbance '{disturbance.name}' splits the grid at {each.time_s:g} s, "
+        "and no stabilizer can keep separate parts in step."
         for each in switchings
         if each.splits_grid
     ]

@@ -91,9 +91,8 @@ def screening_of(outcomes: Outcomes, band_hz: tuple[float, float], intact: Seque
     if estimated := sum(each.status == "estimated" for each in found):
         warnings.insert(
             0,
-            f"{estimated:,} of the {len(found):,} outages were only estimated, from the intact "
-            "grid's weak modes. "
-            "An estimate does not show stability.",
+            f"{estimated:,} of the {len(found):,} outages were only estimated, "
+            "from the intact grid's weak modes. An estimate does not show stability.",
         )
     return Screening(found, warnings)
 
@@ -120,8 +119,8 @@ def _further_warnings(outcomes: Outcomes, intact: Sequence[str]) -> list[str]:
                 kinds[" ".join(warning.split()[-4:])].append((contingency, warning))
     return [
         (
-            f"With {outage_words(list(dict(noted)))}, further limits are passed. With "
-            f"{noted[0][0].name}: {noted[0][1]}"
+            f"With {outage_words(list(dict(noted)))}, further limits are passed. "
+            f"With {noted[0][0].name}: {noted[0][1]}"
         )
         for noted in kinds.values()
     ]

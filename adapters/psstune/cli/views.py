@@ -88,8 +88,8 @@ def _shape(mode: Mode) -> str:
 @show.register
 def _linearize(result: LinearizeResult) -> None:
     line(
-        f"Scenario {result.scenario}: {len(result.states)} states, {len(result.inputs)} inputs and "
-        f"{len(result.outputs)} outputs."
+        f"Scenario {result.scenario}: {len(result.states)} states, "
+        f"{len(result.inputs)} inputs and {len(result.outputs)} outputs."
     )
 
 
@@ -100,8 +100,8 @@ def _tune(result: TuneResult) -> None:
         pairs = modes_that_matter(result, [(before, after)], _MOST_COMPARED)
         rows = ((*_figures(pair.old), *_figures(pair.new), pair.generators) for pair in pairs)
         table(
-            f"{_title(after)}: {stability(before)} before, {stability(after)} after; the weakest "
-            "modes, paired by shape",
+            f"{_title(after)}: {stability(before)} before, {stability(after)} after; "
+            "the weakest modes, paired by shape",
             header,
             rows,
         )
@@ -185,8 +185,8 @@ def _simulation(result: SimulationResult) -> None:
     if check := result.ringdown:
         sides = (("Eigenvalue", *_figures(check.eigenvalue)), ("Ringdown fit", *_figures(check.fitted)))
         title = (
-            f"The longest-ringing mode of scenario {check.scenario}: the eigenvalue and a simulation "
-            f"{'agree' if check.agrees else 'DISAGREE'}"
+            f"The longest-ringing mode of scenario {check.scenario}: "
+            f"the eigenvalue and a simulation {'agree' if check.agrees else 'DISAGREE'}"
         )
         table(title, ("From", ">Frequency (Hz)", ">Damping ratio", ">Real (1/s)"), sides)
 
@@ -217,8 +217,8 @@ def _sites(result: SitesResult) -> None:
 def _check(result: CheckResult) -> None:
     case = result.case
     line(
-        f"{case['file']}: {case['equations']} equations, {case['base_mva']:g} "
-        f"MVA, {case['frequency_hz']:.4g} Hz",
+        f"{case['file']}: {case['equations']} equations, {case['base_mva']:g} MVA, "
+        f"{case['frequency_hz']:.4g} Hz",
         "bold",
     )
     line(f"In service: {case['generators_in_service']} generators and {case['branches_in_service']} branches")
@@ -335,7 +335,7 @@ def _validate(result: ValidateResult) -> None:
         worst, limit = f"{columns[0].error:.2%}", f"{100 * result.limit:g}%"
     unmatched = f" Not compared: {listing(result.unmatched, 6)}." if result.unmatched else ""
     line(
-        f"{'Agrees' if result.agrees else 'DISAGREES'}: the largest error is {worst}, and the limit "
-        f"{limit}.{unmatched}",
+        f"{'Agrees' if result.agrees else 'DISAGREES'}: the largest error is {worst}, "
+        f"and the limit {limit}.{unmatched}",
         "bold",
     )

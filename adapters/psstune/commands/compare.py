@@ -173,13 +173,13 @@ def compare(
         )
     if penalized := dict.fromkeys(trial.optimizer for trial in trials if not trial.score.acceptable):
         warnings.append(
-            f"Some runs of {listing(penalized)} end unstable or break a rule; a "
-            "broken rule adds a penalty to the objective."
+            f"Some runs of {listing(penalized)} end unstable or break a rule; "
+            "a broken rule adds a penalty to the objective."
         )
     if np.any(formulation.stuck_margins() < 1) and study.goal.modes == "all":
         warnings.append(
-            "The objective leaves out modes that miss the goal but that no "
-            "settings can move; `tune` names them."
+            "The objective leaves out modes that miss the goal but that no settings can move; "
+            "`tune` names them."
         )
     if study.goal.prefer != "margin":
         warnings.append("The comparison is on the objective, and leaves `prefer` aside.")

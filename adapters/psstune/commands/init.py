@@ -137,16 +137,16 @@ def _standing(unit: str | None, weakest: Mode | None, spectra: Sequence[Scenario
     if weakest is None:
         if below := spectra[0].listed_below:
             return (
-                f"{subject} already meets the target: it leads no mode with a damping ratio below "
-                f"{below:.3g}.",
+                f"{subject} already meets the target: "
+                f"it leads no mode with a damping ratio below {below:.3g}.",
                 True,
             )
         return f"{subject} leads no mode in the band, so there is nothing of its own to tune for.", False
     figure = f"{'own ' * bool(unit)}modes in these scenarios is {weakest.damping_ratio:.3f}"
     if weakest.damping_ratio >= WEAK_DAMPING and all(each.stable for each in spectra):
         return (
-            f"{subject} already meets the target of {WEAK_DAMPING:.2f}: the least damping ratio of "
-            f"its {figure}.",
+            f"{subject} already meets the target of {WEAK_DAMPING:.2f}: "
+            f"the least damping ratio of its {figure}.",
             True,
         )
     return f"The least damping ratio of {f'generator {unit}' if unit else 'the grid'}'s {figure}.", False

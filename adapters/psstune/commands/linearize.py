@@ -62,8 +62,8 @@ def linearize(setup: Setup, scenario_name: str | None, workers: Workers) -> Line
     (plant,) = setup.for_each(linearize_cached, [scenario], workers, "Linearizing")
     if plant.system.size > DENSE_LIMIT:
         raise InputError(
-            f"the case's {plant.system.size:,} states are over the limit of {DENSE_LIMIT:,} for "
-            "dense matrices"
+            f"the case's {plant.system.size:,} states are over the limit of "
+            f"{DENSE_LIMIT:,} for dense matrices"
         )
     excited = [name for name in plant.generators if setup.cases.of(scenario).generator(name).exciter]
     wanted = [(kind, name) for kind in _OUTPUTS for name in plant.generators]

@@ -81,8 +81,8 @@ def check_writable(folder: Path, names: Iterable[str], setup: Setup, overwrite: 
     if present and not overwrite:
         resume = ", add --resume to go on with it" if (folder / CHECKPOINT) in present else ""
         cause = (
-            f"already holds {listing(path.name for path in present)}; choose "
-            f"another --out{resume}, or add --overwrite"
+            f"already holds {listing(path.name for path in present)}; "
+            f"choose another --out{resume}, or add --overwrite"
         )
         raise InputError(cause, file=str(folder))
     try:

@@ -126,9 +126,8 @@ class Formulation:
         live = owners[np.any([loop.gain_ratios for loop in self.loops], axis=(0, 1))]
         if dead := [site.generator for number, site in enumerate(self.mapping.sites) if number not in live]:
             raise InputError(
-                f"the stabilizer of generator {listing(dead)} has no output in any scenario, "
-                "whatever its gain; "
-                "look at its output limits, washout and voltage cut-out, and at generators_out",
+                f"the stabilizer of generator {listing(dead)} has no output in any scenario, whatever its "
+                "gain; look at its output limits, washout and voltage cut-out, and at generators_out",
                 file=source,
             )
         if not any(len(loop.modes.values) or loop.full.region for loop in self.loops):

@@ -95,8 +95,8 @@ def sparse_eigensystem(
         has_band, has_rest = search.cover(region)
         if not has_band:
             raise PsstuneError(
-                f"The modes with a damping ratio below {region.damping_ratio:.3g} are too many, or too close "
-                "together, to be sure of finding them all."
+                f"The modes with a damping ratio below {region.damping_ratio:.3g} are too many, "
+                "or too close together, to be sure of finding them all."
             )
         values = np.array(search.values, complex)
         wider = _wider(region, np.concatenate([values, outside.values])) if with_worst else region

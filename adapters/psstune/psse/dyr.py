@@ -114,8 +114,8 @@ def parse_dyr(text: Text, name: str, is_model: Callable[[str], object] = lambda 
         warning = "The dyr file is all on one line. Its records were read, but PSS/E would take only one."
     else:
         warning = (
-            f"Line {listing(crowded)} of the dyr file has a record after a closing slash. That is a comment, "
-            "and was left out; to use it, give it a line of its own."
+            f"Line {listing(crowded)} of the dyr file has a record after a closing slash. "
+            "That is a comment, and was left out; to use it, give it a line of its own."
         )
     return DyrFile(name, text, tuple(records), (warning,) if crowded else ())
 

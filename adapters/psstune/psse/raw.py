@@ -58,10 +58,9 @@ class _Lines:
         titles = [self._lines.pop()[1].strip() for _ in range(2) if self._lines]
         if missing := sum(bool(_NAMED_BUS.match(title) or _OLDEST_BUS.match(title)) for title in titles):
             raise self.error(
-                "the two title lines that must follow this one are "
-                f"missing{'' if missing > 1 else ' in part'}, "
-                f"so the bus data would be taken for them; put {missing} blank "
-                f"line{'s' * (missing > 1)} after it"
+                "the two title lines that must follow this one "
+                f"are missing{'' if missing > 1 else ' in part'}, so the bus data would be taken for them; "
+                f"put {missing} blank line{'s' * (missing > 1)} after it"
             )
         for _ in range(titles.count("")):
             if self.peek() and not re.match(r"\s*\d+\s*(,|/|$|['\"]|\s\S)", self.peek()):
@@ -146,8 +145,8 @@ def _header(lines: _Lines, name: str, text: Text) -> tuple[RawFile, bool]:
     version = version or (int(stamp[1]) if stamp else _likely_version(lines.peek(), text))
     if version not in VERSIONS:
         cause = (
-            f"this is raw version {version:g}; save the case in a version "
-            f"from {VERSIONS[0]} to {VERSIONS[-1]}"
+            f"this is raw version {version:g}; "
+            f"save the case in a version from {VERSIONS[0]} to {VERSIONS[-1]}"
         )
         raise InputError(cause, f"line {header_line}", name)
     raw = RawFile(name, int(version), base_mva or 100.0, frequency or 60.0, bool(frequency))

@@ -228,6 +228,11 @@ def phases(result: MarginsResult) -> Figure:
     return figure
 
 
+def _name_generators(figure: Figure, axes: Any) -> None:
+    entries = axes.get_legend_handles_labels()
+    figure.legend(*entries, loc="outside right upper", title="Generator", frameon=False, fontsize=9)
+
+
 def responses(runs: Sequence[tuple[str, Response]]) -> Figure:
     """A panel for each run, all showing the generators that swing most in the last."""
     figure, panels = new_figure(0.7 + 1.3 * len(runs), len(runs), sharex=True)
@@ -246,13 +251,7 @@ def responses(runs: Sequence[tuple[str, Response]]) -> Figure:
         axes.set_title(f"{plain(title)}: {run.summary}", fontsize=10, loc="left")
     panels[-1].set_xlabel("Time (s)")
     figure.supylabel("Swing in speed (10⁻³ pu)", fontsize=10)
-    figure.legend(
-        *panels[-1].get_legend_handles_labels(),
-        loc="outside right upper",
-        title="Generator",
-        frameon=False,
-        fontsize=9,
-    )
+    _name_generators(figure, panels[-1])
     return figure
 
 
@@ -272,13 +271,7 @@ def terminal_voltages(before: Response, after: Response, generators: Sequence[st
         axes.set_title(title, fontsize=10, loc="left")
         axes.set_xlabel("Time (s)")
     panels[0].set_ylabel("Terminal voltage (pu)")
-    figure.legend(
-        *panels[1].get_legend_handles_labels(),
-        loc="outside right upper",
-        title="Generator",
-        frameon=False,
-        fontsize=9,
-    )
+    _name_generators(figure, panels[-1])
     return figure
 
 

@@ -44,14 +44,14 @@ def verdict(result: TuneResult) -> tuple[str, str]:
     # Rounded down, so that a near miss never reads as 1.000.
     least = "at least " * (result.worst["damping_ratio"] is None and result.margin > 0)
     figures = (
-        f"The margin on the targets is {least}{math.floor(1000 * result.margin) / 1000:.3f}, where 1 "
-        "just meets them."
+        f"The margin on the targets is {least}{math.floor(1000 * result.margin) / 1000:.3f}, "
+        "where 1 just meets them."
     )
     if result.worst["damping_ratio"] is not None:
         where = "Of the tuned units' own modes" if result.study.goal.modes == "own" else "In the band"
         figures += (
-            f" {where}: least damping ratio {result.worst['damping_ratio']:.4f}, largest "
-            f"real part {result.worst['real_part']:.3f} 1/s."
+            f" {where}: least damping ratio {result.worst['damping_ratio']:.4f}, "
+            f"largest real part {result.worst['real_part']:.3f} 1/s."
         )
     if result.screening and (estimated := result.screening.counts.get("estimated")):
         figures += f" {estimated:,} outages were only estimated."

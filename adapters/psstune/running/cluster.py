@@ -101,9 +101,8 @@ class Cluster:
                 or "deserializ" in str(error)
             ):
                 raise PsstuneError(
-                    "The Dask cluster cannot load a task; its scheduler and workers all need "
-                    f"psstune {__version__}, "
-                    "and any optimizer of your own."
+                    "The Dask cluster cannot load a task; its scheduler and workers all need psstune "
+                    f"{__version__}, and any optimizer of your own."
                 ) from None
             raise
 
@@ -137,8 +136,8 @@ class Cluster:
                     last_seen = time.monotonic()
                 elif time.monotonic() - last_seen > _NO_WORKER_S:
                     raise PsstuneError(
-                        f"The Dask scheduler at {self._address} has no worker left that can work; they have "
-                        "stopped, or run out of memory."
+                        f"The Dask scheduler at {self._address} has no worker left that can work; "
+                        "they have stopped, or run out of memory."
                     ) from None
 
     def _are_all_paused(self) -> bool:

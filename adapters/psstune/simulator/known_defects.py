@@ -73,8 +73,8 @@ def stock_eig_warnings(case: Case) -> list[str]:
     if not (plain := [row["idx"] for row in rows if not (row["A2"] and row["A4"])]):
         return []
     return [
-        f"ANDES's own EIG is wrong for an IEEEST with a bypassed filter (device {listing(plain, 6)}), so on "
-        "tuned.json it gives other modes than these; `psstune modes` and ANDES's time domain do not."
+        f"ANDES's own EIG is wrong for an IEEEST with a bypassed filter (device {listing(plain, 6)}), "
+        "so on tuned.json it gives other modes than these; `psstune modes` and ANDES's time domain do not."
     ]
 
 

@@ -175,8 +175,8 @@ def solve_power_flow(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
         raise InputError(f"ANDES cannot set this case up: {error}") from error
     if flow and not (converged and np.abs(system.Bus.v.v - flow.magnitudes).max() < 1e-5):
         raise InputError(
-            "reactive limits and shared pickup need a network of plain lines, shunts, loads and generators, "
-            "and this case has more"
+            "reactive limits and shared pickup need a network of plain lines, shunts, "
+            "loads and generators, and this case has more"
         )
     if not converged or not np.all(system.Bus.v.v > LOWEST_VOLTAGE_PU):
         raise DivergenceError("the power flow diverges")

@@ -54,8 +54,8 @@ def present_setting(case: Case, generator: Generator) -> Setting:
     model, row = existing_device(case, generator)
     if model not in STABILIZER_MODELS:
         raise InputError(
-            f"generator {generator.label}'s {model} can stay in service, or give way to a new "
-            "stabilizer, but cannot be retuned"
+            f"generator {generator.label}'s {model} can stay in service, "
+            "or give way to a new stabilizer, but cannot be retuned"
         )
     values = describe(model, case.follows_psse).defaults | row
     idle = "" if values.get("MODE2") else "K2"  # the gain of an input that is not connected

@@ -103,12 +103,12 @@ def _as_tables(value: Any) -> Any:
 def refuse_binary_case(path: Path) -> None:
     remedies = {
         ".sav": (
-            "open it in PSS/E and choose File, Save, Power Flow Raw Data, or call psspy.rawd_2, to "
-            "export a raw file"
+            "open it in PSS/E and choose File, Save, Power Flow Raw Data, "
+            "or call psspy.rawd_2, to export a raw file"
         ),
         ".snp": (
-            "open it in PSS/E and choose File, Save, Dynamics Model Data, or call psspy.dyda, to "
-            "export a dyr file"
+            "open it in PSS/E and choose File, Save, Dynamics Model Data, "
+            "or call psspy.dyda, to export a dyr file"
         ),
     }
     if remedy := remedies.get(path.suffix.lower()):

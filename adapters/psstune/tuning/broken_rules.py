@@ -100,11 +100,9 @@ def phases(
             claim, remedy = "cannot meet", f"less lead (higher bounds on {lags}, or a longer washout)"
         broken.append(
             f"The stabilizer of generator {site.generator} {claim} the phase limits of "
-            f"{goal.phase_deg[0]:g}° to "
-            f"{goal.phase_deg[1]:g}°: it is at {found.centre_deg + offset:+.0f}° at "
-            f"{found.omega[frequency] / math.tau:.2f} Hz in scenario "
-            f"'{scenarios[int(scenario)].name}'. It needs "
-            f"{remedy}, or else wider limits or a narrower phase_band_hz."
+            f"{goal.phase_deg[0]:g}° to {goal.phase_deg[1]:g}°: it is at {found.centre_deg + offset:+.0f}° "
+            f"at {found.omega[frequency] / math.tau:.2f} Hz in scenario '{scenarios[int(scenario)].name}'. "
+            f"It needs {remedy}, or else wider limits or a narrower phase_band_hz."
         )
     return broken
 
@@ -118,9 +116,8 @@ def harm(setup: Setup, after: Sequence[ScenarioModes], as_given: Sequence[Spectr
             if not mode.is_led_by(tuned) and margin_of(goal, mode) < 1 and not is_excused:
                 earlier = f"{was.damping_ratio:.4f}" if was else "above the target"
                 harmed.append(
-                    f"The {mode.frequency_hz:.2f} Hz mode of generator {listing(mode.generators)} "
-                    "is harmed: in "
-                    f"scenario '{new.name}' its damping ratio falls from {earlier} to "
+                    f"The {mode.frequency_hz:.2f} Hz mode of generator {listing(mode.generators)} is harmed: "
+                    f"in scenario '{new.name}' its damping ratio falls from {earlier} to "
                     f"{mode.damping_ratio:.4f}."
                 )
     return harmed[:_MOST_NAMED]

@@ -57,9 +57,8 @@ class StuckMode:
             advice = "more evaluations, wider bounds or looser limits may help"
             advice += f", or a stabilizer at generator {sites}" if sites else ""
         return (
-            f"{claim} move the {mode.frequency_hz:.2f} Hz mode of generator "
-            f"{listing(mode.generators)} to the goal (damping ratio {mode.damping_ratio:.3f} in scenario "
-            f"'{self.scenario}'); {advice}."
+            f"{claim} move the {mode.frequency_hz:.2f} Hz mode of generator {listing(mode.generators)} to "
+            f"the goal (damping ratio {mode.damping_ratio:.3f} in scenario '{self.scenario}'); {advice}."
         )
 
 
@@ -163,8 +162,8 @@ def _outside_the_band(goal: Goal, verdict: Verdict) -> list[str]:
     ):
         return []
     return [
-        "The margin leaves out a weaker mode outside the band, at "
-        f"{outside[ratios.argmin()].imag / math.tau:.2f} Hz with a damping ratio of {ratios.min():.3f}; "
+        "The margin leaves out a weaker mode outside the band, "
+        f"at {outside[ratios.argmin()].imag / math.tau:.2f} Hz with a damping ratio of {ratios.min():.3f}; "
         "widen band_hz, or raise guard_damping_ratio, to hold it to the goal."
     ]
 
@@ -197,7 +196,7 @@ def value_warnings(sites: Sequence[Site], verdict: Verdict) -> list[str]:
     warnings = [f"These values ended on a bound: {'; '.join(bounded)}."] * bool(bounded)
     if short:
         warnings.append(
-            f"{listing(short, 6)} is too short a lag for PSS/E's usual step of half a cycle; with `digits`, "
-            f"tuned lags stay at {SHORTEST_LAG_S} s or more."
+            f"{listing(short, 6)} is too short a lag for PSS/E's usual step of half a cycle; "
+            f"with `digits`, tuned lags stay at {SHORTEST_LAG_S} s or more."
         )
     return warnings

@@ -199,7 +199,6 @@ def _check_agreement(goal: Goal, found: Sequence[tuple[Scenario, _Confirmed]]) -
         if not mismatch <= AGREEMENT:
             raise ConfirmationError(
                 f"In scenario '{name}' the search's modes and ANDES's differ by {mismatch:.2g}, "
-                "which is more than "
-                f"{AGREEMENT:g}, so the settings are not confirmed."
+                f"which is more than {AGREEMENT:g}, so the settings are not confirmed."
             )
     return max(mismatches.values(), default=0.0)

@@ -94,13 +94,13 @@ def test_margins_does_not_call_an_unstable_grid_stable():
     assert "unstable as it stands" in done.stdout + done.stderr
 
 
-FIRST = grid.MACHINES.rsplit("2 'GENROU'")[0]
-
-
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (FIRST + records(GENROU=MACHINES["GENROU"].replace("0.25 0.2", "0.25 0.25")), "Xl was lowered"),
+        (
+            grid.FIRST_MACHINE + records(GENROU=MACHINES["GENROU"].replace("0.25 0.2", "0.25 0.25")),
+            "Xl was lowered",
+        ),
         (
             grid.MACHINES + records(EXAC1=EXCITERS["EXAC1"].replace("0.33", "0.01")),
             "saturation curve that falls",
@@ -111,8 +111,11 @@ FIRST = grid.MACHINES.rsplit("2 'GENROU'")[0]
             inverter(REECB1=reecb1(), REPCA1=repca1().replace("-0.5 0 0", "-0.5 0.1 0")),
             "dbd1 is above its dbd2",
         ),
-        (FIRST + records(REGCA1=CONVERTER.replace("0.02 10", "0 10")), "without its rate limits Rrpwr"),
-        (FIRST + records(GENTPJ=MACHINES["GENTPJ"]), "only one source confirms"),
+        (
+            grid.FIRST_MACHINE + records(REGCA1=CONVERTER.replace("0.02 10", "0 10")),
+            "without its rate limits Rrpwr",
+        ),
+        (grid.FIRST_MACHINE + records(GENTPJ=MACHINES["GENTPJ"]), "only one source confirms"),
     ],
     ids=["leakage", "saturation", "limit", "user model", "deadband", "rate limit", "field order"],
 )

@@ -9,8 +9,6 @@ import small_grid as grid
 from dyr_samples import MACHINES, records
 from transfer import S, Swing
 
-FIRST = grid.MACHINES.rsplit("2 'GENROU'")[0]
-
 
 def test_a_classical_machines_swing_decays_at_d_over_4h():
     raw, dyr = grid.write(None, "1 'GENCLS' 1 0 0 /\n2 'GENCLS' 1 4 2 /\n")
@@ -20,7 +18,7 @@ def test_a_classical_machines_swing_decays_at_d_over_4h():
 
 def test_gentpj_has_its_operational_impedances():
     fields = "6 0.04 0.6 0.06 4 1 1.8 1.7 0.3 0.55 0.25 0.28 0.2 0 0 0"
-    swing = Swing(FIRST + records(GENTPJ=fields), at="1")
+    swing = Swing(grid.FIRST_MACHINE + records(GENTPJ=fields), at="1")
 
     def impedance(x, x1, x2, t1, t2):
         """From  T'·s·E' = −E' − k·(E' − E'')  and  T''·s·E'' = E' − E'' − (X' − X'')·I."""
@@ -32,7 +30,7 @@ def test_gentpj_has_its_operational_impedances():
 
 
 def test_gentpj_saturates_with_its_air_gap_flux_and_its_current():
-    start = Swing(FIRST + records(GENTPJ=MACHINES["GENTPJ"]), at="1").start
+    start = Swing(grid.FIRST_MACHINE + records(GENTPJ=MACHINES["GENTPJ"]), at="1").start
     voltage, current = complex(start.vd, start.vq), complex(start.Id, start.Iq)
     level = abs(voltage + 0.2j * current) + 0.05 * abs(current)
     ratio = (1.2 * 0.4 / 0.1) ** 0.5

@@ -59,8 +59,8 @@ def read_contingencies(case: Case, path: Path, subsystem_path: Path | None = Non
             )
     refusals.raise_any()
     warning = (
-        f"{path.name}, line {listing(idle)}: the equipment is already as the action asks, so it "
-        "changes nothing."
+        f"{path.name}, line {listing(idle)}: "
+        "the equipment is already as the action asks, so it changes nothing."
     )
     return ContingencyList(tuple(found.values()), paths, (warning,) * bool(idle))
 

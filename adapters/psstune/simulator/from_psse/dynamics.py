@@ -173,8 +173,8 @@ class _Dynamics:
             )
             names = ", ".join(f'"{model}"' for model in lacking)
             error = UnsupportedModelsError(
-                f"these models are not supported: {found}; to leave them out, on the record, "
-                f"put ignore_models = [{names}] under [case] in a study"
+                f"these models are not supported: {found}; "
+                f"to leave them out, on the record, put ignore_models = [{names}] under [case] in a study"
             )
             error.models = tuple(lacking)
             self._refusals.keep(error)

@@ -30,8 +30,8 @@ class Network:
         self.warnings += raw.warnings
         if not raw.states_frequency:
             self.warnings.append(
-                "The raw file gives no frequency, so 60 Hz is assumed; for 50 Hz, make its first line "
-                f"'0, {raw.base_mva:g}, {raw.version}, 0, 0, 50'."
+                "The raw file gives no frequency, so 60 Hz is assumed; "
+                f"for 50 Hz, make its first line '0, {raw.base_mva:g}, {raw.version}, 0, 0, 50'."
             )
         self._buses: dict[int, Row] = {}
         self._seen: dict[object, int] = {}
@@ -263,7 +263,6 @@ class Network:
             power = demand / self.raw.base_mva
             self.tables["PQ"].append(load | {"p0": power.real, "q0": power.imag, "_converter": True})
         self.warnings.append(
-            f"The DC line {record[ends[0]]}-{record[ends[1]]} is modelled as two loads at its "
-            "scheduled power, "
-            "without its controls."
+            f"The DC line {record[ends[0]]}-{record[ends[1]]} is modelled as two loads at its scheduled "
+            "power, without its controls."
         )

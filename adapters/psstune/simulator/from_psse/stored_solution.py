@@ -33,8 +33,8 @@ class VoltageGap:
 
     def warning(self) -> str:
         return (
-            f"The power flow ends up to {self.magnitude_pu:.2g} pu (bus {self.magnitude_bus}) and "
-            f"{self.angle_deg:.2g}° (bus {self.angle_bus}) from the raw file's stored voltages: "
+            f"The power flow ends up to {self.magnitude_pu:.2g} pu (bus {self.magnitude_bus}) "
+            f"and {self.angle_deg:.2g}° (bus {self.angle_bus}) from the raw file's stored voltages: "
             "the file was saved unsolved, or holds something that is not modelled."
         )
 
@@ -85,8 +85,8 @@ def _as_stored(case: Case, live: Case) -> Case:
                 changes.append((unit, {"qmin": low, "qmax": high}))
                 beyond.append(unit["idx"])
     warning = (
-        f"The stored solution has generator {listing(beyond)} beyond its reactive limit, so that limit "
-        "was moved to the stored output."
+        f"The stored solution has generator {listing(beyond)} beyond its reactive limit, "
+        "so that limit was moved to the stored output."
     )
     return replace(case.edited(changes), warnings=(*case.warnings, *[warning] * bool(beyond)))
 

@@ -44,8 +44,8 @@ def split_at_open_breakers(raw: RawFile, tables: Tables, new_bus: Callable[..., 
     split = [bus["idx"] for bus in affected if not bus.get("_internal")]
     return [
         (
-            f"Open breakers in the substation data split bus {listing(split)}; what they cut off is "
-            "out of service."
+            f"Open breakers in the substation data split bus {listing(split)}; "
+            "what they cut off is out of service."
         )
     ]
 

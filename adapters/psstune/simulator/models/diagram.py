@@ -39,8 +39,8 @@ def clipped(u: str, low: str, high: str) -> str:
 def deadband(u: str, low: str, high: str) -> str:
     """One of no width passes everything. A signal that rests on an edge of any other is inside."""
     return (
-        f"Piecewise(({u}, {high} <= {low}), ({u} - ({high}), {u} > {high} + {_ROUNDING}), "
-        f"({u} - ({low}), {u} < {low} - {_ROUNDING}), (0, True))"
+        f"Piecewise(({u}, {high} <= {low}), ({u} - ({high}), {u} > {high} + {_ROUNDING}), ({u} - ({low}), "
+        f"{u} < {low} - {_ROUNDING}), (0, True))"
     )
 
 
@@ -152,8 +152,8 @@ class Diagram:
                 )
                 label = self._limit_name(bound)
                 self.start_remarks[shift] = (
-                    f"starts beyond its limit {label or 'on ' + name}, so that limit was moved to "
-                    "the starting value"
+                    f"starts beyond its limit {label or 'on ' + name}, "
+                    "so that limit was moved to the starting value"
                 )
                 bound = f"({bound} {sign} {shift})"
             moved.append(bound)

@@ -47,15 +47,14 @@ class LoadModel:
 def _by_voltage(v: str, exponent: str) -> str:
     square = f"({v}**2 + 1e-12)"
     curve = (
-        f"({square} / {_CURRENT_KNEE_PU**2})**0.3845 * exp(1.502 * ({_CURRENT_KNEE_PU}**1.769 - "
-        f"{square}**0.8845))"
+        f"({square} / {_CURRENT_KNEE_PU**2})**0.3845 * exp(1.502 * "
+        f"({_CURRENT_KNEE_PU}**1.769 - {square}**0.8845))"
     )
     as_admittance = f"{_POWER_KNEE_PU}**({exponent} - 2) * {v}**2"
     plain = f"{square}**({exponent} / 2)"
     return (
-        f"Piecewise(({as_admittance}, ({v} < {_POWER_KNEE_PU}) & ({exponent} < 1)), "
-        f"({plain} * ({curve})**(2 - {exponent}), ({v} < {_CURRENT_KNEE_PU}) & ({exponent} < 2)), "
-        f"({plain}, True))"
+        f"Piecewise(({as_admittance}, ({v} < {_POWER_KNEE_PU}) & ({exponent} < 1)), ({plain} * ({curve})**(2 "
+        f"- {exponent}), ({v} < {_CURRENT_KNEE_PU}) & ({exponent} < 2)), ({plain}, True))"
     )
 
 

@@ -19,8 +19,8 @@ _RUNS = "(1 - dip_active)"  # integrators stop while the voltage is out of its w
 class REECB1(ModelData, Model, DyrModel):
     KIND = "electrical control"
     FIELDS = (
-        f"busr PFFLAG VFLAG QFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 {_REACTIVE_FIELDS} "
-        f"{_ACTIVE_FIELDS}"
+        "busr PFFLAG VFLAG QFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 "
+        f"{_REACTIVE_FIELDS} {_ACTIVE_FIELDS}"
     )
     ALSO_CALLED = "REECBU1"
     DERIVED = "is_remote Vbias"

@@ -16,8 +16,8 @@ class REPCA1(ModelData, Model, DyrModel):
 
     KIND = "plant control"
     FIELDS = (
-        "busr BUS1 BUS2 ID2 VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 "
-        "Qmax Qmin Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup"
+        "busr BUS1 BUS2 ID2 VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 Qmax "
+        "Qmin Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup"
     )
     ALSO_CALLED = "REPCAU1 REPCTA1 REPCTAU1"
     DERIVED = "has_line g_own b_own g_far b_far"
@@ -114,8 +114,8 @@ class REPCA1(ModelData, Model, DyrModel):
         )
         # At rest between two droops, the modes get their mean.
         droop = (
-            f"Piecewise((Dup * {drop}, {drop} > 1e-12), (Ddn * {drop}, {drop} < -1e-12), ((Dup + Ddn) / "
-            f"2 * {drop}, True))"
+            f"Piecewise((Dup * {drop}, {drop} > 1e-12), (Ddn * {drop}, {drop} < -1e-12), "
+            f"((Dup + Ddn) / 2 * {drop}, True))"
         )
         power = self.lag("power", "P", "Tp * Fflag")
         error = self.clip(

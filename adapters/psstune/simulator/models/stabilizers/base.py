@@ -88,9 +88,8 @@ class Stabilizer(PSSBaseData, Model, DyrModel, MachineLink):
         )
         return self.signal(
             f"input{ending}",
-            f"{speed} * (omega - 1) + ({power} * te + {accelerating} * (tm "
-            f"- te)) / rating + {level} * {voltage}"
-            f" + ({frequency} / (2 * pi * fn) + {slope}) * {rate} + {self.other_input(ending)}",
+            f"{speed} * (omega - 1) + ({power} * te + {accelerating} * (tm - te)) / rating + {level} * "
+            f"{voltage} + ({frequency} / (2 * pi * fn) + {slope}) * {rate} + {self.other_input(ending)}",
         )
 
     def other_input(self, ending: str) -> str:
