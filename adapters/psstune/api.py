@@ -5,6 +5,7 @@ also does, except for tuning. `settings` is a settings file, a run folder, a bun
 `Setting`.
 """
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -67,7 +68,10 @@ def _working_on(
 
 def read_settings(source: Source) -> tuple[Setting, ...]:
     """The settings in a CSV or xlsx file, in a run folder, or under a bundled name."""
-    return settings_reader.read_settings(source, STABILIZER_MODELS)[0]
+    settings, remarks = settings_reader.read_settings(source, STABILIZER_MODELS)
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
+    return settings
 
 
 def check(
@@ -299,10 +303,8 @@ def plot(result: Result) -> "Figure":
 def _with_stabilizers(source: StudySource) -> Study:
     study = load_study(source)
     if study.source == study.case.file and not study.stabilizer:
-        dyr = " --dyr FILE" * study.source.lower().endswith(".raw")
         raise InputError(
-            "this is a case, and there is nothing to tune without a study; "
-            f"`psstune init {study.source}{dyr} --out study.toml` writes one",
+            "this is a case, and there is nothing to tune without a study; `psstune init` writes one for it",
             file=study.source,
         )
     return study

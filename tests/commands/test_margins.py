@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import psstune
+from support import study
 
 
 def test_gain_margins_agree_with_a_brute_force_sweep_in_andes():
@@ -31,3 +32,10 @@ def test_gain_margins_agree_with_a_brute_force_sweep_in_andes():
 def test_an_unstable_loop_has_no_gain_margin():
     weak = [psstune.Setting("3", {"K": 0.01, "Tw": 5, "T1": 0, "T2": 0, "T3": 0, "T4": 0})]
     assert psstune.margins("wscc-9", weak).stabilizers[0].gain_margin_db is None
+
+
+def test_a_units_figures_come_from_a_scenario_in_which_it_runs():
+    scenarios = '[[scenario]]\nname = "off"\ngenerators_out = [2]\n[[scenario]]\nname = "on"\n'
+    gentle = [psstune.Setting("2", {"K": 2, "Tw": 10, "T1": 0.1, "T2": 0.05})]
+    (found,) = psstune.margins(study(scenarios), gentle).stabilizers
+    assert (found.scenario, found.peak_gain) == ("on", pytest.approx(2 * 0.1 / 0.05, rel=1e-3))

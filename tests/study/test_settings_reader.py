@@ -110,3 +110,19 @@ def test_a_name_is_never_written_as_a_formula_and_reads_back():
     Path("settings.csv").write_text(settings_csv(settings))
     assert "\n'=1+1,speed,-2.0," in Path("settings.csv").read_text()
     assert psstune.read_settings("settings.csv") == settings
+
+
+def test_what_is_left_out_of_a_file_is_a_warning_in_python_too():
+    Path("some.csv").write_text("generator,model,input,KS,note\n2,IEEEST,power,5,x\n")
+    with pytest.warns(UserWarning) as caught:
+        psstune.read_settings("some.csv")
+    assert ["'note'" in str(caught[0].message), "keeps its inputs" in str(caught[1].message)] == [True] * 2
+
+
+@pytest.mark.parametrize(
+    ("change", "words"), [({"T2": -0.05}, "cannot be negative"), ({"KK": 1}, "no parameter KK")]
+)
+def test_settings_made_in_python_are_checked_as_a_files_are(change, words):
+    values = {"K": 5, "Tw": 10, "T1": 0.3, "T2": 0.05}
+    assert psstune.modes("wscc-9", [psstune.Setting("2", values)]).scenarios[0].modes
+    assert words in refusal(psstune.modes, "wscc-9", [psstune.Setting("2", values | change)])

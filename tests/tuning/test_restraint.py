@@ -16,11 +16,13 @@ from psstune.running.workers import Workers
 from support import (
     ANDES_CASES,
     BOUNDS,
+    GOAL,
     WECC,
     cli,
     eigenvalues,
     outages,
     ratios,
+    refusal,
     stabilizer,
     study,
     warns,
@@ -227,3 +229,30 @@ def test_a_missed_goal_names_the_mode_that_decides_it():
     worst = result.scenarios[0].modes[0]
     assert not result.goal_met
     assert warns(result, f"the {worst.frequency_hz:.2f} Hz mode")
+
+
+def test_a_value_that_the_study_fixes_holds_though_the_present_one_would_do():
+    keys = 'model = "existing"\nKS = 4\nT1 = [0.1, 0.3]'
+    text = stabilizer(2, keys=keys) + '[goal]\ndamping_ratio = 0.001\nprefer = "least_change"'
+    result = tuned(study(text, *grid.write(None, grid.WITH_PSS)), max_evaluations=30)
+    assert (result.settings[0].values["KS"], result.unchanged) == (4, [])
+
+
+def test_a_device_with_a_bypassed_stage_can_be_read_back_and_no_other_can_be_bypassed():
+    files = grid.write(None, grid.WITH_PSS.replace("0.2 0.05 0.2 0.05", "0.2 0.05 0.2 0"))
+    path = study(stabilizer(2, keys='model = "existing"\nKS = [1, 9]') + GOAL, *files)
+    result = tuned(path, out="run", max_evaluations=10)
+    assert eigenvalues(psstune.modes(path, "run")) == pytest.approx(eigenvalues(result))
+    assert "the lag T2 can be zero" in refusal(
+        psstune.modes, path, [psstune.Setting("2", {"T2": 0}, "IEEEST")]
+    )
+
+
+def test_a_slow_control_mode_does_not_make_the_swings_look_stuck():
+    scenario = '[[scenario]]\nname = "weak"\noutages = ["6-7:1"]\nloads = { p = "current" }\n'
+    goal = '[goal]\ndamping_ratio = 0.12\nmodes = "own"\nprefer = "least_gain"'
+    result = tuned(
+        study(scenario + stabilizer(2, keys='model = "PSS2B"') + goal, *KUNDUR), max_evaluations=400
+    )
+    assert result.goal_met
+    assert result.margin < 1.01  # the mode of generators 3 and 4 misses the target, and is not chased

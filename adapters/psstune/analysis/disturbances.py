@@ -15,8 +15,8 @@ from psstune.design.setup import Setup, by_scenario, scenario_case
 from psstune.running.workers import Workers
 from psstune.simulator import time_domain
 from psstune.simulator.events import schedule
-from psstune.simulator.linearize import linearize_cached
 from psstune.simulator.loading import Cases
+from psstune.simulator.plant_cache import linearize_cached
 from psstune.simulator.recording import Run
 from psstune.simulator.spectrum import Listing
 from psstune.simulator.traces import chosen_traces

@@ -10,7 +10,7 @@ from psstune.base.errors import InputError
 from psstune.design.setup import Setup
 from psstune.linear.eigen import SPARSE_PAYS
 from psstune.running.workers import Workers
-from psstune.simulator.case import Case, Generator, in_service
+from psstune.simulator.case import Case, Generator
 from psstune.simulator.contingencies import Contingency
 from psstune.simulator.inspection import branch_flows
 from psstune.simulator.models import STABILIZER_MODELS
@@ -95,5 +95,5 @@ def units_of_weakest(case: Case, weak: Sequence[WeakMode]) -> dict[str, WeakMode
 
 
 def can_be_retuned(case: Case, unit: Generator) -> bool:
-    models = [model for model, row in case.stabilizers(unit) if in_service(row)]
+    models = [model for model, _ in case.stabilizers_in_service(unit)]
     return len(models) == 1 and models[0] in STABILIZER_MODELS

@@ -28,8 +28,8 @@ from psstune.linear.weak_eigenvalues import Region
 from psstune.linear.worst_modes import deciding_eigenvalues
 from psstune.running.workers import Workers
 from psstune.simulator.contingencies import Contingency
-from psstune.simulator.linearize import linearize_cached
 from psstune.simulator.outage_plants import OutagePlants
+from psstune.simulator.plant_cache import linearize_cached
 from psstune.study.schema import Goal
 
 Status = Literal["solved", "estimated", "islands", "diverged"]
@@ -119,7 +119,7 @@ def _further_warnings(outcomes: Outcomes, intact: Sequence[str]) -> list[str]:
                 kinds[" ".join(warning.split()[-4:])].append((contingency, warning))
     return [
         (
-            f"With {outage_words(list(dict(noted)))}, further limits are passed. "
+            f"With {outage_words(list(dict(noted)))}, there is more to note. "
             f"With {noted[0][0].name}: {noted[0][1]}"
         )
         for noted in kinds.values()
@@ -188,8 +188,7 @@ class Screener:
         )
 
     def worst_estimates(self, outcomes: Outcomes, count: int) -> list[Contingency]:
-        has_target = self._goal.damping_ratio or self._goal.real_part
-        goal = self._goal if has_target else Goal(damping_ratio=1e-2, band_hz=self._goal.band_hz)
+        goal = self._goal if self._goal.has_target else Goal(damping_ratio=1e-2, band_hz=self._goal.band_hz)
         margins = {
             contingency: margin(goal, outcome.eigenvalues[in_band(outcome.eigenvalues, goal.band_hz)])
             for contingency, outcome in outcomes.items()

@@ -49,7 +49,7 @@ def rank_sites(
     setup: Setup, scenarios: Sequence[ScenarioModes], goal: Goal
 ) -> tuple[list[WeakMode], list[str]]:
     """The weak modes with their sites, and warnings."""
-    if goal.damping_ratio is None and goal.real_part is None:
+    if not goal.has_target:
         goal = Goal(damping_ratio=WEAK_DAMPING)
     weak = [(s.name, mode) for s in scenarios for mode in s.modes if margin_of(goal, mode) < 1]
     warnings = [*scenario_warnings(scenarios), *setup.warnings]

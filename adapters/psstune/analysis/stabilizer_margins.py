@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from psstune.base.arrays import Complexes, Floats
+from psstune.base.arrays import Complexes, Floats, Mask
 from psstune.base.errors import InputError
 from psstune.base.output import Record
 from psstune.design.costs import PeakGains, gain_ratios
@@ -24,7 +24,7 @@ from psstune.linear.phase import phase_degrees, torque_paths
 from psstune.linear.plant import Plant
 from psstune.linear.weak_eigenvalues import Region
 from psstune.running.workers import Workers
-from psstune.simulator.case import Case, in_service
+from psstune.simulator.case import Case
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.stabilizers import present_setting
 from psstune.study.schema import Goal, Scenario
@@ -41,7 +41,7 @@ class StabilizerMargins:
     peak_gain: float  # the largest output for a unit of speed, from 0.1 Hz upward
     phase_deg: Floats = field(repr=False)  # of the added torque against speed; 0 is pure damping
     uncompensated_phase_deg: Floats = field(repr=False)
-    stable: bool = True  # the whole grid is, in every scenario
+    stable: bool | None = True  # the whole grid is, in every scenario; None if that was not established
 
     def record(self) -> Record:
         names = (
@@ -65,6 +65,9 @@ class OutsideLoop:
     margins_db: Floats  # NaN if it is unstable
     crossings_rad_s: Floats
     region: Region | None  # if only there the eigenvalues are known
+    stable: bool | None
+    runs: Mask  # for each stabilizer, whether its unit does
+    peak_gains: Floats
 
 
 def close_outside(mapping: ParameterMap, goal: Goal, plant: Plant) -> OutsideLoop:
@@ -80,21 +83,29 @@ def close_outside(mapping: ParameterMap, goal: Goal, plant: Plant) -> OutsideLoo
     stable = is_stable(closed.form.poles) or classify(goal, [closed.eigenvalues], [exemptions]).stable(0)
     unknown = np.full(count, np.nan)
     margins_db, omegas = find_crossings(closed.form).smallest(count) if stable else (unknown, unknown)
-    return OutsideLoop(closed.eigenvalues, exemptions, margins_db, omegas, loop.region)
+    return OutsideLoop(
+        closed.eigenvalues,
+        exemptions,
+        margins_db,
+        omegas,
+        loop.region,
+        stable=is_stable(closed.eigenvalues) and (closed.is_complete or None),
+        runs=np.isin(mapping.generators, plant.generators),
+        peak_gains=PeakGains(gain_ratios(plant, mapping)).exact(mapping, mapping.values(np.empty(0))),
+    )
 
 
 def _outside(mapping: ParameterMap, goal: Goal, case: Case) -> OutsideLoop:
     return close_outside(mapping, goal, open_plant(mapping, case))
 
 
-def _phases(mapping: ParameterMap, case: Case) -> tuple[Floats, Floats, Floats]:
-    """For each stabilizer: the phase with it, that of its first signal's path alone, and its peak gain."""
+def _phases(mapping: ParameterMap, case: Case) -> tuple[Floats, Floats]:
+    """For each stabilizer: the phase with it, and that of its first signal's path alone."""
     omega, plant = math.tau * PHASE_FREQUENCIES_HZ, open_plant(mapping, case)
     paths = torque_paths(plant, mapping.signals, omega)
     compensated = mapping.controller.response(mapping.values(np.empty(0)), 1j * omega, paths)
     first_signals = np.searchsorted(mapping.controller.signal_owner, np.arange(len(mapping.sites)))
-    peaks = PeakGains(gain_ratios(plant, mapping)).exact(mapping, mapping.values(np.empty(0)))
-    return phase_degrees(compensated), phase_degrees(paths[:, first_signals]), peaks
+    return phase_degrees(compensated), phase_degrees(paths[:, first_signals])
 
 
 def summarize_margins(
@@ -105,7 +116,12 @@ def summarize_margins(
     workers: Workers,
 ) -> list[StabilizerMargins]:
     table = np.array([loop.margins_db for loop in loops])
-    worst = np.nan_to_num(table, nan=-np.inf).argmin(axis=0).tolist()
+    runs = np.array([loop.runs for loop in loops])
+    worst = np.where(runs, np.nan_to_num(table, nan=-np.inf), np.inf).argmin(axis=0).tolist()
+    # As in a search, a peak gain is that of the first scenario in which the unit runs.
+    peaks = [loops[at].peak_gains[number] for number, at in enumerate(runs.argmax(axis=0))]
+    verdicts = {loop.stable for loop in loops}
+    stable = False if False in verdicts else None if None in verdicts else True
     needed = list(dict.fromkeys(worst))
     found = setup.for_each(
         partial(_phases, mapping), [scenarios[i] for i in needed], workers, "Finding phases"
@@ -121,10 +137,10 @@ def summarize_margins(
             _number(table[at, number]),
             _number(loops[at].crossings_rad_s[number] / math.tau),
             float(gains[number]),
-            float(phases[at][2][number]),
+            float(peaks[number]),
             phases[at][0][number],
             phases[at][1][number],
-            all(is_stable(loop.eigenvalues) for loop in loops),
+            stable,
         )
         for number, (generator, at) in enumerate(zip(mapping.generators, worst, strict=True))
     ]
@@ -138,7 +154,7 @@ def find_margins(setup: Setup, settings: Settings, workers: Workers) -> list[Sta
         for case in setup.cases
         for unit in case.generators
         if unit.in_service
-        and any(in_service(row) and STABILIZER_MODELS.get(model) for model, row in case.stabilizers(unit))
+        and any(model in STABILIZER_MODELS for model, _ in case.stabilizers_in_service(unit))
     }
     settings = settings or [present_setting(*setup.cases.find(label)) for label in own]
     if not settings:

@@ -49,6 +49,14 @@ class TunableParts:
                 )
         return found
 
+    def objections_to_change(
+        self, present: Mapping[str, float], bounds: Mapping[str, tuple[float, float]]
+    ) -> list[str]:
+        """A stage that is left alone is not ours to find fault with."""
+        touched = [name for stage in self.stages if bounds.keys() & stage for name in stage]
+        ends = {name: (present[name],) * 2 for name in touched} | dict(bounds)
+        return self.objections(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1)))
+
 
 TWO_STAGES = (("T1", "T2"), ("T3", "T4"))
 LEAD_LAG_PARTS = TunableParts(("K",), TWO_STAGES, ("Tw",))

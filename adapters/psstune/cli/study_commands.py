@@ -40,6 +40,8 @@ def tune(
         bool, typer.Option("--no-report", help="Skip the report and its simulations.")
     ] = False,
     as_json: Json = False,
+    # So that whoever gives a raw + dyr pair is pointed to `init`.
+    dyr: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Tune the study's stabilizers, and confirm them in ANDES."""
 
@@ -52,7 +54,7 @@ def tune(
     with working(saved) as progress, contextlib.ExitStack() as stack:
         from psstune.commands.run_folder import new_folder
 
-        study = psstune.load_study(name)
+        study = psstune.load_study(name, dyr=dyr)
         out = out or (None if resume else stack.enter_context(new_folder(study)))
         result = psstune.tune(
             study,

@@ -95,9 +95,10 @@ def _linearize(result: LinearizeResult) -> None:
 
 @show.register
 def _tune(result: TuneResult) -> None:
-    for before, after in zip(result.before, result.scenarios, strict=True):
+    sides = list(zip(result.before, result.scenarios, strict=True))
+    compared = [modes_that_matter(result, [each], _MOST_COMPARED) for each in sides]
+    for (before, after), pairs in zip(sides, compared, strict=True):
         header = (">Before: Hz", ">Damping", ">Real", ">After: Hz", ">Damping", ">Real", "Generators")
-        pairs = modes_that_matter(result, [(before, after)], _MOST_COMPARED)
         rows = ((*_figures(pair.old), *_figures(pair.new), pair.generators) for pair in pairs)
         table(
             f"{_title(after)}: {stability(before)} before, {stability(after)} after; "
@@ -105,6 +106,9 @@ def _tune(result: TuneResult) -> None:
             header,
             rows,
         )
+    if any(None in (pair.old, pair.new) for pairs in compared for pair in pairs):
+        line("A blank is a mode whose shape has no match on the other side.")
+        line()
     by_device = defaultdict(list)
     for change in changes(result):
         by_device[change.device, tuple(value.name for value in change.values)].append(change)
@@ -171,7 +175,15 @@ def _screen(result: ScreenResult) -> None:
 
 @show.register
 def _simulation(result: SimulationResult) -> None:
-    header = ("Disturbance", "Scenario", "Verdict", ">Settling (s)", ">Peak (pu)", ">ITAE", ">At limit (s)")
+    header = (
+        "Disturbance",
+        "Scenario",
+        "Verdict",
+        ">Settling (s)",
+        ">Peak speed swing (pu)",
+        ">ITAE",
+        ">At limit (s)",
+    )
     rows = [
         (
             *(each.name, each.scenario, each.summary, number(each.settling_time_s, ".2f")),

@@ -25,7 +25,7 @@ class CheckResult(Result):
     unsupported_models: Sequence[str]
     voltage_gap: VoltageGap | None
     scenarios: dict[str, Inspection]
-    errors: Sequence[str]  # what stands between this input and a tuning run
+    errors: Sequence[str]  # the models that are not supported, and the scenarios that are refused
 
     def _record(self) -> Record:
         return {

@@ -10,7 +10,6 @@ from psstune.commands.result import Result
 from psstune.design.phase_limits import PHASE_FREQUENCIES_HZ
 from psstune.design.setup import SettingsSource, Setup
 from psstune.running.workers import Workers
-from psstune.simulator.case import in_service
 from psstune.simulator.models import STABILIZER_MODELS
 
 
@@ -38,15 +37,15 @@ def margins(setup: Setup, settings: SettingsSource, workers: Workers) -> Margins
     is_whole = any(each.input == "record" for each in chosen.settings)
     setup, given = (chosen, ()) if is_whole else (setup, chosen.settings)
     found, warnings = find_margins(setup, given, workers), [*chosen.warnings]
-    if not found[0].stable:
+    if found[0].stable is False:
         warnings.insert(
             0, "The grid is unstable as it stands, whatever the margins are; `modes` shows where."
         )
     others = [
         f"{model} of generator {unit.label}"
         for unit in setup.case.generators
-        for model, row in setup.case.stabilizers(unit)
-        if unit.in_service and in_service(row) and model not in STABILIZER_MODELS and not given
+        for model, _ in setup.case.stabilizers_in_service(unit)
+        if unit.in_service and model not in STABILIZER_MODELS and not given
     ]
     if others:
         warnings.append(f"These stay in service, but their margins are not found: {listing(others, 6)}.")

@@ -1,7 +1,9 @@
 """The files of a run, written so that nothing is overwritten unasked and no settings are lost."""
 
 import contextlib
+import hashlib
 import itertools
+import json
 import re
 import tempfile
 import time
@@ -14,6 +16,8 @@ from psstune.base.files import write_atomically
 from psstune.base.text import file_stems
 from psstune.design.setup import Setup
 from psstune.psse.dyr_writer import StabilizerRecord, rewritten
+from psstune.running import checkpoint
+from psstune.running.checkpoint import Journal
 from psstune.running.lock import locked, refuse_if_locked
 from psstune.simulator.andes_format import andes_json
 from psstune.simulator.case import Case
@@ -22,7 +26,7 @@ from psstune.simulator.stabilizers import (
     dyr_records,
     with_settings,
 )
-from psstune.study.schema import Study
+from psstune.study.schema import OptimizerChoice, Study
 from psstune.study.settings import Settings, settings_csv
 
 CHECKPOINT = "checkpoint.jsonl"
@@ -64,6 +68,42 @@ def claimed(folder: Path, setup: Setup, overwrite: bool) -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def journal_of(setup: Setup, folder: Path | None, resume: bool, choice: OptimizerChoice) -> Iterator[Journal]:
+    """An earlier run in the folder goes only once the block has shown that the input is sound."""
+    if folder is None:
+        yield Journal()
+        return
+    path = folder / CHECKPOINT
+    content = setup.study.model_dump(exclude={"case": {"file", "dyr"}}, exclude_defaults=True)
+    fingerprint = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    optimizer = choice.model_dump(include={"name", "seed", "max_evaluations"})
+    hashes = {role: digest for role, (_, digest) in setup.inputs.items()}
+    header = {"study": fingerprint, "inputs": hashes, "optimizer": optimizer}
+    if resume:
+        recorded = checkpoint.read_header(path)
+        for key, what in (
+            ("inputs", "the case"),
+            ("study", "the study"),
+            ("optimizer", "the optimizer, seed or budget"),
+        ):
+            if recorded[key] != header[key]:
+                raise InputError(
+                    f"cannot be resumed, as {what} has changed since the run began", file=str(folder)
+                )
+        yield Journal.resume(path)
+    elif any((folder / name).exists() for name in RUN_FILES):
+        yield Journal(path)
+        clear(folder, setup.cases)
+        Journal.create(path, header)
+    else:
+        try:
+            yield Journal.create(path, header)
+        except InputError:
+            path.unlink()
+            raise
+
+
 def check_writable(folder: Path, names: Iterable[str], setup: Setup, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, not a folder for results", file=str(folder))
@@ -84,7 +124,7 @@ def check_writable(folder: Path, names: Iterable[str], setup: Setup, overwrite: 
             f"already holds {listing(path.name for path in present)}; "
             f"choose another --out{resume}, or add --overwrite"
         )
-        raise InputError(cause, file=str(folder))
+        raise InputError(cause, file=str(folder.resolve() if folder == Path() else folder))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

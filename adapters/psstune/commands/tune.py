@@ -1,17 +1,13 @@
 """The main job: search, confirm in ANDES, and write the run folder."""
 
-import contextlib
-import hashlib
-import json
 import platform
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
 from psstune.analysis.modal import ScenarioModes, scenario_modes, scenario_warnings, worst_figures
-from psstune.base.errors import InputError
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text, json_text
 from psstune.base.version import __version__
@@ -20,22 +16,21 @@ from psstune.commands.margins import MarginsResult
 from psstune.commands.result import Result
 from psstune.commands.screen import ScreenResult
 from psstune.commands.simulate import SimulationResult
-from psstune.design.formulation import Candidate, Formulation, check_tunable
+from psstune.design.formulation import check_tunable
 from psstune.design.goal import as_users_read_it
 from psstune.design.optimizer_choice import resolve_optimizer
 from psstune.design.setup import Setup
 from psstune.optimizers.interface import Options
 from psstune.optimizers.search import Optimizer
 from psstune.running import checkpoint
-from psstune.running.checkpoint import Journal
 from psstune.running.workers import Workers
 from psstune.simulator.known_defects import stock_eig_warnings
 from psstune.study.schema import OptimizerChoice, Study
 from psstune.study.settings import Setting, Settings
+from psstune.tuning.acceptance import final_verdict
 from psstune.tuning.findings import StuckMode, design_warnings, on_bounds, stuck_modes, value_warnings
 from psstune.tuning.rounds import SearchRounds
 from psstune.tuning.searcher import Searcher
-from psstune.tuning.verdict import Verdict, judge, margin_on
 
 RESULT_FORMAT = 1
 _HISTORY_COLUMNS = ("evaluations", "best_objective")
@@ -139,14 +134,14 @@ def run_tuning(
     choice = OptimizerChoice.model_validate(common | options)
     resolved = study.model_copy(update={"optimizer": choice})
 
-    with _journal(setup, folder, resume, choice) as journal:
+    with run_folder.journal_of(setup, folder, resume, choice) as journal:
         before = scenario_modes(setup, workers)
         searcher = Searcher(method, choice, study.goal, workers, journal)
         rounds = SearchRounds(setup, searcher, choice.stop_at_goal, workers)
     try:
         design = rounds.find()
         _write_unfinished(folder, searcher, resolved, inputs)
-        verdict, remarks = _judged(setup, rounds.formulation, design, before, workers)
+        verdict, remarks = final_verdict(setup, rounds.formulation, design, before, workers)
     except BaseException:
         _write_unfinished(folder, searcher, resolved, inputs)
         raise
@@ -203,42 +198,6 @@ def finish(result: TuneResult) -> None:
         (result.folder / run_folder.CHECKPOINT).unlink(missing_ok=True)
 
 
-@contextlib.contextmanager
-def _journal(setup: Setup, folder: Path | None, resume: bool, choice: OptimizerChoice) -> Iterator[Journal]:
-    """An earlier run in the folder goes only once the block has shown that the input is sound."""
-    if folder is None:
-        yield Journal()
-        return
-    path = folder / run_folder.CHECKPOINT
-    content = setup.study.model_dump(exclude={"case": {"file", "dyr"}}, exclude_defaults=True)
-    fingerprint = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-    optimizer = choice.model_dump(include={"name", "seed", "max_evaluations"})
-    hashes = {role: digest for role, (_, digest) in setup.inputs.items()}
-    header = {"study": fingerprint, "inputs": hashes, "optimizer": optimizer}
-    if resume:
-        recorded = checkpoint.read_header(path)
-        for key, what in (
-            ("inputs", "the case"),
-            ("study", "the study"),
-            ("optimizer", "the optimizer, seed or budget"),
-        ):
-            if recorded[key] != header[key]:
-                raise InputError(
-                    f"cannot be resumed, as {what} has changed since the run began", file=str(folder)
-                )
-        yield Journal.resume(path)
-    elif any((folder / name).exists() for name in run_folder.RUN_FILES):
-        yield Journal(path)
-        run_folder.clear(folder, setup.cases)
-        Journal.create(path, header)
-    else:
-        try:
-            yield Journal.create(path, header)
-        except InputError:
-            path.unlink()
-            raise
-
-
 def _history(searcher: Searcher, study: Study, judged: float | None = None) -> list[tuple[int, float]]:
     """The search leaves stuck modes out, so its figures are capped by the verdict's, which comes last."""
     rows = [(count, objective) for count, objective in searcher.history if count < searcher.evaluations]
@@ -264,39 +223,3 @@ def _write_unfinished(folder: Path | None, searcher: Searcher, study: Study, inp
     }
     write_atomically(folder / "result.json", json_text(summary | _provenance(study, inputs)))
     write_atomically(folder / "history.csv", csv_text(_HISTORY_COLUMNS, _history(searcher, study)))
-
-
-def _judged(
-    setup: Setup,
-    formulation: Formulation,
-    design: Candidate,
-    before: Sequence[ScenarioModes],
-    workers: Workers,
-) -> tuple[Verdict, list[str]]:
-    """The search starts from the present values, but they may lie outside its bounds, and be better."""
-    limits, is_restrained = formulation.terms.phase_limits, setup.study.goal.prefer != "margin"
-    unable = [
-        site.generator for number, site in enumerate(setup.sites) if limits and limits.is_widened[number]
-    ]
-    resting = [site.generator for site in design.mapping.sites if site.rests]
-    verdict = judge(setup, design.mapping.settings(design.vector), before, workers, resting, unable)
-    is_better = verdict.margin > margin_on(setup, [each for each in before if not each.check_only]) + 1e-6
-    is_settled = (is_better and not verdict.broken_rules and setup.study.goal.objective == "margin") or (
-        verdict.goal_met and is_restrained
-    )
-    present = [
-        replace(
-            site.template,
-            values={**site.template.values, **{name: site.present.values[name] for name in site.ranges}},
-        )
-        for site in setup.sites
-        if site.present
-    ]
-    if is_settled or len(present) < len(setup.sites) or len(resting) == len(present):
-        return verdict, []
-    kept = judge(setup, present, before, workers, formulation.mapping.generators * is_restrained, unable)
-    if verdict.is_worse_than(kept) and (not is_restrained or verdict.objective > kept.objective):
-        return kept, [
-            "Nothing within the bounds scored better than the present settings, so those are the result."
-        ]
-    return verdict, []

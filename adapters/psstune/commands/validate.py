@@ -8,7 +8,7 @@ from pathlib import Path
 
 from psstune.analysis.agreement import ColumnAgreement, ModeAgreement, compare_modes, compare_traces
 from psstune.analysis.modal import eigenvalues_near
-from psstune.base.errors import InputError, suggestion
+from psstune.base.errors import InputError, listing, suggestion
 from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.setup import Setup, by_scenario, scenario_case
@@ -48,6 +48,8 @@ def validate(
     reference = read_reference(path)
     if isinstance(reference, Traces):
         return _on_traces(setup, reference, disturbance, limit or TRACE_LIMIT, workers)
+    if disturbance:
+        raise InputError("this is a list of modes, and --disturbance goes with traces", file=str(path))
     return _on_modes(setup, reference, limit or MODE_LIMIT, workers)
 
 
@@ -84,15 +86,17 @@ def _on_traces(
 
 def _on_modes(setup: Setup, listed: list[ListedMode], limit: float, workers: Workers) -> ValidateResult:
     """A row is for the scenario that it names, or else the first. One for another dyr file is left out."""
-    groups, skipped = defaultdict(list), 0
-    dyr_names = {mode.labels.get("dyr", "").lower() for mode in listed}
+    groups, skipped, foreign = defaultdict(list), 0, set[str]()
+    dyr_names = {mode.labels.get("dyr", "").lower() for mode in listed} - {""}
     for mode in listed:
-        scenario = setup.scenario_named(mode.labels.get("scenario"))
+        scenario, named = setup.scenario_named(mode.labels.get("scenario")), mode.labels.get("dyr", "")
         own = setup.cases.of(scenario).paths.get("dyr")
-        if own and own.name.lower() in dyr_names and mode.labels["dyr"].lower() != own.name.lower():
+        is_for_another = bool(own and named and named.lower() != own.name.lower())
+        if own and is_for_another and own.name.lower() in dyr_names:
             skipped += 1
         else:
             groups[scenario.name].append(mode)
+            foreign |= {named} if is_for_another else set()
     modes, remarks = list[ModeAgreement](), []
     for name, group in groups.items():
         task = partial(eigenvalues_near, [mode.eigenvalue for mode in group])
@@ -101,14 +105,17 @@ def _on_modes(setup: Setup, listed: list[ListedMode], limit: float, workers: Wor
         )
         modes += compare_modes(name, group, eigenvalues)
         remarks.append((name, warnings))
-    left_out = [f"{skipped} rows of the reference are for another dyr file, and were left out."] * bool(
-        skipped
-    )
+    notes = [f"{skipped} rows of the reference are for another dyr file, and were left out."] * bool(skipped)
+    if foreign:
+        notes.append(
+            "No row of the reference names this case's dyr file, so those for "
+            f"{listing(sorted(foreign))} were compared."
+        )
     agrees = all(each.distance <= limit for each in modes)
     return ValidateResult(
         agrees,
         limit,
         modes=modes,
         loads=setup.loads,
-        warnings=[*left_out, *by_scenario(remarks), *setup.warnings],
+        warnings=[*notes, *by_scenario(remarks), *setup.warnings],
     )

@@ -47,7 +47,7 @@ def check_tunable(setup: Setup) -> None:
             "there is nothing to tune, as there is no [[stabilizer]]; "
             "`psstune init` writes a study for a case"
         )
-    if study.goal.damping_ratio is None and study.goal.real_part is None:
+    if not study.goal.has_target:
         refusals.add("tuning needs a target: damping_ratio, real_part or both", "goal")
     if not setup.tuned_scenarios:
         refusals.add("every scenario is check_only, so there is none to tune on", "scenario")

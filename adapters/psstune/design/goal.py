@@ -82,6 +82,12 @@ def weak_region(goal: Goal, with_guard: bool = True) -> Region:
     )
 
 
+def weakest_unlisted(goal: Goal, listed_below: float) -> Complexes:
+    """An eigenvalue with the least margin that one beyond the weak region can have."""
+    size = max(math.tau * goal.band_hz[0], -weak_region(goal).real_part / listed_below)
+    return np.array([1j * size * np.exp(1j * math.asin(listed_below))])
+
+
 def usual_listing(goal: Goal) -> Listing:
     return Listing(weak_region(goal, with_guard=False))
 

@@ -20,7 +20,7 @@ from psstune.linear.plant import Plant
 from psstune.linear.reduction import SMALL, reduced
 from psstune.optimizers.interface import Design
 from psstune.simulator.case import Case
-from psstune.simulator.linearize import linearize_cached
+from psstune.simulator.plant_cache import linearize_cached
 from psstune.simulator.spectrum import case_spectrum
 from psstune.simulator.stabilizers import with_probes
 from psstune.study.schema import Goal

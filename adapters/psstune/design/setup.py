@@ -109,7 +109,9 @@ class Setup:
     def goal_outages(self) -> list[OutageScenario]:
         return self.outages(self.study.contingencies.n_minus_1)
 
-    def with_contingencies(self, path: Path, subsystems: Path | None = None) -> "Setup":
+    def with_contingencies(self, path: Path) -> "Setup":
+        name = self.study.contingencies.subsystems
+        subsystems = find_file(self.study.folder, name) if name else None
         case = scenario_case(self.cases, self.study.scenario[0])
         return replace(self, listed=read_contingencies(case, path, subsystems))
 
@@ -160,8 +162,7 @@ def set_up(study: Study) -> Setup:
     names = study.contingencies
     if names.file and study.scenario[0].name in made:
         with refusals.at("contingencies"):
-            subsystems = find_file(study.folder, names.subsystems) if names.subsystems else None
-            setup = setup.with_contingencies(find_file(study.folder, names.file), subsystems)
+            setup = setup.with_contingencies(find_file(study.folder, names.file))
     with with_warnings(cases.warnings):
         refusals.raise_any()
     return setup

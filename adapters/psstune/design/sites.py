@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.tunable import LEAD_LAG
-from psstune.simulator.case import Case, Generator, in_service
+from psstune.simulator.case import Case, Generator
 from psstune.simulator.loading import Cases
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.stabilizers import device_values, new_pss2b, present_setting, site, with_settings
@@ -100,14 +100,10 @@ def _site_of(case: Case, generator: Generator, table: Stabilizer) -> Site:
         }
     found = _site(device, bounds)
     if present:
-        tunable = STABILIZER_MODELS[present.model].tunable
-        can_rest = all(
-            present.values[name] == value
-            for name, value in found.template.values.items()
-            if name not in tunable
-        )
+        fixed = found.template.values.keys() - found.ranges
+        can_rest = all(present.values[name] == found.template.values[name] for name in fixed)
     else:
-        can_rest = not any(in_service(row) for _, row in case.stabilizers(generator))
+        can_rest = not case.stabilizers_in_service(generator)
     return replace(found, present=present, digits=table.digits, can_rest=can_rest)
 
 
@@ -137,10 +133,7 @@ def _checked(device: Setting, bounds: Bounds) -> Bounds:
                 f"{name} of {words} can be set to a number, but only {listing(model.tunable)} can be tuned"
             )
     refusals.raise_any()
-    # A stage that the study leaves alone is not ours to find fault with.
-    touched = [name for stage in model.stages if bounds.keys() & stage for name in stage]
-    ends = {name: (device.values[name],) * 2 for name in touched} | bounds
-    for cause in model.objections(*({name: pair[end] for name, pair in ends.items()} for end in (0, 1))):
+    for cause in model.objections_to_change(device.values, bounds):
         refusals.add(f"in {words}, {cause}")
     refusals.raise_any()
     return bounds

@@ -18,6 +18,7 @@ _MARGINS_LEVEL = 1  # of the fit that a large loop's gain margins come from
 class ClosedLoop:
     eigenvalues: Complexes  # of a large loop, those in its region
     form: ModalForm | None  # as from `Controller.closed_modal_form`; of a large loop, without the signals
+    is_complete: bool = True  # no part of that region was left unsearched
 
 
 def close_loop(
@@ -26,12 +27,13 @@ def close_loop(
     if isinstance(loop, FullLoop) and loop.region:
         closed = FullLoop(controller.close_sparse(loop.system, realization), loop.fixed, loop.region)
         if not with_form:
-            return ClosedLoop(
-                np.append(sparse_eigensystem(closed.system, loop.region).values, loop.fixed), None
-            )
+            found = sparse_eigensystem(closed.system, loop.region)
+            return ClosedLoop(np.append(found.values, loop.fixed), None, found.is_complete)
         poles, found = closed.poles(loop.region.band_hz)
         small = reduced(closed, poles, np.ones(len(controller.chains)), _MARGINS_LEVEL)
-        return ClosedLoop(np.append(found.values, loop.fixed), modal_form(small.a, small.b, small.c))
+        return ClosedLoop(
+            np.append(found.values, loop.fixed), modal_form(small.a, small.b, small.c), found.is_complete
+        )
     dense = loop.dense() if isinstance(loop, FullLoop) else loop
     if not with_form:
         return ClosedLoop(controller.closed_eigenvalues(dense, realization), None)

@@ -9,7 +9,7 @@ from psstune.linear.controller import Controller
 from psstune.linear.eigen import damping_ratios, in_band
 from psstune.linear.modal_form import ModalForm
 
-_SWINGS = 0.5  # damping ratio
+_SWINGS, _WEAK = 0.5, 0.25  # damping ratios
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,12 @@ def usable_gains(modes: OpenModes, controller: Controller, strongest: Floats) ->
             for signal in signals
         ]
     )
-    # Well-damped poles that lie close together have huge residues, which cancel.
-    swings = damping_ratios(modes.eigenvalues) < _SWINGS
-    sensitivity = np.abs(modes.residues / modes.eigenvalues[:, None])[swings].max(axis=0, initial=1e-300)
+    # Well-damped poles that lie close together have huge residues, which cancel. And a slow control mode
+    # that has met its zero does not keep the faster swings from moving on.
+    ratios, omega = damping_ratios(modes.eigenvalues), modes.eigenvalues.imag
+    is_ceiling = ratios < np.where(omega >= omega[:, None], _SWINGS, _WEAK)  # a row for each mode
+    relative = np.abs(modes.residues / modes.eigenvalues[:, None])
+    sensitivity = (is_ceiling[:, :, None] * relative).max(axis=1, initial=1e-300)
     gains: Floats = np.minimum(within_bounds, 0.5 / sensitivity)
     return gains
 

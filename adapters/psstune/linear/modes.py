@@ -78,16 +78,28 @@ def modes_of(plant: Plant, blocks: Sequence[Eigenpairs]) -> list[Mode]:
             swing = np.zeros(plant.system.size + 1, complex)  # the last entry stands for an infinite bus
             swing[states] = right
             speeds = swing[plant.speed_state]
-            participation, shape = _relative(_largest(plant, shares)), _relative(_largest(plant, speeds))
+            residues = np.abs(speeds * into)
+            ranked = np.union1d(_largest(shares), _largest(residues))  # a unit in either list has both
+            participation, shape = _named(plant, shares, ranked), _named(plant, speeds, _largest(speeds))
             modes.append(
-                Mode(value.real, value.imag, participation, shape, _largest(plant, np.abs(speeds * into)))
+                Mode(
+                    value.real,
+                    value.imag,
+                    _relative(participation),
+                    _relative(shape),
+                    _named(plant, residues, ranked),
+                )
             )
     return sorted(modes, key=lambda mode: (mode.damping_ratio, -mode.real))
 
 
-def _largest(plant: Plant, values: Any) -> dict[str, Any]:
-    order = np.argsort(-np.abs(values), kind="stable")[:_MOST_KEPT]
-    return {plant.generators[i]: values[i].item() for i in order if abs(values[i]) > 1e-14}
+def _largest(values: Any) -> Any:
+    return np.argsort(-np.abs(values), kind="stable")[:_MOST_KEPT]
+
+
+def _named(plant: Plant, values: Any, units: Any) -> dict[str, Any]:
+    order = sorted(units, key=lambda unit: -abs(values[unit]))
+    return {plant.generators[unit]: values[unit].item() for unit in order if abs(values[unit]) > 1e-14}
 
 
 def _relative(values: dict[str, Any]) -> dict[str, Any]:

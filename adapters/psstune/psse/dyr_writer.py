@@ -13,7 +13,7 @@ class StabilizerRecord:
     id: str
     model: str
     fields: Sequence[str]
-    values: Mapping[str, float]  # for a record that is in the file already, those that change
+    values: Mapping[str, float]  # in a record that the file has, only those that differ are rewritten
     replaces: Sequence[DyrRecord] = ()  # the generator's stabilizers in the file
 
     def text(self) -> str:

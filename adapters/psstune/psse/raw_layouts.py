@@ -88,7 +88,7 @@ def layout(section: str, version: int) -> str | None:
         "transformer": "I J K=0 CKT='1' CW=1 CZ=1 CM=1 MAG1=0 MAG2=0 - - STAT=1;"
         "R12=0 X12 SBASE12=? R23=0 X23=? SBASE23=? R31=0 X31=? SBASE31=? VMSTAR=1 ANSTAR=0;"
         + ";".join(
-            f"WINDV{n}=? NOMV{n}=0 ANG{n}=0 {ratings} COD{n}=0 - {node} - - - - - TAB{n}=0" for n in (1, 2, 3)
+            f"WINDV{n}=? NOMV{n}=0 ANG{n}=0 {ratings} - - {node} - - - - - TAB{n}=0" for n in (1, 2, 3)
         ),
         "two-terminal DC": "NAME='' MDC=0 RDC SETVL VSCHD - "
         f"RCOMP=0;{converter.format('R')};{converter.format('I')}",

@@ -62,5 +62,9 @@ def _select(command: Command, selection: Selection) -> None:
         numbers = [number for number in map(to_number, words[:count]) if number is not None]
         if word not in (*_SINGLE, *_RANGES) or len(numbers) < count:
             raise command.not_understood()
-        selection.setdefault(_RANGES.get(word, word), []).append((numbers[0], numbers[-1]))
+        kind = _RANGES.get(word, word)
+        # As a Fortran number, 100-200 is 1e-198.
+        if numbers[0] > numbers[-1] or not (kind == "kv" or all(each.isdecimal() for each in words[:count])):
+            raise command.not_understood("; a range is written as in BUSES 100 200")
+        selection.setdefault(kind, []).append((numbers[0], numbers[-1]))
         del words[:count]

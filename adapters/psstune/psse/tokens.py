@@ -21,10 +21,11 @@ class Token:
     quoted: bool = False
 
 
-def split(line: str, start: int = 0, pieces: re.Pattern[str] = _PIECE) -> tuple[list[Token], int | None]:
+def split(
+    line: str, start: int = 0, pieces: re.Pattern[str] = _PIECE, after_comma: bool = False
+) -> tuple[list[Token], int | None]:
     """The fields up to a slash or a comment, and where the slash is. An open quote is a ValueError."""
     tokens: list[Token] = []
-    after_comma = False
     for match in pieces.finditer(line, start):
         single, double, comma, stop, bare, open_quote = match.groups()
         if stop:
@@ -40,11 +41,11 @@ def split(line: str, start: int = 0, pieces: re.Pattern[str] = _PIECE) -> tuple[
 
 
 def split_with_names(line: str) -> list[Token]:
-    """The fields of a line of a raw file."""
+    """The fields of a line of a raw file. Before a comma at its start is an empty one."""
     try:
-        return split(line, 0, _WITH_APOSTROPHES[0])[0]
+        return split(line, 0, _WITH_APOSTROPHES[0], after_comma=True)[0]
     except ValueError:
-        return split(line, 0, _WITH_APOSTROPHES[1])[0]
+        return split(line, 0, _WITH_APOSTROPHES[1], after_comma=True)[0]
 
 
 def to_number(text: str) -> float | None:

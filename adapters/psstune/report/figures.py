@@ -64,7 +64,7 @@ def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[Scenari
     ]
     left = 1.15 * min(weak.real.min(), 1.5 * (goal.real_part or 0), -1)
     low, high = goal.band_hz
-    if goal.damping_ratio or goal.real_part:
+    if goal.has_target:
         frequencies = np.linspace(low, high, 200)
         edge = -needed_shift(goal, 1j * math.tau * frequencies)
         axes.fill_betweenx(

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -35,7 +36,8 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
     """The settings are safe on disk by now, and a report that fails must not hide that."""
     try:
         before, after = run_disturbances([setup, setup.with_settings(result.settings)], workers)
-        doubts = [warning for warning in after.warnings if not warning.startswith("In scenario")]
+        known = {_without_scenarios(warning) for warning in result.warnings}
+        doubts = [warning for warning in after.warnings if _without_scenarios(warning) not in known]
         doubts += [
             f"With these settings, disturbance '{r.name}' ends like this: {r.summary}."
             for r in after.disturbances
@@ -59,6 +61,10 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
             warnings=[f"The report could not be written, but the results are: {error}", *result.warnings],
         )
     return result
+
+
+def _without_scenarios(warning: str) -> str:
+    return re.sub(r"^In scenario .*?('| more): ", "", warning)
 
 
 def _drawings(result: TuneResult, before: Simulation, sheets: Sequence[UnitSheet]) -> Drawings:

@@ -12,6 +12,7 @@ from psstune.linear.phase import phase_degrees
 from psstune.report.style import AFTER, BEFORE, GOAL, GREY, new_figure
 from psstune.study.schema import Goal
 
+_MOVES = 0.06  # 1/s
 _STEP_TITLES = ("Power (pu)", "Terminal voltage (pu)", "Field voltage (pu)", "Stabilizer output (pu)")
 
 
@@ -43,7 +44,9 @@ def root_locus(sheet: UnitSheet, goal: Goal) -> Figure:
 
     def draw(values: Any, **style: Any) -> None:
         # An eigenvalue that the gain does not move belongs to other units.
-        moves = np.abs(values[:, None] - (linear.locus[-1] if values is start else start)).min(axis=1) > 0.01
+        moves = (
+            np.abs(values[:, None] - (linear.locus[-1] if values is start else start)).min(axis=1) > _MOVES
+        )
         shown = values[moves & (values.imag >= 0)]
         axes.scatter(shown.real, shown.imag / math.tau, **style)
 

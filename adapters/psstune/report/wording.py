@@ -53,6 +53,9 @@ def verdict(result: TuneResult) -> tuple[str, str]:
             f" {where}: least damping ratio {result.worst['damping_ratio']:.4f}, "
             f"largest real part {result.worst['real_part']:.3f} 1/s."
         )
+    every = [mode.damping_ratio for scenario in result.judged for mode in scenario.modes]
+    if result.study.goal.modes == "own" and every and min(every) != result.worst["damping_ratio"]:
+        figures += f" The grid's weakest mode, which other units lead, has {min(every):.4f}."
     if result.screening and (estimated := result.screening.counts.get("estimated")):
         figures += f" {estimated:,} outages were only estimated."
     is_unstable = any(scenario.stable is False for scenario in result.judged)

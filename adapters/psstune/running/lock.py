@@ -30,8 +30,6 @@ def refuse_if_locked(folder: Path) -> None:
             )
     except (FileNotFoundError, NotADirectoryError):
         return
-    except InputError:
-        raise
     except (ValueError, LookupError, TypeError, psutil.NoSuchProcess):
         pass
     path.unlink(missing_ok=True)

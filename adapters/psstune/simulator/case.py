@@ -133,7 +133,8 @@ class Case:
             bus = named_bus(source)
             seen[bus] += 1
             alone = len(machines[source["idx"]]) <= 1
-            unit_id = str(source["subidx"] if alone and "subidx" in source else seen[bus]).strip()
+            by_order = (machine or source).get("_unit_id", seen[bus])
+            unit_id = str(source["subidx"] if alone and "subidx" in source else by_order).strip()
             label = f"{bus}:{unit_id}" if at_bus[bus] > 1 or bus in self.shared_buses else str(bus)
             rotates = bool(model) and describe(model, self.follows_psse).group == "SynGen"
             exciter = exciters.get(machine["idx"], {}) if rotates else {}
@@ -157,6 +158,12 @@ class Case:
                 return matches[0]
         labels = listing(generator.label for generator in self.generators)
         raise InputError(f"the case has no generator '{name}'; it has {labels}")
+
+    def generator_in_service(self, name: str) -> Generator:
+        generator = self.generator(name)
+        if not generator.in_service:
+            raise InputError(f"generator {name} is out of service in the case")
+        return generator
 
     def running(self, label: str) -> Generator | None:
         """The generator with exactly this label, if it is here and in service."""
@@ -230,6 +237,9 @@ class Case:
     def stabilizers(self, generator: Generator) -> list[tuple[str, Row]]:
         """The generator's stabilizers, in service or not."""
         return self._stabilizers.get(generator.exciter.get("idx"), [])
+
+    def stabilizers_in_service(self, generator: Generator) -> list[tuple[str, Row]]:
+        return [(model, row) for model, row in self.stabilizers(generator) if in_service(row)]
 
     @cached_property
     def _stabilizers(self) -> dict[Any, list[tuple[str, Row]]]:

@@ -91,7 +91,7 @@ class Edit:
             self._change_generation(action, units)
         elif action.kind == "disconnect bus":
             self._switch(action, [row for _, row in self.case.rows("Bus") if row["idx"] == bus])
-            self._take_out(action, units)
+            self._take_out(action, units if any(unit.in_service for unit in units) else [])
         elif action.kind == "remove unit":
             self._take_out(action, _some(units, action))
         else:

@@ -91,8 +91,8 @@ def _live_bus(case: Case, name: str) -> Any:
 
 
 def _running(case: Case, name: str, tripped: set[str]) -> Generator:
-    unit = case.generator(name)
-    if not unit.in_service or unit.label in tripped:
+    unit = case.generator_in_service(name)
+    if unit.label in tripped:
         raise InputError(f"generator {name} is out of service")
     return unit
 

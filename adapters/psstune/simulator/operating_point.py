@@ -13,16 +13,14 @@ from andes.core.service import VarService
 from psstune.base import limits
 from psstune.base.errors import DivergenceError, InputError, OperatingPointError, listing, with_warnings
 from psstune.simulator.case import Case, Generator, Row
-from psstune.simulator.load_models import hand_over_loads, with_load_models
+from psstune.simulator.load_models import hand_over_loads
 from psstune.simulator.power_flow.handover import at_solution, output_warnings, uses_own_power_flow
 from psstune.simulator.power_flow.newton import LOWEST_VOLTAGE_PU, solve
+from psstune.simulator.preparation import prepared
 from psstune.simulator.system import System, build_system
-from psstune.simulator.topology import check_connected, live_part
 
 AT_REST = 1e-4  # the largest residual, as in ANDES's own test
 _NOTICEABLE = 1e-5
-# A case's own events and recorders are not the study's disturbances.
-_NOT_SIMULATED = ("TimedEvent", "TimeSeries", "Output", "Summary")
 _CONTROL_LINKS = (("syn", "SynGen"), ("avr", "Exciter"), ("reg", "RenGen"), ("ree", "RenExciter"))
 
 
@@ -152,13 +150,6 @@ class OperatingPoint:
         return list(dict.fromkeys(found))
 
 
-def prepared(case: Case, kept: Sequence[Row] = ()) -> Case:
-    """What the power flow sees. `kept` are lines that are out of service now, but will close later."""
-    live = live_part(case.edited(removed=[row for _, row in case.rows(*_NOT_SIMULATED)]), kept)
-    check_connected(live)
-    return with_load_models(_with_admittance_sources(_without_lost_references(live)))
-
-
 def solve_power_flow(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
     """Call it under `quiet`."""
     live = prepared(case, kept)
@@ -212,60 +203,19 @@ def at_rest(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
     return point
 
 
-def _without_lost_references(live: Case) -> Case:
-    """A control of ours whose branch, remote bus or second machine is out goes on without it."""
-    lines, buses, machines = (
-        {row["idx"] for _, row in live.rows(name)} for name in ("Line", "Bus", "SynGen")
-    )
-    changes: list[tuple[Row, Row]] = []
-    for model, row in live.rows("RenPlant", "RenExciter", "PSS", "TurbineGov"):
-        if "line" in row and row["line"] not in lines:
-            if not live.follows_psse:
-                raise InputError(f"the line whose flow {model} '{row['idx']}' controls is out of service")
-            changes.append((row, {"has_line": 0, **dict.fromkeys(("line", "near", "far"))}))
-        if live.follows_psse:
-            changes += [
-                (row, {key: None}) for key in ("busr", "busr2") if row.get(key) and row[key] not in buses
-            ]
-            if "syn2" in row and row["syn2"] not in machines:
-                changes.append((row, {"syn2": None} | dict.fromkeys(("BUS2", "K2", "K4", "K6", "K8"), 0)))
-    return live.edited(changes)
-
-
-def _with_admittance_sources(case: Case) -> Case:
-    """Give each source that is a fixed admittance in the dynamics a shunt to become.
-
-    A bundled case marks a shunt that holds its bus's voltage in the power flow. It becomes such a source.
-    """
-    holding = case.config.get("psstune", {}).get("voltage_holding_shunt")
-    buses = {row["idx"]: row for _, row in case.rows("Bus")}
-    for _, shunt in list(case.rows("Shunt")):
-        if shunt["idx"] == holding:
-            source = {
-                "idx": holding,
-                "bus": shunt["bus"],
-                "v0": buses[shunt["bus"]]["v0"],
-                "_admittance": True,
-            }
-            case = case.edited(removed=[shunt], added=[("PV", source)])
-    return case.edited(
-        added=[
-            ("Shunt", {"idx": f"admittance {row['idx']}", "bus": row["bus"]})
-            for _, row in case.rows("PV")
-            if row.get("_admittance")
-        ]
-    )
-
-
 def _fix_admittance_sources(point: OperatingPoint) -> None:
-    sources, shunts = point.system.PV, point.system.Shunt
+    sources = point.system.PV
     for _, row in point.case.rows("PV"):
         if row.get("_admittance"):
-            source, shunt = sources.idx2uid(row["idx"]), shunts.idx2uid(f"admittance {row['idx']}")
-            voltage = sources.v.v[source]
-            shunts.g.v[shunt] = -sources.p.v[source] / voltage**2
-            shunts.b.v[shunt] = sources.q.v[source] / voltage**2
+            at = sources.idx2uid(row["idx"])
+            set_admittance(point.system, row, complex(sources.p.v[at], sources.q.v[at]), sources.v.v[at])
             point.system.set_status("PV", row["idx"], 0)
+
+
+def set_admittance(system: System, source: Row, output: complex, voltage: float) -> None:
+    """Of the shunt that stands for this source in the dynamics."""
+    at = system.Shunt.idx2uid(f"admittance {source['idx']}")
+    system.Shunt.g.v[at], system.Shunt.b.v[at] = -output.real / voltage**2, output.imag / voltage**2
 
 
 def replaced_parameters(system: System) -> list[str]:

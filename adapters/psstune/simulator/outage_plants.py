@@ -13,9 +13,10 @@ from psstune.linear.plant import Plant
 from psstune.simulator.case import Case, Row
 from psstune.simulator.contingencies import Contingency, apply_contingency, branch_of
 from psstune.simulator.linearize import Linearizer, linearize
-from psstune.simulator.operating_point import AT_REST, at_rest, prepared, replaced_parameters
+from psstune.simulator.operating_point import AT_REST, at_rest, replaced_parameters, set_admittance
 from psstune.simulator.power_flow.handover import output_warnings
 from psstune.simulator.power_flow.newton import PowerFlow, solve
+from psstune.simulator.preparation import prepared
 from psstune.simulator.system import quiet
 from psstune.simulator.topology import check_connected, islands, live_part
 
@@ -111,11 +112,7 @@ class _LiveSystem:
 
         for _, source in self._case.rows("PV"):
             if source.get("_admittance"):
-                at, admittance = (
-                    system.Shunt.idx2uid(f"admittance {source['idx']}"),
-                    -flow.outputs[source["idx"]].conjugate() / voltage(source) ** 2,
-                )
-                system.Shunt.g.v[at], system.Shunt.b.v[at] = admittance.real, admittance.imag
+                set_admittance(system, source, flow.outputs[source["idx"]], voltage(source))
         for model, row in self._case.rows("VoltageLoad", "FrequencyLoad"):
             load, dynamic = self._loads[row["_load"]], system.models[model]
             for side in "pq":

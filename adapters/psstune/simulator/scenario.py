@@ -49,6 +49,10 @@ def with_new_slacks(case: Case, before: Case) -> Case:
     """Where a slack has been taken out, the largest unit of its island holds the angle in its place."""
     for old in (unit for unit in before.generators if unit.is_slack and unit.in_service):
         if not case.running(old.label):
+            # An id may follow from the order of the rows, which is about to change.
+            case = case.edited(
+                (unit.machine or unit.source, {"_unit_id": unit.id}) for unit in case.generators
+            )
             island = next(part for part in islands(before) if old.source["bus"] in part)
             units = [unit for unit in case.generators if unit.in_service and unit.source["bus"] in island]
             if units and not any(unit.is_slack for unit in units):
@@ -126,15 +130,8 @@ def _scale(loads: list[Row], parts: tuple[str, ...], factor: float) -> None:
         load.update({part: load[part] * factor for part in parts if part in load})
 
 
-def _running(case: Case, name: str) -> Generator:
-    generator = case.generator(name)
-    if not generator.in_service:
-        raise InputError(f"generator {name} is out of service in the case")
-    return generator
-
-
 def _dispatchable(case: Case, name: str) -> Generator:
-    generator = _running(case, name)
+    generator = case.generator_in_service(name)
     if generator.is_slack and case.pickup == "slack":
         raise InputError(
             f"generator {name} is the slack, which takes up the imbalance and cannot be set or taken out "
@@ -202,12 +199,14 @@ def _voltages(case: Case, scenario: Scenario, refusals: Refusals) -> Changes:
     wanted: dict[Any, float] = {}
     for name, voltage in scenario.voltage_pu.items():
         with refusals.at("voltage_pu"):
-            bus = _running(case, name).source["bus"]
+            bus = case.generator_in_service(name).source["bus"]
             if wanted.setdefault(bus, voltage) != voltage:
                 raise InputError(f"the generators at bus {bus} are given different voltages")
-    # It is the terminal voltage, also for a unit that regulates another bus in a raw file.
-    return [
-        (row, {"v0": wanted[row["bus"]]} | ({"busr": row["bus"]} if case.follows_psse else {}))
-        for _, row in case.rows("StaticGen")
-        if row["bus"] in wanted
-    ]
+    changes: Changes = []
+    for _, row in case.rows("StaticGen"):
+        if row["bus"] in wanted:  # it is the terminal voltage, also for a unit that regulated another bus
+            own_bus = {"busr": row["bus"]} if case.follows_psse else {}
+            changes.append((row, {"v0": wanted[row["bus"]], "_voltage_set": True} | own_bus))
+        elif case.follows_psse and row.get("busr") in wanted:  # a bus has one schedule
+            changes.append((row, {"v0": wanted[row["busr"]]}))
+    return changes

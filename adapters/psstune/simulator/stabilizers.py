@@ -6,13 +6,13 @@ from dataclasses import replace
 from psstune.base.errors import InputError, Refusals
 from psstune.base.tunable import LEAD_LAG
 from psstune.psse.dyr_writer import StabilizerRecord
-from psstune.simulator.case import Case, Generator, Row, in_service
+from psstune.simulator.case import Case, Generator, Row
 from psstune.simulator.catalog import describe
 from psstune.simulator.loading import Cases
 from psstune.simulator.models import DYR_MODELS, STABILIZER_MODELS
 from psstune.simulator.models.families import kind_of_record
 from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, DEFAULT_WASHOUT_S, NEW_PSS2B
-from psstune.study.settings import Setting, Settings
+from psstune.study.settings import Setting, Settings, checked
 
 _INPUT_CODES = {"speed": (1, 1), "power": (3, -1)}  # with the gain's sign: our input is minus the power
 # Speed and electrical power, the usual ramp filter, and input limits that a running unit stays within.
@@ -31,16 +31,14 @@ _NEW_PSS2B |= {"VSTMAX": DEFAULT_OUTPUT_LIMIT, "VSTMIN": -DEFAULT_OUTPUT_LIMIT}
 
 def site(case: Case, name: str) -> Generator:
     """A generator that can carry a stabilizer."""
-    generator = case.generator(name)
-    if not generator.in_service:
-        raise InputError(f"generator {name} is out of service")
+    generator = case.generator_in_service(name)
     if not generator.exciter:
         raise InputError(f"generator {name} has no exciter in service, so a stabilizer has nothing to act on")
     return generator
 
 
 def existing_device(case: Case, generator: Generator) -> tuple[str, Row]:
-    devices = [(model, row) for model, row in case.stabilizers(generator) if in_service(row)]
+    devices = case.stabilizers_in_service(generator)
     if len(devices) != 1:
         count = len(devices) or "no"
         raise InputError(
@@ -68,12 +66,30 @@ def labelled(cases: Cases, settings: Settings, source: str = "") -> Settings:
     refusals, found = Refusals(source), dict[str, Setting]()
     for setting in settings:
         with refusals.at():
-            label = site(cases.find(setting.generator)[0], setting.generator).label
-            if label in found:
-                raise InputError(f"generator {label} is listed twice")
-            found[label] = replace(setting, generator=label)
+            case = cases.find(setting.generator)[0]
+            unit = site(case, setting.generator)
+            if unit.label in found:
+                raise InputError(f"generator {unit.label} is listed twice")
+            found[unit.label] = replace(_fitting(case, unit, setting), generator=unit.label)
     refusals.raise_any()
     return tuple(found.values())
+
+
+def _fitting(case: Case, unit: Generator, setting: Setting) -> Setting:
+    """Of an existing device, only what the setting changes is judged."""
+    if setting.input == "record":  # it has been read as any dyr record is
+        return setting
+    if setting.is_new:
+        return checked(setting, STABILIZER_MODELS)
+    model, row = existing_device(case, unit)
+    if model == setting.model:
+        present = describe(model, case.follows_psse).defaults | row
+        changed = {name: value for name, value in setting.values.items() if value != present.get(name)}
+        checked(replace(setting, values=changed), STABILIZER_MODELS)
+        bounds = {name: (value, value) for name, value in changed.items()}
+        for cause in STABILIZER_MODELS[model].objections_to_change(present, bounds)[:1]:
+            raise InputError(cause, f"generator {unit.label}")
+    return setting
 
 
 def with_settings(case: Case, settings: Settings, source: str = "") -> Case:

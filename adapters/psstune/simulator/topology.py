@@ -28,7 +28,9 @@ def live_part(case: Case, kept: Sequence[Row] = ()) -> Case:
         for model, rows in case.tables.items():
             for kind in (model, describe(model, case.follows_psse).group):
                 gone[kind] |= {row["idx"] for row in rows if id(row) in dead}
-        case, dead = case.edited(removed=dead.values()), {}
+        blocked = {row["_dc_line"] for row in dead.values() if "_dc_line" in row}  # without one of its ends
+        case = case.edited(removed=dead.values())
+        dead = {id(row): row for _, row in case.rows("PQ") if row.get("_dc_line") in blocked}
         for model, rows in case.tables.items():
             about = describe(model, case.follows_psse)
             for key, target in about.references.items():

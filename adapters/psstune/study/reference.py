@@ -19,6 +19,14 @@ _MODE_COLUMNS = {
     "frequency": r"freq(uency)?(_hz)?",
     "damping": r"damping(_ratio)?",
 }
+_RATES = dict.fromkeys(("1/s", "1/sec", "s_1", "s^_1", "np/s", "rad/s", "rad/sec"), 1.0)
+# For each column, the factors from the units that its heading may give to 1/s, or to a fraction.
+_UNITS = {
+    "real": _RATES | {"": 1.0},
+    "imag": _RATES | {"": 1.0, "hz": math.tau},
+    "frequency": {"": math.tau, "hz": math.tau, "rad/s": 1.0, "rad/sec": 1.0},
+    "damping": {"": 1.0, "_": 1.0, "pu": 1.0, "p.u.": 1.0, "%": 0.01, "percent": 0.01},
+}
 _REFERENCE = TableKind(
     "traces or modes",
     lambda name: _TIME.fullmatch(name) or _mode_column(name) in ("real", "damping"),
@@ -51,6 +59,14 @@ def read_reference(path: Path) -> Traces | list[ListedMode]:
 def _mode_column(name: str) -> str | None:
     bare = re.sub(r"_?[(\[].*", "", name)
     return next((key for key, pattern in _MODE_COLUMNS.items() if re.fullmatch(pattern, bare)), None)
+
+
+def _unit_factor(column: str, heading: str, file: str) -> float:
+    unit = re.sub(r"^[^(\[]*[(\[]?|[)\]].*", "", column_name(heading))
+    if unit not in _UNITS[column]:
+        known = ", ".join(each for each in _UNITS[column] if each.strip("_") and "_" not in each)
+        raise InputError(f"the unit of the column '{heading}' is not one of {known}", file=file)
+    return _UNITS[column][unit]
 
 
 def _numbers(sheet: Sheet, wanted: list[int], required: list[int], file: str) -> Floats:
@@ -97,16 +113,16 @@ def _modes(sheet: Sheet, names: list[str], file: str) -> list[ListedMode]:
             "a list of modes needs the columns real and imag, or frequency_hz and damping_ratio", file=file
         )
     wanted = [places[key] for key in pair]
-    first, second = _numbers(sheet, wanted, wanted, file)
+    factors = [[_unit_factor(key, sheet.header[places[key]], file)] for key in pair]
+    first, second = factors * _numbers(sheet, wanted, wanted, file)
     if pair[0] == "frequency":
-        ratios = second / (100 if "%" in names[wanted[1]] else 1)
+        omega, ratios = first, second
         if np.any(np.abs(ratios) >= 1):
             raise InputError(
                 "a damping ratio is a fraction between -1 and 1; for percentages, put (%) in the heading",
                 file=file,
             )
-        second = math.tau * first
-        first = -ratios * second / np.sqrt(1 - ratios**2)
+        first, second = -ratios * omega / np.sqrt(1 - ratios**2), omega
     modes: list[ListedMode] = []
     mirrored: list[tuple[complex, dict[str, str]]] = []  # the conjugates that may yet be listed
     for real, imag, (_, cells) in zip(first, second, sheet.body, strict=True):

@@ -155,6 +155,10 @@ class Goal(Table):
     phase_deg: tuple[Number, Number] | None = None
     phase_band_hz: tuple[Number, Number] = (0.2, 1.0)
 
+    @property
+    def has_target(self) -> bool:
+        return self.damping_ratio is not None or self.real_part is not None
+
     @field_validator("phase_deg")
     @classmethod
     def _check_phase(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:

@@ -1,11 +1,13 @@
 """Stabilizer settings, and the CSV text that `tune` writes for them."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from psstune.base.errors import InputError, Refusals, suggestion
 from psstune.base.output import Record, csv_text, records_csv
-from psstune.base.tunable import LEAD_LAG
+from psstune.base.tunable import LEAD_LAG, StabilizerModels
 from psstune.study.schema import Input
 
 LEAD_LAG_COLUMNS = ("K", "Tw", "T1", "T2", "T3", "T4")
@@ -42,6 +44,41 @@ class Setting:
 
 
 Settings = Sequence[Setting]
+
+
+def checked(setting: Setting, models: StabilizerModels) -> Setting:
+    """With its values complete and in order. Whether they fit a device of a case is not known here."""
+    if setting.model not in models:
+        raise InputError(f"unknown model '{setting.model}'{suggestion(setting.model, models)}")
+    parts, numbers, limit, refusals = (
+        models[setting.model],
+        dict(setting.values),
+        setting.output_limit,
+        Refusals(),
+    )
+    if limit is not None and limit <= 0:
+        refusals.add("output_limit must be above zero")
+    for name, value in numbers.items():
+        if name not in parts.parameters:
+            refusals.add(f"the {setting.model} stabilizer has no parameter {name}")
+        elif not math.isfinite(value):
+            refusals.add(f"{name} is {value}, which is not a number")
+        elif limit and name in parts.output_limits and abs(value) != limit:
+            refusals.add(f"{name} and output_limit disagree; keep one")
+    if setting.model == LEAD_LAG and not numbers.keys() & {"T3", "T4"}:
+        numbers |= {"T3": 0.0, "T4": 0.0}  # no second stage, as in a study
+    if setting.is_new:
+        needed = LEAD_LAG_COLUMNS if setting.model == LEAD_LAG else parts.parameters
+        if missing := [name for name in needed if name not in (*numbers, *parts.output_limits)]:
+            refusals.add(f"there is no value for {', '.join(missing)}")
+    # An existing device may have a bypassed stage of its own, so its zeros are judged beside the case.
+    judged = {name: value for name, value in numbers.items() if value or setting.is_new}
+    for cause in parts.objections(judged, judged):
+        refusals.add(cause)
+    refusals.raise_any()
+    return replace(
+        setting, values={name: numbers[name] for name in LEAD_LAG_COLUMNS if name in numbers} | numbers
+    )
 
 
 def settings_csv(settings: Settings, finished: bool = True) -> str:

@@ -11,7 +11,7 @@ from psstune.base.text import from_spreadsheet
 from psstune.base.tunable import LEAD_LAG, StabilizerModels, parameter_name
 from psstune.study.reader import Source
 from psstune.study.schema import NEW_PSS2B
-from psstune.study.settings import LEAD_LAG_COLUMNS, UNFINISHED, Setting
+from psstune.study.settings import UNFINISHED, Setting, checked
 from psstune.study.spreadsheet import Cell, TableKind, cell_number, column_name, read_sheet
 
 _TEXT_COLUMNS = ("generator", "input", "model", "status")
@@ -51,6 +51,11 @@ def read_settings(source: Source, models: StabilizerModels) -> tuple[tuple[Setti
             setting = _setting(row, decimal_mark, models)
             if settings.setdefault(setting.generator.lower(), setting) is not setting:
                 raise InputError(f"generator {setting.generator} is listed twice")
+            if "input" in row and not setting.is_new:
+                warnings.append(
+                    f"{path}: generator {setting.generator}'s {setting.model} is retuned and keeps "
+                    f"its inputs, so '{row['input']}' was left out."
+                )
             if str(row.get("status")).lower() == UNFINISHED:
                 warnings.append(f"{path}: these settings come from an unfinished run.")
     refusals.raise_any()
@@ -87,21 +92,5 @@ def _setting(row: dict[str, Cell], decimal_mark: str | None, models: StabilizerM
     assert model is not None
 
     limit = numbers.pop("output_limit", None)
-    if limit is not None and limit <= 0:
-        refusals.add("output_limit must be above zero")
-    for name in numbers:
-        if name not in models[model].parameters:
-            refusals.add(f"the {model} stabilizer has no parameter {name}")
-        elif limit and name in models[model].output_limits and abs(numbers[name]) != limit:
-            refusals.add(f"{name} and output_limit disagree; keep one")
-    if model == LEAD_LAG and not numbers.keys() & {"T3", "T4"}:
-        numbers |= {"T3": 0.0, "T4": 0.0}  # no second stage, as in a study
-    needed = LEAD_LAG_COLUMNS if model == LEAD_LAG else models[model].parameters * (signal == "dual")
-    optional = models[model].output_limits
-    if missing := [name for name in needed if name not in numbers and name not in optional]:
-        refusals.add(f"there is no value for {', '.join(missing)}")
-    for cause in models[model].objections(numbers, numbers):
-        refusals.add(cause)
-    refusals.raise_any()
-    ordered = {name: numbers[name] for name in LEAD_LAG_COLUMNS if name in numbers} | numbers
-    return Setting(_generator(row["generator"]), ordered, model, _INPUTS.get(signal, "speed"), limit)
+    setting = Setting(_generator(row["generator"]), numbers, model, _INPUTS.get(signal, "speed"), limit)
+    return checked(setting, models)

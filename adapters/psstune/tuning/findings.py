@@ -112,7 +112,7 @@ def design_warnings(
         margin_on(setup, [each for each in side if not each.check_only])
         for side in (before, verdict.scenarios)
     )
-    if new < old - 1e-3 and (new < 1 or goal.prefer == "margin"):
+    if new + 1e-3 < old < goals.NO_MODE_MARGIN and (new < 1 or goal.prefer == "margin"):
         warnings.append(f"The margin on the targets, {new:.3f}, is below the {old:.3f} of the case as given.")
     return [*warnings, *_outside_the_band(goal, verdict), *_unlimited(goal, verdict)]
 
@@ -196,7 +196,8 @@ def value_warnings(sites: Sequence[Site], verdict: Verdict) -> list[str]:
     warnings = [f"These values ended on a bound: {'; '.join(bounded)}."] * bool(bounded)
     if short:
         warnings.append(
-            f"{listing(short, 6)} is too short a lag for PSS/E's usual step of half a cycle; "
+            f"{listing(short, 6)} {'are too short as lags' if short[1:] else 'is too short a lag'} "
+            "for PSS/E's usual step of half a cycle; "
             f"with `digits`, tuned lags stay at {SHORTEST_LAG_S} s or more."
         )
     return warnings

@@ -122,11 +122,7 @@ def judge(
     values = np.array([mode.eigenvalue for mode in targeted], complex)
     if not targeted and (unlisted := [each.listed_below for each in after if each.listed_below]):
         # The own modes are beyond what a large grid lists, so its edge stands for them.
-        values = (
-            np.array([max(2 * np.pi * goal.band_hz[0], -1.15 * (goal.real_part or 0) / min(unlisted))])
-            * 1j
-            * np.exp(1j * np.arcsin(min(unlisted)))
-        )
+        values = goals.weakest_unlisted(goal, min(unlisted))
     if not len(values):
         which = "that a tuned unit leads " * (goal.modes == "own")
         broken.append(f"No mode {which}is left in the band, so there is nothing to judge the goal by.")

@@ -1,5 +1,7 @@
 """From dyr records to devices."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 
 import psstune
 import small_grid as grid
+from dyr_samples import PSS2B, records
 from psstune.simulator.linearize import linearize
 from small_grid import WITH_PSS
 from support import GOAL, damaged, refusal, stabilizer, study
@@ -137,3 +140,27 @@ def test_no_damage_to_a_dyr_file_gives_anything_but_a_clear_error(data):
         assert grid.load(None, text).generators
     except psstune.InputError as error:
         assert "line " in str(error)
+
+
+def test_a_flag_is_0_or_1():
+    text = grid.MACHINES + "2 'SCRX' 1 0.5 2 40 0.05 -9 9 2 10 /"
+    assert "CSWITCH of SCRX must be 0 or 1, not 2" in refusal(grid.load, None, text)
+
+
+def test_a_rate_feedback_over_two_zero_lags_is_a_warning():
+    text = grid.MACHINES + "2 'IEEET2' 1 0.02 40 0.05 9 -9 1 0.5 0.03 0 0 0 0 0 0 /"
+    assert any("rate feedback KF over a zero lag" in warning for warning in grid.load(None, text).warnings)
+
+
+def test_a_dyr_file_of_settings_cannot_name_a_remote_bus_that_is_not_there():
+    Path("other.dyr").write_text(f"2 'IEEEST' 1 5 99 {grid.IEEEST[4:]} /")
+    raw, dyr = grid.write()
+    assert "the remote bus 99" in refusal(psstune.modes, psstune.load_study(raw, dyr=dyr), "other.dyr")
+
+
+def test_retuning_a_pss2c_leaves_its_other_fields_as_they_were_written():
+    raw, dyr = grid.write(None, grid.DYR + records(PSS2C=f"{PSS2B} 0 0 0 0 0.6 0"))
+    text = stabilizer(2, keys='model = "existing"\nKS1 = [1, 2]') + GOAL
+    psstune.tune(study(text, raw, dyr), out="run", max_evaluations=5, report=False, workers=1)
+    old, new = (Path(each).read_text().split() for each in (dyr, "run/tuned.dyr"))
+    assert [before for before, after in zip(old, new, strict=True) if before != after] == ["8"]

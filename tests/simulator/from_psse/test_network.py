@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import small_grid as grid
+from psstune.simulator.linearize import linearize
 from psstune.simulator.scenario import apply_scenario
 from psstune.study.schema import Scenario
 
@@ -162,3 +163,27 @@ def test_an_open_breaker_cuts_off_a_load_or_splits_a_bus():
     assert grid.spectrum(split) == pytest.approx(grid.spectrum(by_hand), abs=1e-6)
     assert any("split bus 3" in warning for warning in split.warnings)
     assert split.branch("2-3").label == "2-3"
+
+
+def test_a_dc_line_that_has_lost_one_end_moves_nothing():
+    converter = "{},2,20,5,0,0,230,0.7,1"
+    line = ["'LINK',1,10,101.6,250,0,0", converter.format(5), converter.format(3)]
+    case = grid.load(grid.raw(bus=["5,'OFF',230,4,1,1,1,1,0"], dc=line))
+    assert grid.voltage(case, 3) == pytest.approx(grid.voltage(grid.load(), 3))
+
+
+def test_a_scenarios_voltage_holds_though_another_plant_regulates_that_bus():
+    units = [grid.generator(1), grid.generator(3, p=10, remote=2), grid.generator(2)]
+    case = grid.load(
+        grid.raw(bus_=[f"{bus},'',230,{2 + (bus == 1)},1,1,1,1.02,0" for bus in (1, 2, 3)], generator_=units)
+    )
+    changed = apply_scenario(case, Scenario(name="high", voltage_pu={2: 1.03}))
+    assert grid.voltage(changed, 2)[0] == pytest.approx(1.03)
+
+
+def test_a_voltage_that_a_unit_at_its_limit_cannot_hold_is_a_warning():
+    units = [grid.generator(1), grid.generator(2, vs=1.1, q=15, limits="15,-15")]
+    changed = apply_scenario(
+        grid.load(grid.raw(generator_=units)), Scenario(name="high", voltage_pu={2: 1.09})
+    )
+    assert any("may not hold its voltage_pu" in warning for warning in linearize(changed).warnings)

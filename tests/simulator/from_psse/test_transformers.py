@@ -87,3 +87,8 @@ def test_a_three_winding_transformer_is_a_star_and_one_branch():
         [1, 1, 0],
         [0, 1, 1],
     ]
+
+
+def test_a_line_that_starts_with_a_comma_has_its_first_field_by_default():
+    case = grid.load(grid.raw(transformer=grid.transformer(impedance=",0.1,100")))
+    assert (case.tables["Line"][-1]["r"], case.tables["Line"][-1]["x"]) == pytest.approx((0, 0.1))

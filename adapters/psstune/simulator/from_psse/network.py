@@ -261,7 +261,9 @@ class Network:
         for end, demand in zip(ends, demands_mva, strict=True):
             load = self._at_bus({"I": record[end]}, f"converter {end} on line {record['line']}")
             power = demand / self.raw.base_mva
-            self.tables["PQ"].append(load | {"p0": power.real, "q0": power.imag, "_converter": True})
+            self.tables["PQ"].append(
+                load | {"p0": power.real, "q0": power.imag, "_converter": True, "_dc_line": record["line"]}
+            )
         self.warnings.append(
             f"The DC line {record[ends[0]]}-{record[ends[1]]} is modelled as two loads at its scheduled "
             "power, without its controls."

@@ -22,7 +22,10 @@ def read_stabilizers(cases: Cases, path: Path) -> tuple[Settings, list[str]]:
         Refusals(str(path)),
         cases.main,
     )
-    units = {(unit.bus, unit.id): unit for each in reversed(list(cases)) for unit in each.generators}
+    every_unit = [unit for each in cases for unit in each.generators]
+    best_first = sorted(every_unit, key=lambda unit: (not unit.in_service, not unit.exciter))
+    units = {(unit.bus, unit.id): unit for unit in reversed(best_first)}
+    buses = {row["idx"] for each in cases for _, row in each.rows("Bus") if in_service(row)}
     settings, warnings = [], list(dyr.warnings)
     for record in (each for each in dyr.records if kind_of_record(each) == "stabilizer"):
         with refusals.at(f"line {record.line}"):
@@ -36,6 +39,11 @@ def read_stabilizers(cases: Cases, path: Path) -> tuple[Settings, list[str]]:
                 reading := Reading(record.values(model.FIELDS.split()), unit.source, case.base_mva, no_grid)
             )
             if unit.in_service and unit.exciter:
+                for key in ("busr", "busr2"):
+                    if (bus := reading.values.get(key)) and bus not in buses:
+                        raise InputError(
+                            f"the remote bus {bus:g} of {record.model} is not in service in the case"
+                        )
                 settings.append(Setting(unit.label, reading.values, model.__name__, "record"))
                 warnings += [f"{path}: {record.model} ({unit.label}) {remark}." for remark in reading.remarks]
     refusals.raise_any()
@@ -43,7 +51,7 @@ def read_stabilizers(cases: Cases, path: Path) -> tuple[Settings, list[str]]:
     if kept := [
         unit.label
         for unit in case.generators
-        if unit.label not in given and any(in_service(row) for _, row in case.stabilizers(unit))
+        if unit.label not in given and case.stabilizers_in_service(unit)
     ]:
         warnings.append(
             f"{path} has no stabilizer for generator {listing(kept)}, so the case's own stays in service."

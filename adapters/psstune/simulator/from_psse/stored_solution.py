@@ -8,13 +8,12 @@ import numpy as np
 
 from psstune.base.errors import InputError, listing
 from psstune.simulator.case import Case, Row
-from psstune.simulator.power_flow.generation import Plants, reactive_range
+from psstune.simulator.power_flow.generation import ROUNDING_PU, Plants, reactive_range
 from psstune.simulator.power_flow.grid import Grid
 from psstune.simulator.power_flow.newton import solve
 from psstune.simulator.topology import check_connected, live_part
 
 _SOLVED_PU, _SOLVED_DEG = 1e-3, 0.5
-_ROUNDING_PU = 1e-4
 _CONVERTER_ERROR = 0.03  # the share of a converter's power that our simple model of it may miss
 
 
@@ -80,7 +79,7 @@ def _as_stored(case: Case, live: Case) -> Case:
     for units, is_limited in zip(plants.units, np.isfinite(plants.highest), strict=True):
         for unit in units if is_limited else ():
             (low, high), output = reactive_range(unit), unit["q0"]
-            if not (low - _ROUNDING_PU <= output <= high + _ROUNDING_PU or unit.get("_converter")):
+            if not (low - ROUNDING_PU <= output <= high + ROUNDING_PU or unit.get("_converter")):
                 low, high = (output, output) if low == high else (min(low, output), max(high, output))
                 changes.append((unit, {"qmin": low, "qmax": high}))
                 beyond.append(unit["idx"])
@@ -93,13 +92,13 @@ def _as_stored(case: Case, live: Case) -> Case:
 
 def _stored_schedules(grid: Grid, plants: Plants) -> list[tuple[Row, Row]]:
     """A program stops within a tolerance of the schedule. A larger gap is a limit, or a later edit."""
-    stored, output = np.abs(grid.stored[plants.regulated_bus]), plants.stored_output()
-    is_free = (output > plants.lowest + _ROUNDING_PU) & (output < plants.highest - _ROUNDING_PU)
+    stored = np.abs(grid.stored[plants.regulated_bus])
+    is_free = ~np.logical_or(*plants.stored_limits())
     is_held = (plants.of_groups(1.0 * is_free) > 0) & (np.abs(stored - plants.schedule) < _SOLVED_PU)
     return [
         (unit, {"v0": float(stored[group])})
         for units, group in zip(plants.units, plants.group, strict=True)
-        if is_held[group] and abs(stored[group] - plants.schedule[group]) > _ROUNDING_PU / 2
+        if is_held[group] and abs(stored[group] - plants.schedule[group]) > ROUNDING_PU / 2
         for unit in units
     ]
 
@@ -107,7 +106,7 @@ def _stored_schedules(grid: Grid, plants: Plants) -> list[tuple[Row, Row]]:
 def _stored_shares(plants: Plants) -> list[tuple[Row, Row]]:
     """Plants that regulate one bus keep their stored outputs, and RMPCT shares any change."""
     output = plants.stored_output()
-    is_free = (output > plants.lowest + _ROUNDING_PU) & (output < plants.highest - _ROUNDING_PU)
+    is_free = ~np.logical_or(*plants.stored_limits())
     counted = is_free | (plants.of_groups(1.0 * is_free) == 0)[plants.group]
     levels = plants.of_groups(output * counted) / plants.of_groups(plants.share * counted)
     offsets = output - np.clip(plants.share * levels[plants.group], plants.lowest, plants.highest)

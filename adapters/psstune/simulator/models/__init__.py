@@ -1,4 +1,4 @@
-"""One declaration for each dyr model. Only a raw + dyr case runs on them."""
+"""One declaration for each dyr model. A case in ANDES's format uses only PSS2B and the load models."""
 
 import importlib
 import pkgutil

@@ -86,6 +86,9 @@ class DyrModel(Diagram):
         for name in cls.ABOVE_ZERO.split():
             if values[name] <= 0:
                 raise InputError(f"{name} of {cls.__name__} must be above zero, not {values[name]:g}")
+        for name, value in values.items():
+            if name.upper().endswith(("FLAG", "CSWITCH")) and value not in (0, 1):
+                raise InputError(f"{name} of {cls.__name__} must be 0 or 1, not {value:g}")
         for stage in cls.STAGES.split():
             record.note_bypassed(*stage.split("/"))
         if any(name[0] == "T" and name not in _NOT_TIMES and value < 0 for name, value in values.items()):

@@ -202,9 +202,9 @@ class Diagram:
         more: str = "0",
         runs: str = "1",
     ) -> str:
-        """(gains[0] + gains[1]/s)·u + more, and its integrator, within limits.
+        """(gains[0] + gains[1]/s)·u + more.
 
-        That stops unless it `runs`.
+        The output and the integrator each stop at the limits. The integrator is frozen where `runs` is 0.
         """
         integral = self.integrator(f"{name}_x", f"{runs} * ({u})", gains[1], initial)
         total = f"{gains[0]} * ({u}) + {integral} + {more}"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from psstune.base.arrays import Floats, Indices
+from psstune.base.arrays import Floats, Indices, Mask
 from psstune.simulator.case import Case, Row
 from psstune.simulator.power_flow.grid import Grid
 
+ROUNDING_PU = 1e-4  # of a stored value
 _NO_LIMIT_PU = 999.0  # as in ANDES
 
 
@@ -69,6 +70,14 @@ class Plants:
     def of_groups(self, values: Floats) -> Floats:
         """The sum over each group."""
         return np.bincount(self.group, values, len(self.schedule)).astype(float)
+
+    def unlimited_output(self, levels: Floats) -> Floats:
+        return self.offset + self.share * levels[self.group]
+
+    def stored_limits(self) -> tuple[Mask, Mask]:
+        """Which plants the case stores at their lowest output, and which at their highest."""
+        output = self.stored_output()
+        return output <= self.lowest + ROUNDING_PU, output >= self.highest - ROUNDING_PU
 
     def stored_output(self) -> Floats:
         return np.array([sum(unit.get("q0", 0.0) for unit in units) for units in self.units])

@@ -29,7 +29,6 @@ class Grid:
     ends: tuple[Indices, Indices]  # of each line
     series: Complexes
     turns: Complexes  # at each line's first end
-    end_admittances: tuple[Complexes, Complexes]  # what each end sees if the other is grounded
 
     @classmethod
     def of(cls, case: Case) -> "Grid":
@@ -71,7 +70,7 @@ class Grid:
         for part, names in zip(demand, (("p0", "q0"), ("ip", "iq"), ("yp", "yq")), strict=True):
             np.add.at(part, places("PQ"), pair("PQ", *names))
         stored = column(case, "Bus", "v0") * np.exp(1j * column(case, "Bus", "a0"))
-        return cls(position, admittance, demand, stored, (first, second), series, turns, seen)
+        return cls(position, admittance, demand, stored, (first, second), series, turns)
 
     def drawn(self, voltages: Complexes) -> Complexes:
         """The power that the network and the loads take from each bus."""
@@ -95,11 +94,6 @@ class Grid:
             np.tile(np.append(columns, count + columns), 2),
         )
         return sparse.csc_array((values, places), shape=(2 * count, 2 * count))
-
-    def flows(self, voltages: Complexes) -> Complexes:
-        """The power into each line at its first end."""
-        near, far = voltages[self.ends[0]], voltages[self.ends[1]]
-        return near * (self.end_admittances[0] * near - self.series / self.turns.conj() * far).conj()
 
     def linear_estimate(
         self, power: Floats, angles: dict[int, float], magnitudes: dict[int, float]

@@ -1,5 +1,6 @@
 """Hands a solution to ANDES, and says what is out of the ordinary in it."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -38,7 +39,7 @@ def at_solution(case: Case, flow: PowerFlow) -> Case:
 
 def output_warnings(whole: Case, outputs: Mapping[Any, complex]) -> list[str]:
     """`outputs` are those of the sources that run. `whole` still has the stored ones."""
-    found: dict[str, list[str]] = {key: [] for key in ("high", "low", "rating", "limited", "unlimited")}
+    found: dict[str, list[str]] = defaultdict(list)
     for unit in {
         id(unit.source): unit for unit in whole.generators if unit.source["idx"] in outputs
     }.values():
@@ -56,7 +57,9 @@ def output_warnings(whole: Case, outputs: Mapping[Any, complex]) -> list[str]:
         room_now, room_stored = (
             min(high - each, each - low) for each in (output.imag, source.get("q0", 0.0))
         )
-        if room_now < -_NEGLIGIBLE_PU:
+        if source.get("_voltage_set") and room_now < 1e-8 and (whole.reactive_limits or low == high):
+            found["unheld"].append(unit.label)
+        elif room_now < -_NEGLIGIBLE_PU:
             found["unlimited"].append(unit.label)
         elif whole.reactive_limits and room_now < 1e-8 and room_stored > _NEGLIGIBLE_PU:
             found["limited"].append(unit.label)
@@ -67,6 +70,7 @@ def output_warnings(whole: Case, outputs: Mapping[Any, complex]) -> list[str]:
         "low": "Generator {} runs below its least output.",
         "rating": "Generator {} runs beyond its rating.",
         "limited": "Generator {} has reached its reactive limit.",
+        "unheld": "Generator {} has reached its reactive limit, so it may not hold its voltage_pu.",
         "unlimited": f"Reactive limits are not enforced{where}, and are exceeded at generator {{}}.",
     }
-    return [sentences[key].format(listing(units, 6)) for key, units in found.items() if units]
+    return [sentence.format(listing(found[key], 6)) for key, sentence in sentences.items() if found[key]]

@@ -88,12 +88,12 @@ class _Equations:
     def attempts(self) -> Iterator[tuple[_State, int]]:
         """Starts, each with the number of stages in which to move from it."""
         plants, grid = self.plants, self.grid
-        output, shortfall = (
-            plants.stored_output(),
-            (plants.schedule - np.abs(grid.stored[plants.regulated_bus]))[plants.group],
+        output, (is_lowest, is_highest) = plants.stored_output(), plants.stored_limits()
+        shortfall = (plants.schedule - np.abs(grid.stored[plants.regulated_bus]))[plants.group]
+        at_top, at_bottom = (
+            is_highest & (shortfall > OFF_SCHEDULE_PU),
+            is_lowest & (shortfall < -OFF_SCHEDULE_PU),
         )
-        at_top = (output >= plants.highest - 1e-4) & (shortfall > OFF_SCHEDULE_PU)
-        at_bottom = (output <= plants.lowest + 1e-4) & (shortfall < -OFF_SCHEDULE_PU)
         fixed = plants.lowest == plants.highest
         levels = plants.of_groups(output - plants.offset) / plants.of_groups(plants.share)
         angles = np.array([bus.get("a0", 0.0) for bus in self.case.tables["Bus"]])
@@ -136,7 +136,7 @@ class _Equations:
         plants, releases = self.plants, np.zeros(len(self.plants.bus))
         for _ in range(_SWITCHING_ROUNDS):
             state = self._newton(state, allowed)
-            wanted = plants.offset + plants.share * state.levels[plants.group]
+            wanted = plants.unlimited_output(state.levels)
             beyond = np.select(
                 [wanted > plants.highest + _ROUNDING, wanted < plants.lowest - _ROUNDING], [1.0, -1.0]
             )
@@ -163,7 +163,7 @@ class _Equations:
 
     def _reactive(self, state: _State) -> Floats:
         plants = self.plants
-        wanted = plants.offset + plants.share * state.levels[plants.group]
+        wanted = plants.unlimited_output(state.levels)
         return np.select([state.at_limit > 0, state.at_limit < 0], [plants.highest, plants.lowest], wanted)
 
     def _active(self, state: _State) -> Floats:

@@ -96,6 +96,7 @@ class AC7B(_Alternator):
     )
     ABOVE_ZERO = ""
     STAGES = "KDR/TDR"
+    RATE_FEEDBACK = "KF3 TF"
 
     def regulator(self, initial: str) -> str:
         supply = f"(KP * vbus + 1 - {self.is_set('KP')})"

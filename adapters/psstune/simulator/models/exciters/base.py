@@ -17,6 +17,7 @@ class Exciter(ExcBaseData, ExcBase, DyrModel, MachineLink):
 
     KIND = "exciter"
     ABOVE_ZERO = "KA"
+    RATE_FEEDBACK = "KF TF"  # its gain, and its lags
 
     def __init__(self, system: Any, config: Any) -> None:
         ExcBaseData.__init__(self)
@@ -28,8 +29,11 @@ class Exciter(ExcBaseData, ExcBase, DyrModel, MachineLink):
     @classmethod
     def read(cls, record: Reading) -> None:
         super().read(record)
-        if record.values.get("KF") and record.values.get("TF") == 0:
-            record.remarks.append("has a rate feedback KF over a zero lag TF, so that is left out")
+        gain, *lags = cls.RATE_FEEDBACK.split()
+        if record.values.get(gain) and all(record.values.get(lag) == 0 for lag in lags):
+            record.remarks.append(
+                f"has a rate feedback {gain} over a zero lag {lags[0]}, so that is left out"
+            )
 
     def field_voltage(self) -> str:
         raise NotImplementedError

@@ -47,6 +47,7 @@ class IEEET1(_Commutator):
 @dyr_model
 class IEEET2(IEEET1):
     FIELDS = f"TR KA TA VRMAX VRMIN KE TE KF TF1 TF2 {SATURATION}"
+    RATE_FEEDBACK = "KF TF1 TF2"
     CHECKED_AGAINST = Reference.BY_HAND
 
     @classmethod

@@ -131,6 +131,7 @@ class EXPIC1(RotatingExciter):
     """With TE = 0 it is static, and KE and the saturation do not count."""
 
     FIELDS = f"TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE {SATURATION} KP KI KC"
+    RATE_FEEDBACK = "KF TF1 TF2"
     CHECKED_AGAINST = Reference.BY_HAND
 
     @classmethod

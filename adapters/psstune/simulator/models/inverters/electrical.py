@@ -5,7 +5,6 @@ from typing import Any
 from andes.core import ExtAlgeb, ExtParam, ExtService, IdxParam, Model, ModelData
 from andes.core.service import DataSelect
 
-from psstune.base.errors import InputError
 from psstune.simulator.models.declaration import DyrModel, Reading, Reference, dyr_model
 from psstune.simulator.models.diagram import UNLIMITED, clipped, deadband, least, most, where
 from psstune.simulator.models.switches import VoltageDip
@@ -30,9 +29,6 @@ class REECB1(ModelData, Model, DyrModel):
     def read(cls, record: Reading) -> None:
         super().read(record)
         values = record.values
-        for flag in (name for name in values if name.endswith("FLAG")):
-            if values[flag] not in (0, 1):
-                raise InputError(f"{flag} of {cls.__name__} must be 0 or 1, not {values[flag]:g}")
         record.note_deadband("dbd1", "dbd2")
         record.note_rate_limits("Tpord", "dPmax", "dPmin")
         values["is_remote"] = float(values["busr"] not in (0, record.source["bus"]))

@@ -73,6 +73,8 @@ class PSS2A(Stabilizer):
         super().read(record)
         if record.values["M"] * record.values["N"] > RAMP_FILTER_ORDER:
             raise InputError(f"M·N of {cls.__name__} cannot be more than {RAMP_FILTER_ORDER}")
+        if record.values["N"]:
+            record.note_bypassed("T8", "T9")
 
 
 @dyr_model
@@ -95,15 +97,6 @@ class PSS2C(PSS2B):
     TUNABLE = replace(PSS2B.TUNABLE, stages=(*PSS2B.TUNABLE.stages, ("T12", "T13")))
     HIGHEST_CODES = (7, 6)
 
-    @classmethod
-    def read(cls, record: Reading) -> None:
-        super().read(record)
-        values = record.values
-        if values["PSSON"] < 0 or values["PSSON"] == values["PSSOFF"] == 0:
-            values["PSSON"] = values["PSSOFF"] = -float(UNLIMITED)
-        if values["MODE"] == 7 and not values["TCOMP"]:
-            values["TCOMP"] = DERIVATIVE_FILTER_S
-
     def other_input(self, ending: str) -> str:
         if ending:
             return "0"
@@ -111,15 +104,20 @@ class PSS2C(PSS2B):
         self.delta = ExtState(model="SynGen", src="delta", indexer=self.syn)
         angle = f"(delta - atan(({vd} - XCOMP * {quadrature}) / ({vq} + XCOMP * {direct} + 1e-12)))"
         chosen = self.constant("is_compensated", "Indicator(MODE > 6.5)")
-        return self.stage("compensated", angle, f"{chosen} / (2 * pi * fn)", "TCOMP", steady="0")
+        lag = self.constant("TCOMP_used", where("TCOMP > 0", "TCOMP", str(DERIVATIVE_FILTER_S)))
+        return self.stage("compensated", angle, f"{chosen} / (2 * pi * fn)", lag, steady="0")
 
     def output(self) -> str:
-        self.switch = Hysteresis(
-            getattr(self, self.signal("load", self.electrical_power())), self.PSSOFF, self.PSSON
+        always_on = self.constant("always_on", "Indicator(PSSON < 0) + Indicator(PSSON**2 + PSSOFF**2 <= 0)")
+        off, on = (
+            self.constant(f"{name}_used", f"{name} - {UNLIMITED} * {always_on}")
+            for name in ("PSSOFF", "PSSON")
         )
+        load = self.signal("load", self.electrical_power())
+        self.switch = Hysteresis(*(getattr(self, name) for name in (load, off, on)))
         self.remark_if(
             "is_off",
-            "load < PSSON",
+            f"load < {on}",
             "is switched off, as its unit's power is below PSSON, so it does nothing",
         )
         return f"switch_on * {super().output()}"
@@ -168,6 +166,7 @@ class PSS4B(Stabilizer):
         "CLI DLI ALI BLI BWLI1 WLI1 BWLI2 WLI2 TH AH BH M BWH1 WH1 BWH2 WH2 "
         f"{' '.join(map(_band_fields, 'LIH'))} VSTMAX VSTMIN"
     )
+    STAGES = " ".join(f"T{band}{number}/T{band}{number + 1}" for band in "LIH" for number in range(1, 12, 2))
     CHECKED_AGAINST = Reference.BY_HAND
 
     @classmethod
