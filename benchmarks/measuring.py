@@ -15,6 +15,8 @@ import psutil
 
 from psstune.base import bundled
 
+FIRST_RELEASE = "1bb3113"
+
 
 @dataclass
 class Measured:
@@ -27,13 +29,13 @@ class Measured:
         return json.loads(self.output)
 
 
-def exported(commit, scratch):
-    """The source of an earlier commit, to serve as a baseline."""
-    archive = scratch / f"{commit}.zip"
+def first_release(scratch):
+    """Its source, to serve as a baseline. It is dense throughout, and builds a system for each outage."""
+    archive = scratch / "baseline.zip"
     root = Path(__file__).resolve().parents[1]
-    subprocess.run(["git", "archive", "--output", archive, commit, "adapters"], cwd=root, check=True)
-    shutil.unpack_archive(archive, scratch / commit)
-    return scratch / commit / "adapters"
+    subprocess.run(["git", "archive", "--output", archive, FIRST_RELEASE], cwd=root, check=True)
+    shutil.unpack_archive(archive, scratch / "baseline")
+    return scratch / "baseline" / "adapters"
 
 
 def command(*arguments, source=None):
@@ -63,8 +65,18 @@ def command(*arguments, source=None):
         return Measured(seconds, peak / 1e6, output.read())
 
 
-def tune(study, scratch, *options):
-    return command("tune", study, "--out", scratch / "run", "--overwrite", "--no-report", "--json", *options)
+def tune(study, scratch, *options, source=None):
+    return command(
+        "tune",
+        study,
+        "--out",
+        scratch / "run",
+        "--overwrite",
+        "--no-report",
+        "--json",
+        *options,
+        source=source,
+    )
 
 
 def study_of(scratch, raw, dyr, rest=""):

@@ -4,13 +4,12 @@ import json
 from pathlib import Path
 
 import numpy as np
-from measuring import command, exported, header, least_damping, row, study_of, tune
+from measuring import FIRST_RELEASE, command, first_release, header, row, study_of, tune
 
 import psstune
 from psstune.design.setup import set_up
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "psse" / "cases"
-_DENSE_RELEASE = "1bb3113"  # which builds a new system for each outage
 _LOADED_LINES = ("5317-5260", "7346-7125", "5361-5015")  # of activsg2000, the most loaded
 
 
@@ -61,12 +60,12 @@ def weak_modes(_):
 def screening(scratch):
     header("`screen`", "Solved", "Estimated", "Time", "Peak memory")
     raw, dyr = files("activsg500")
-    dense = exported(_DENSE_RELEASE, scratch)
+    dense = first_release(scratch)
     for source in (dense, None):  # so that no run pays for ANDES's code generation
         command("check", raw, "--dyr", dyr, source=source)
     baseline = command("screen", raw, "--dyr", dyr, "--json", source=dense)
     every, few = on_case("screen", "activsg500"), on_case("screen", "activsg500", "--worst", 20)
-    _screening_row(f"`activsg500`, at commit {_DENSE_RELEASE}", baseline)
+    _screening_row(f"`activsg500`, at commit {FIRST_RELEASE}", baseline)
     _screening_row("`activsg500`", every)
     _screening_row("`activsg500 --worst 20`", few)
     solved = [each["name"] for each in few.result["outages"] if each["status"] == "solved"]
@@ -85,19 +84,20 @@ def _screening_row(title, run):
     row(title, statuses.count("solved"), statuses.count("estimated"), *_cost(run))
 
 
-def _tuning_row(title, run, seconds=0):
-    figures = (f"{least_damping(run.result[side][:1]):.4f}" for side in ("before", "scenarios"))
-    row(
-        title,
-        *figures,
-        f"{run.result['margin']:.3f}",
-        f"{run.seconds + seconds:.0f} s",
-        f"{run.megabytes:,.0f} MB",
-    )
+def _tuning_row(title, run, seconds=0, unit=None):
+    """The least damping is the base's; with a unit, that of the modes that it leads there."""
+
+    def least(side):
+        modes = run.result[side][0]["modes"]
+        own = [mode["damping_ratio"] for mode in modes if unit in (None, *mode["generators"][:1])]
+        return f"{min(own):.4f}" if own else "none listed"
+
+    cost = f"{run.seconds + seconds:.0f} s", f"{run.megabytes:,.0f} MB"
+    row(title, least("before"), least("scenarios"), "met" if run.result["goal_met"] else "missed", *cost)
 
 
 def _tuning_header():
-    header("Job", "Base's least damping before", "After", "Margin on the targets", "Time", "Peak memory")
+    header("Job", "Damping ratio before", "After", "Goal of 0.10", "Time", "Peak memory")
 
 
 def _most_useful(name, count):
@@ -120,10 +120,6 @@ def _most_useful(name, count):
     return chosen
 
 
-def _weak(name):
-    return on_case("modes", name, "--below", 0.1).result["scenarios"][0]["modes"]
-
-
 def sixteen_units(scratch):
     outages = "".join(f'[[scenario]]\nname = "{line} out"\noutages = ["{line}"]\n' for line in _LOADED_LINES)
     units = (
@@ -139,14 +135,13 @@ def sixteen_units(scratch):
 
 
 def one_unit(scratch):
-    unit = _weak("activsg2000")[0]["generators"][0]
-    first = on_case("init", "activsg2000", "--unit", unit, "--out", scratch / "unit.toml")
+    """The leaders of the two weakest modes: an inter-area one, and a local one."""
     _tuning_header()
-    _tuning_row(
-        f"`activsg2000`: `init --unit {unit}`, and `tune`",
-        tune(scratch / "unit.toml", scratch),
-        first.seconds,
-    )
+    for mode in on_case("modes", "activsg2000", "--below", 0.1).result["scenarios"][0]["modes"][:2]:
+        unit = mode["generators"][0]
+        first = on_case("init", "activsg2000", "--unit", unit, "--out", scratch / "unit.toml", "--overwrite")
+        run = tune(scratch / "unit.toml", scratch)
+        _tuning_row(f"`activsg2000`: `init --unit {unit}`, and `tune`", run, first.seconds, unit)
 
 
 def one_texas_unit(scratch):
@@ -156,7 +151,5 @@ def one_texas_unit(scratch):
         '0.1\nmodes = "own"\nprefer = "least_change"\n'
     )
     _tuning_header()
-    _tuning_row(
-        f"`texas7k`: unit {unit} retuned for its own modes",
-        tune(study_of(scratch, *files("texas7k"), rest), scratch),
-    )
+    run = tune(study_of(scratch, *files("texas7k"), rest), scratch)
+    _tuning_row(f"`texas7k`: unit {unit} retuned for its own modes", run, unit=unit)

@@ -15,6 +15,7 @@ _PAIRS = {
         for name in ("kundur", "npcc", "wecc")
     },
     "ieee14": (_ANDES / "ieee14/ieee14.raw", _ANDES / "ieee14/ieee14.dyr"),
+    "ieee14 ieeevc": (_ANDES / "ieee14/ieee14.raw", _ANDES / "ieee14/ieee14_ieeevc.dyr"),
     "nordic44": (_ANDES / "nordic44/N44_BC.raw", _ANDES / "nordic44/N44_BC.dyr"),
 }
 
@@ -57,21 +58,13 @@ def _shared_pairs(large):
                 )
 
 
-def first_studies(scratch, pairs=None):
+def first_studies(scratch, pairs=None, options=()):
     header(
-        "Case",
-        "Least damping before",
-        "After",
-        "Goal",
-        "Changed",
-        "Left alone",
-        "Outside the phase limits",
-        "Time",
+        "Case", "Least damping before", "After", "Goal", "Changed", "Left alone", "Outside the phase limits"
     )
     for name, (raw, dyr) in pairs or [*_PAIRS.items(), *_shared_pairs(large=False)]:
-        first = command("init", raw, "--dyr", dyr, "--out", scratch / "study.toml", "--overwrite")
-        run = tune(scratch / "study.toml", scratch)
-        result = run.result
+        command("init", raw, "--dyr", dyr, "--out", scratch / "study.toml", "--overwrite")
+        result = tune(scratch / "study.toml", scratch, *options).result
         phases = [each for each in result["warnings"] if "the phase limits" in each]
         row(
             f"`{name}`",
@@ -80,9 +73,8 @@ def first_studies(scratch, pairs=None):
             len(result["settings"]) - len(result["unchanged"]),
             len(result["left_out"]) + len(result["unchanged"]),
             f"{len(phases)}, named" if phases else 0,
-            f"{first.seconds + run.seconds:.0f} s",
         )
 
 
 def large_first_studies(scratch):
-    first_studies(scratch, list(_shared_pairs(large=True)))
+    first_studies(scratch, list(_shared_pairs(large=True)), ("--max-evaluations", 200))

@@ -3,7 +3,7 @@
 import statistics
 
 import numpy as np
-from measuring import header, row, tune, variant
+from measuring import FIRST_RELEASE, command, first_release, header, row, tune, variant
 from scipy.optimize import differential_evolution
 
 import psstune
@@ -119,3 +119,14 @@ def all_outages(scratch):
             f"{run.result['evaluations']:,}",
             f"{run.seconds:.0f} s",
         )
+
+
+def beside_first_release(scratch):
+    header("Problem, seed 0", "Figure", f"At {FIRST_RELEASE}", "Time", f"Over {FIRST_RELEASE}'s")
+    sources = (None, first_release(scratch))
+    for source in sources:  # so that no run pays for ANDES's code generation
+        command("check", "new-england", source=source)
+    for title, name, goal, _, unit in _PROBLEMS:
+        now, then = (tune(variant(name, scratch, goal), scratch, source=source) for source in sources)
+        figures = (f"{run.result['margin'] * unit:.3f}" for run in (now, then))
+        row(title, *figures, f"{now.seconds:.0f} s", f"{now.seconds / then.seconds:.2f}")
