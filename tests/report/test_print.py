@@ -1,8 +1,12 @@
 """The report on paper."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 import psstune
+import small_grid as grid
 from support import BROWSER, HUNG_S, WECC, outages, stabilizer, study, warns, wecc_dyr
 
 needs_browser = pytest.mark.skipif(not BROWSER, reason="needs Chromium on the PATH")
@@ -58,3 +62,15 @@ def test_a_much_larger_swing_in_voltage_is_a_warning():
         study(stabilizer(3, keys=keys) + f"[goal]\ndamping_ratio = 0.1\n{event}"), out="run", workers=1
     )
     assert warns(result, "generator 3's terminal voltage swings by")
+
+
+def test_an_exciter_on_its_ceiling_is_a_warning_and_is_stepped_down():
+    raw, dyr = grid.write(None, grid.MACHINES + "2 'SEXS' 1 1 1 100 0.05 -9 1 /\n")
+    psstune.init(psstune.load_study(raw, dyr=dyr), "unit.toml", unit=2, workers=1)
+    text = Path("unit.toml").read_text(encoding="utf-8")
+    assert "size = -0.02" in text
+    Path("unit.toml").write_text(re.sub("prefer = .*", "", text), encoding="utf-8")
+    result = psstune.tune("unit.toml", max_evaluations=5, out="run", workers=1)
+    assert warns(result, "The exciter of generator 2 starts on a limit")
+    assert "downward, as the exciter" in Path("run/report.html").read_text(encoding="utf-8")
+    assert result.simulation.disturbances[0].columns["terminal_pu:2"][-1] < 1.02 - 0.01

@@ -36,6 +36,7 @@ class LinearEvidence:
     compensated: Complexes
     factors: Floats  # on the gain; 0 and 1 are among them
     locus: list[Complexes]  # the eigenvalues at each
+    step_pu: float  # of the voltage reference; down if the exciter starts on its ceiling
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,11 @@ def unit_sheets(
         slow=len(jobs) > 1,
     )
     linear = {generator: evidence for each in found for generator, evidence in each.items()}
-    steps = [(known[unit.scenario], unit.generator, is_on) for unit in units for is_on in (True, False)]
+    steps = [
+        (known[unit.scenario], unit.generator, linear[unit.generator].step_pu, is_on)
+        for unit in units
+        for is_on in (True, False)
+    ]
     runs = workers.map(_reference_step, tuned.cases, steps, "Stepping the voltage references")
     return [
         UnitSheet(unit, linear[unit.generator], *runs[2 * number : 2 * number + 2])
@@ -95,16 +100,20 @@ def _linear(
             for factor in factors
         ]
         found[unit.generator] = LinearEvidence(
-            paths[:, np.searchsorted(controller.signal_owner, number)], torques[:, number], factors, locus
+            paths[:, np.searchsorted(controller.signal_owner, number)],
+            torques[:, number],
+            factors,
+            locus,
+            _STEP * plant.free_direction(unit.generator),
         )
     return found
 
 
-def _reference_step(cases: Cases, job: tuple[Scenario, str, bool]) -> dict[str, Floats]:
-    scenario, generator, is_on = job
+def _reference_step(cases: Cases, job: tuple[Scenario, str, float, bool]) -> dict[str, Floats]:
+    scenario, generator, size, is_on = job
     case = scenario_case(cases, scenario)
     case = case if is_on else without_stabilizers(case, [generator])
-    step = Disturbance(name="step", events=(Event(at=_STEP_AT_S, vref_step=generator, size=_STEP),))
+    step = Disturbance(name="step", events=(Event(at=_STEP_AT_S, vref_step=generator, size=size),))
     names = {quantity: f"{quantity}:{generator}" for quantity in STEP_QUANTITIES} | {"time_s": "time_s"}
     run = time_domain.run(
         case, schedule(case, step), _STEP_LASTS_S, _TIME_STEP_S, selection=Selection(set(names.values()))

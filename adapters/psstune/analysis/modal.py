@@ -51,7 +51,7 @@ def scenario_modes(setup: Setup, workers: Workers, listing: Listing | None = Non
 
 
 def scenario_warnings(scenarios: Sequence[ScenarioModes]) -> list[str]:
-    return by_scenario((scenario.name, scenario.warnings) for scenario in scenarios)
+    return by_scenario([(scenario.name, scenario.warnings) for scenario in scenarios], len(scenarios))
 
 
 def worst_figures(modes: Sequence[Mode]) -> Record:

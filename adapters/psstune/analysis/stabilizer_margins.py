@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Mask
-from psstune.base.errors import InputError
+from psstune.base.errors import InputError, listing
 from psstune.base.output import Record
 from psstune.design.costs import PeakGains, gain_ratios
 from psstune.design.mapping import ParameterMap
@@ -42,6 +42,7 @@ class StabilizerMargins:
     phase_deg: Floats = field(repr=False)  # of the added torque against speed; 0 is pure damping
     uncompensated_phase_deg: Floats = field(repr=False)
     stable: bool | None = True  # the whole grid is, in every scenario; None if that was not established
+    is_saturated: bool = False  # its exciter starts on a limit, in some scenario
 
     def record(self) -> Record:
         names = (
@@ -68,6 +69,7 @@ class OutsideLoop:
     stable: bool | None
     runs: Mask  # for each stabilizer, whether its unit does
     peak_gains: Floats
+    saturated: Mask  # whether its exciter starts on a limit
 
 
 def close_outside(mapping: ParameterMap, goal: Goal, plant: Plant) -> OutsideLoop:
@@ -90,6 +92,7 @@ def close_outside(mapping: ParameterMap, goal: Goal, plant: Plant) -> OutsideLoo
         omegas,
         loop.region,
         stable=is_stable(closed.eigenvalues) and (closed.is_complete or None),
+        saturated=np.isin(mapping.generators, np.array(plant.generators)[plant.saturation != 0]),
         runs=np.isin(mapping.generators, plant.generators),
         peak_gains=PeakGains(gain_ratios(plant, mapping)).exact(mapping, mapping.values(np.empty(0))),
     )
@@ -141,6 +144,7 @@ def summarize_margins(
             phases[at][0][number],
             phases[at][1][number],
             stable,
+            any(loop.saturated[number] for loop in loops),
         )
         for number, (generator, at) in enumerate(zip(mapping.generators, worst, strict=True))
     ]
@@ -166,6 +170,16 @@ def find_margins(setup: Setup, settings: Settings, workers: Workers) -> list[Sta
         partial(_outside, mapping, setup.study.goal), scenarios, workers, "Finding margins"
     )
     return summarize_margins(setup, mapping, scenarios, loops, workers)
+
+
+def saturation_warnings(stabilizers: Sequence[StabilizerMargins]) -> list[str]:
+    if not (saturated := [each.generator for each in stabilizers if each.is_saturated]):
+        return []
+    return [
+        f"The exciter of generator {listing(saturated)} starts on a limit, so the stabilizer can "
+        "act one way only. "
+        "The modes count both ways, and overstate its damping; check the limit and the unit's dispatch."
+    ]
 
 
 def _number(value: float) -> float | None:

@@ -17,11 +17,12 @@ from psstune.base.output import Record
 from psstune.base.text import printable
 from psstune.commands.result import Result
 from psstune.design.goal import WEAK_DAMPING
-from psstune.design.setup import Setup
+from psstune.design.setup import Setup, scenario_case
 from psstune.design.sites import SHORTEST_LAG_S, practical_bounds
 from psstune.linear.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.models import STABILIZER_MODELS
+from psstune.simulator.plant_cache import linearize_cached
 from psstune.simulator.stabilizers import present_setting, site
 from psstune.study.schema import FORMAT, Goal, Loads, Scenario
 from psstune.study.settings import Setting
@@ -104,6 +105,8 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
             "No generator with an exciter takes part in the weak modes at "
             f"{listing(dict.fromkeys(orphans), 6)}.",
         )
+    stepped = next(iter(reasons))
+    step_pu = 0.02 * linearize_cached(scenario_case(setup.cases, scenarios[0])).free_direction(stepped)
     parts = [
         f"# A study of {printable(Path(case.name).name)}. {printable(standing)}\n"
         f"# Read it through, and then run: psstune tune THIS_FILE\nformat = {FORMAT}\n",
@@ -116,7 +119,7 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
         _goal_table(setup, retuned, bool(unit), workers),
         '[optimizer]\nname = "gradient"\nseed = 0\n',
         '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
-        f"  {{ at = 1.0, vref_step = {_quoted(next(iter(reasons)))}, size = 0.02 }},\n"
+        f"  {{ at = 1.0, vref_step = {_quoted(stepped)}, size = {step_pu} }},\n"
         '  # { at = 1.0, fault = BUS, cycles = 6 },\n  # { at = 1.1, trip = "FROM-TO" },\n]\n',
     ]
     return InitResult(

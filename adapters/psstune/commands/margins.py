@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from psstune.analysis.stabilizer_margins import StabilizerMargins, find_margins
+from psstune.analysis.stabilizer_margins import StabilizerMargins, find_margins, saturation_warnings
 from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.commands.result import Result
@@ -36,7 +36,8 @@ def margins(setup: Setup, settings: SettingsSource, workers: Workers) -> Margins
     # A dyr file's records are whole devices, so they count as the case's own.
     is_whole = any(each.input == "record" for each in chosen.settings)
     setup, given = (chosen, ()) if is_whole else (setup, chosen.settings)
-    found, warnings = find_margins(setup, given, workers), [*chosen.warnings]
+    found = find_margins(setup, given, workers)
+    warnings = [*saturation_warnings(found), *chosen.warnings]
     if found[0].stable is False:
         warnings.insert(
             0, "The grid is unstable as it stands, whatever the margins are; `modes` shows where."

@@ -1,6 +1,7 @@
 """A study joined to its cases: every name checked, and every scenario made."""
 
 import hashlib
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -181,12 +182,20 @@ def _in_scenario(shared: tuple[Callable[[Case], Outcome], Cases], scenario: Scen
         return error
 
 
-def by_scenario(warnings: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
-    """Each distinct warning once, with the scenarios that it applies to."""
-    scenarios = defaultdict(list)
+def by_scenario(warnings: Iterable[tuple[str, Sequence[str]]], count: int | None = None) -> list[str]:
+    """Each distinct warning once, with the scenarios that it applies to. `count` is that of all scenarios."""
+    scenarios: dict[str, dict[str, None]] = defaultdict(dict)
     for name, found in warnings:
         for warning in found:
-            scenarios[warning].append(f"'{name}'")
+            scenarios[warning][f"'{name}'"] = None
     return [
-        f"In scenario {listing(dict.fromkeys(names), 6)}: {warning}" for warning, names in scenarios.items()
+        f"In every scenario: {warning}"
+        if 2 < len(names) == count
+        else f"In scenario {listing(names, 6)}: {warning}"
+        for warning, names in scenarios.items()
     ]
+
+
+def without_scenarios(warning: str) -> str:
+    """As it was before `by_scenario`."""
+    return re.sub(r"^In (every scenario|scenario .*?('| more)): ", "", warning)

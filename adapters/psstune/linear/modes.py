@@ -17,7 +17,7 @@ from psstune.linear.weak_eigenvalues import Region
 
 _MAIN_SHARE = 0.3
 _MOST_NAMED = 5
-_MOST_KEPT = 12
+_MOST_KEPT, _OPPOSING = 12, 3
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def modes_of(plant: Plant, blocks: Sequence[Eigenpairs]) -> list[Mode]:
             speeds = swing[plant.speed_state]
             residues = np.abs(speeds * into)
             ranked = np.union1d(_largest(shares), _largest(residues))  # a unit in either list has both
-            participation, shape = _named(plant, shares, ranked), _named(plant, speeds, _largest(speeds))
+            participation, shape = _named(plant, shares, ranked), _named(plant, speeds, _both_sides(speeds))
             modes.append(
                 Mode(
                     value.real,
@@ -95,6 +95,12 @@ def modes_of(plant: Plant, blocks: Sequence[Eigenpairs]) -> list[Mode]:
 
 def _largest(values: Any) -> Any:
     return np.argsort(-np.abs(values), kind="stable")[:_MOST_KEPT]
+
+
+def _both_sides(speeds: Complexes) -> Any:
+    """In a large grid the largest swings are all on one side, so those that oppose them most come too."""
+    largest = _largest(speeds)
+    return np.union1d(largest, np.argsort((speeds * speeds[largest[:1]].conj()).real)[:_OPPOSING])
 
 
 def _named(plant: Plant, values: Any, units: Any) -> dict[str, Any]:

@@ -26,7 +26,14 @@ class Plant:
     owner: Indices  # for each state, its generator or -1
     is_angle: Mask
     state_names: tuple[str, ...]  # such as "GENROU.omega:31"
+    saturation: (
+        Indices  # for each generator: 1 if its regulator starts on its ceiling, -1 on its floor, else 0
+    )
     warnings: tuple[str, ...] = ()
+
+    def free_direction(self, generator: str) -> int:
+        """The sign of a step in the voltage reference that the exciter can follow."""
+        return -1 if self.saturation[self.generators.index(generator)] > 0 else 1
 
     def has_signal(self, signal: Signal) -> bool:
         return signal_name(*signal) in self.signal_names

@@ -104,7 +104,12 @@ def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[Scenari
 def mode_shapes(modes: Sequence[Mode]) -> Figure:
     figure, panels = new_figure(3.1, 1, len(modes), subplot_kw={"projection": "polar"})
     for axes, mode in zip(panels, modes, strict=True):
-        swings = [(name, swing) for name, swing in mode.shape.items() if abs(swing) > 0.1][:_MOST_SERIES]
+        opposing = sorted(
+            (name for name, swing in mode.shape.items() if swing.real < -0.1),
+            key=lambda name: mode.shape[name].real,
+        )
+        shown = list(dict.fromkeys([*opposing[:2], *mode.shape]))[:_MOST_SERIES]
+        swings = [(name, swing) for name, swing in mode.shape.items() if name in shown and abs(swing) > 0.1]
         for number, (name, swing) in enumerate(swings):
             style = series(number) | {"marker": "osD^vP"[number], "markevery": [1], "markersize": 5}
             axes.plot([np.angle(swing)] * 2, [0, abs(swing)], label=plain(name), **style)

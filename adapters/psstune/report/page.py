@@ -2,7 +2,6 @@
 
 import base64
 import math
-import re
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -20,7 +19,7 @@ from psstune.base.text import file_stems, printable
 from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
 from psstune.design.goal import margin_of
-from psstune.design.setup import Setup
+from psstune.design.setup import Setup, without_scenarios
 from psstune.linear.modes import Mode
 from psstune.report import figures, unit_figures, wording
 from psstune.report.style import rendered, write
@@ -36,8 +35,8 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
     """The settings are safe on disk by now, and a report that fails must not hide that."""
     try:
         before, after = run_disturbances([setup, setup.with_settings(result.settings)], workers)
-        known = {_without_scenarios(warning) for warning in result.warnings}
-        doubts = [warning for warning in after.warnings if _without_scenarios(warning) not in known]
+        known = {without_scenarios(warning) for warning in result.warnings}
+        doubts = [warning for warning in after.warnings if without_scenarios(warning) not in known]
         doubts += [
             f"With these settings, disturbance '{r.name}' ends like this: {r.summary}."
             for r in after.disturbances
@@ -61,10 +60,6 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
             warnings=[f"The report could not be written, but the results are: {error}", *result.warnings],
         )
     return result
-
-
-def _without_scenarios(warning: str) -> str:
-    return re.sub(r"^In scenario .*?('| more): ", "", warning)
 
 
 def _drawings(result: TuneResult, before: Simulation, sheets: Sequence[UnitSheet]) -> Drawings:

@@ -130,6 +130,7 @@ class Linearizer:
         descriptor, feedthrough = _with_inputs_at_states(found.matrix, len(states), len(variables))
         position_of = np.full(len(time_constants), -1)
         position_of[states] = np.arange(len(states))
+        saturated = self._point.saturated_exciters()
         plant = Plant(
             descriptor,
             self._signal_names,
@@ -140,6 +141,7 @@ class Linearizer:
             owner=self._owner[states],
             is_angle=np.isin(states, self._angles),
             state_names=tuple(self._names[states]),
+            saturation=np.array([saturated.get(label, 0) for label in self._generators], np.intp),
             warnings=tuple(self._point.warnings),
         )
         for turning in self._islands:

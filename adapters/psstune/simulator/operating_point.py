@@ -1,7 +1,7 @@
 """Solves a case's power flow and starts its dynamics, with the checks that ANDES leaves out."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,7 @@ from psstune.simulator.system import System, build_system
 
 AT_REST = 1e-4  # the largest residual, as in ANDES's own test
 _NOTICEABLE = 1e-5
+_BESIDE_THE_REGULATOR = ("VBMAX", "VGMAX", "VHMAX")  # limits on a supply or a feedback
 _CONTROL_LINKS = (("syn", "SynGen"), ("avr", "Exciter"), ("reg", "RenGen"), ("ree", "RenExciter"))
 
 
@@ -118,15 +119,30 @@ class OperatingPoint:
             warnings.append(f"The voltage is outside VCL…VCU of {listing(cut_out, 6)}, so it does nothing.")
         return warnings
 
-    def _start_remarks(self) -> list[str]:
-        """What psstune's own models have to say, with like ones together."""
-        units: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
-        for name, model in self.system.exist.tds.items():
+    def _remarks(self) -> Iterator[tuple[Any, str, str, Any]]:
+        """Of psstune's own models: the model, its service, the remark, and the device's label."""
+        for model in self.system.exist.tds.values():
             for service, remark in getattr(model, "start_remarks", {}).items() if model.n else ():
                 for position in np.flatnonzero(getattr(model, service).v > _NOTICEABLE):
                     owner = self.owner(model, int(position))
-                    units[name, remark][owner.label if owner else model.idx.v[position]] = None
+                    yield model, service, remark, owner.label if owner else model.idx.v[position]
+
+    def _start_remarks(self) -> list[str]:
+        """Like ones together."""
+        units: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+        for model, _, remark, label in self._remarks():
+            units[model.class_name, remark][label] = None
         return [f"{name} ({listing(labels, 8)}) {remark}." for (name, remark), labels in units.items()]
+
+    def saturated_exciters(self) -> dict[str, int]:
+        """By generator: 1 for a regulator that starts on its ceiling, and -1 on its floor."""
+        return {
+            label: side
+            for model, service, remark, label in self._remarks()
+            for ending, side in (("_high_shift", 1), ("_low_shift", -1))
+            if model.group == "Exciter" and service.endswith(ending)
+            if not any(limit in remark for limit in _BESIDE_THE_REGULATOR)
+        }
 
     def _cut_out_stabilizers(self) -> list[str]:
         return [

@@ -9,6 +9,7 @@ import numpy as np
 
 from psstune.analysis.modal import ScenarioModes
 from psstune.analysis.siting import TAKES_PART
+from psstune.analysis.stabilizer_margins import saturation_warnings
 from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.design import goal as goals
@@ -96,7 +97,11 @@ def design_warnings(
     setup: Setup, verdict: Verdict, before: Sequence[ScenarioModes], stuck: Sequence[StuckMode]
 ) -> list[str]:
     goal = setup.study.goal
-    warnings = [*verdict.broken_rules, *dict.fromkeys(each.sentence() for each in stuck[:_MOST_NAMED])]
+    warnings = [
+        *verdict.broken_rules,
+        *saturation_warnings(verdict.stabilizers),
+        *dict.fromkeys(each.sentence() for each in stuck[:_MOST_NAMED]),
+    ]
     if len(stuck) > _MOST_NAMED:
         warnings.append(
             f"{len(stuck) - _MOST_NAMED} more modes hardly moved; see stuck_modes in result.json."
