@@ -100,12 +100,17 @@ def _tuning_header():
     header("Job", "Damping ratio before", "After", "Goal of 0.10", "Time", "Peak memory")
 
 
-def _most_useful(name, count):
-    """Of the units with a stabilizer. Each is for the mode that those before it cover least."""
+def _equipped_and_weak(name):
+    """The units that have a stabilizer, and the weak modes."""
     raw, dyr = files(name)
     study = psstune.load_study(raw, dyr=dyr)
     case, modes = set_up(study).case, psstune.modes(study, below=0.1).scenarios[0].modes
-    equipped = {unit.label for unit in case.generators if case.stabilizers(unit)}
+    return {unit.label for unit in case.generators if case.stabilizers(unit)}, modes
+
+
+def _most_useful(name, count):
+    """Of the units with a stabilizer. Each is for the mode that those before it cover least."""
+    equipped, modes = _equipped_and_weak(name)
     aim, chosen = modes[0].damping_ratio + 0.02, []
 
     def unused(mode):
@@ -145,7 +150,8 @@ def one_unit(scratch):
 
 
 def one_texas_unit(scratch):
-    (unit,) = _most_useful("texas7k", 1)
+    equipped, modes = _equipped_and_weak("texas7k")
+    unit = next(mode.generators[0] for mode in modes if mode.is_led_by(equipped))
     rest = (
         f'[[stabilizer]]\ngenerators = ["{unit}"]\nmodel = "existing"\n[goal]\ndamping_ratio = '
         '0.1\nmodes = "own"\nprefer = "least_change"\n'

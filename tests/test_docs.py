@@ -50,7 +50,7 @@ def test_the_tutorial():
 
 def test_the_one_unit_tutorial():
     run_commands("one-unit.md")
-    assert "2 'PSS2B'" in Path("run/tuned.dyr").read_text()
+    assert "2 'PSS2B'" in Path("unit-run/tuned.dyr").read_text()
 
 
 def test_the_commands_page():

@@ -11,6 +11,7 @@ import pytest
 
 import psstune
 from psstune.running import workers as worker_pools
+from psstune.running.workers import Workers
 from support import (
     HUNG_S,
     SMALL,
@@ -176,3 +177,14 @@ def test_a_dask_cluster_gives_the_local_result_also_when_a_worker_is_ended():
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_a_worker_that_was_replaced_is_sent_the_shared_data_again():
+    def forgetful(shared, item):
+        from psstune.running import workers
+
+        workers._held.clear()  # as in a new process
+        return shared + item
+
+    with Workers(2) as pool:
+        assert pool.map(forgetful, 100, range(6), slow=True) == [100, 101, 102, 103, 104, 105]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import psstune
-from psstune.simulator import linearize
+from psstune.simulator import plant_cache
 from support import (
     edited_case,
     eigenvalues,
@@ -21,9 +21,9 @@ def test_a_repeated_study_is_not_linearized_again_unless_it_changed(monkeypatch)
     path, calls, plain = (
         study(case=edited_case("wscc-9", lambda tables: tables["PQ"][0].update(p0=1.2345))),
         [],
-        linearize.linearize,
+        plant_cache.linearize,
     )
-    monkeypatch.setattr(linearize, "linearize", lambda case: calls.append(1) or plain(case))
+    monkeypatch.setattr(plant_cache, "linearize", lambda case: calls.append(1) or plain(case))
     first = psstune.tune(path, max_evaluations=20, workers=1)
     assert calls
     calls.clear()

@@ -93,6 +93,10 @@ class Workers:
         return [results[position] for position in range(len(items))]
 
 
+class _NotHeld(Exception):
+    """loky replaces a worker whose memory has grown much, and the new one has been sent nothing."""
+
+
 class _LocalPool:
     """One executor for each process, so that we know which of them holds what."""
 
@@ -115,7 +119,11 @@ class _LocalPool:
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     lane, position = running.pop(future)
                     idle.append(lane)
-                    yield position, future.result()
+                    if isinstance(future.exception(), _NotHeld):
+                        self._holdings[lane].clear()
+                        waiting.append((position, items[position]))
+                    else:
+                        yield position, future.result()
         except BrokenExecutor as error:
             raise PsstuneError(
                 "A worker process died, perhaps for lack of memory; try fewer --workers."
@@ -179,4 +187,6 @@ def _run_locally(
     _held.update(new)
     for stale in _held.keys() - set(kept):
         del _held[stale]
+    if token not in _held:
+        raise _NotHeld
     return task(_held[token], item)
