@@ -115,6 +115,7 @@ def least_damping(scenarios):
     return min(mode.damping_ratio for scenario in scenarios for mode in scenario.modes)
 
 
+KUNDUR = ANDES_CASES / "kundur/kundur.raw", ANDES_CASES / "kundur/kundur_full.dyr"
 WECC = ANDES_CASES / "wecc" / "wecc.raw"
 PSS2B_161 = (
     "161 'PSS2B' 1 1 0 3 0 5 1 10 10 0 10 0 10 1.5 1 0.5 0.1 5 0.15 0.03 0.15 0.03 0 0 0.08 "

@@ -10,7 +10,17 @@ import psstune
 from psstune.analysis import screening
 from psstune.linear import loop, reduction
 from psstune.simulator import traces
-from support import ANDES_CASES, PSS2B_161, SMALL, WECC, eigenvalues, stabilizer, study, warns, wecc_dyr
+from support import (
+    KUNDUR,
+    PSS2B_161,
+    SMALL,
+    WECC,
+    eigenvalues,
+    stabilizer,
+    study,
+    warns,
+    wecc_dyr,
+)
 
 RETUNED = stabilizer(161, keys='model = "existing"') + '[goal]\ndamping_ratio = 0.15\nmodes = "own"\n'
 
@@ -81,7 +91,7 @@ def test_a_restarted_system_screens_as_a_new_one_does():
 
 
 def test_worst_solves_the_true_worst_and_marks_the_rest():
-    source = psstune.load_study(ANDES_CASES / "kundur/kundur.raw", dyr=ANDES_CASES / "kundur/kundur_full.dyr")
+    source = psstune.load_study(KUNDUR[0], dyr=KUNDUR[1])
     every, few = (psstune.screen(source, worst=worst, workers=1) for worst in (None, 4))
     assert few.outages[0] == every.outages[0]
     assert (few.counts["solved"], few.counts["estimated"]) == (4, every.counts["solved"] - 4)

@@ -14,9 +14,9 @@ from psstune.design.formulation import Candidate, Formulation
 from psstune.design.setup import set_up
 from psstune.running.workers import Workers
 from support import (
-    ANDES_CASES,
     BOUNDS,
     GOAL,
+    KUNDUR,
     WECC,
     cli,
     eigenvalues,
@@ -29,7 +29,6 @@ from support import (
     wecc_dyr,
 )
 
-KUNDUR = ANDES_CASES / "kundur/kundur.raw", ANDES_CASES / "kundur/kundur_full.dyr"
 WIDE = "K = [0.5, 50]\ndigits = 3\n" + "".join(f"T{number} = [0.02, 1.5]\n" for number in range(1, 5))
 PHASE = "phase_deg = [-30, 30]\n"
 
@@ -94,6 +93,26 @@ def test_a_unit_that_cannot_meet_the_phase_limits_is_named_with_the_frequency_an
     )
     assert not result.goal_met
     assert all(words in result.warnings[0] for words in ("generator 2 cannot meet", "1.00 Hz", "more lead"))
+
+
+def test_a_unit_that_cannot_keep_both_its_limits_is_named_and_the_others_keep_theirs():
+    # Two stages that raise the gain twofold in all lead by 20° at most, and this exciter is slow.
+    tight = stabilizer(2, keys=WIDE + "max_high_frequency_gain = 1\n")
+    goal = f"[goal]\ndamping_ratio = 0.3\nmax_high_frequency_gain = 500\n{PHASE}"
+    result = tuned(study(tight + stabilizer(3, 4, keys=WIDE) + goal, *KUNDUR), max_evaluations=90)
+    (named,) = [each for each in result.warnings if "the phase limits" in each]
+    assert "generator 2 cannot meet" in named
+    assert "a higher max_high_frequency_gain" in named
+    first, *others = (each.high_frequency_gain for each in result.margins.stabilizers)
+    assert first <= 1
+    assert 450 < max(others) <= 500
+
+
+def test_a_restrained_search_that_has_not_met_the_goal_spends_its_budget_on_the_goal():
+    goal = f'[goal]\ndamping_ratio = 0.45\nprefer = "least_gain"\n{PHASE}'
+    path, labels = study(stabilizer(1, 2, 3, 4, keys=WIDE) + goal, *KUNDUR), []
+    result = tuned(path, max_evaluations=7, progress=lambda label, *_: labels.append(label))
+    assert result.goal_met or (result.evaluations == 7 and "Lowering the gains" not in labels)
 
 
 def test_a_new_pss2b_lifts_its_own_mode_and_harms_no_other():
@@ -188,21 +207,6 @@ def test_the_slopes_of_the_phases_and_the_costs_are_the_finite_differences(count
         ]
     )
     assert slopes == pytest.approx(differences, rel=1e-4, abs=1e-6)
-
-
-def test_init_for_one_unit_proposes_a_pss2b_and_says_if_the_target_is_met():
-    source = psstune.load_study(KUNDUR[0], dyr=KUNDUR[1])
-    assert psstune.init(source, "unit.toml", unit=3, workers=1).new_sites == ["3"]
-    proposed = psstune.load_study("unit.toml")
-    assert (proposed.stabilizer[0].model, proposed.stabilizer[0].digits) == ("PSS2B", 3)
-    assert (proposed.goal.modes, proposed.goal.prefer, proposed.goal.damping_ratio) == (
-        "own",
-        "least_gain",
-        0.1,
-    )
-    raw, dyr = grid.write(None, grid.WITH_PSS.replace("6.5 0", "6.5 40"))
-    healthy = psstune.init(psstune.load_study(raw, dyr=dyr), "healthy.toml", workers=1)
-    assert "already meets the target of 0.10" in healthy.warnings[0]
 
 
 def test_a_gain_of_zero_has_the_phase_that_it_gets_once_it_moves():

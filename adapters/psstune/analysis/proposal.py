@@ -15,7 +15,7 @@ from psstune.simulator.contingencies import Contingency
 from psstune.simulator.inspection import branch_flows
 from psstune.simulator.models import STABILIZER_MODELS
 
-_OUTAGES, _MOST_SITES = 3, 16
+_OUTAGES = 3
 _SOLVED_STATES, _ESTIMATED_STATES = 30_000, 500_000  # the most, summed over the outages
 _LEADS = 0.3  # a participation
 _NEARBY = 4  # branches
@@ -91,7 +91,7 @@ def units_of_weakest(case: Case, weak: Sequence[WeakMode]) -> dict[str, WeakMode
     wanted = wanted or {each.by_residue[0].generator: each for each in weakest_first if each.by_residue}
     if not wanted:
         raise InputError("no generator has an exciter that a stabilizer could act on", file=case.name)
-    return dict(list(wanted.items())[:_MOST_SITES])
+    return wanted
 
 
 def can_be_retuned(case: Case, unit: Generator) -> bool:

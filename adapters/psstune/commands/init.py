@@ -3,14 +3,14 @@
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from psstune.analysis.modal import ScenarioModes, scenario_modes
 from psstune.analysis.proposal import can_be_retuned, nearby_outages, units_of_weakest, worst_outages
 from psstune.analysis.siting import rank_sites
-from psstune.analysis.stabilizer_margins import find_margins
+from psstune.analysis.stabilizer_margins import StabilizerMargins, find_margins
 from psstune.base import bundled
 from psstune.base.errors import InputError, listing
 from psstune.base.output import Record
@@ -29,6 +29,7 @@ from psstune.study.settings import Setting
 
 _GAIN_MARGIN_DB, _HIGH_FREQUENCY_GAIN = 9.5, 2_000
 _LONGEST_S = 1.5
+_MOST_SITES = 16
 _DIGITS = "digits = 3  # of the written values\n"
 _LEAD_LAG = """\
 input = "speed"
@@ -85,11 +86,17 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
     warnings = [each for each in warnings if not each.startswith("No mode is weak")]
     modes = [mode for each in spectra for mode in each.modes if not unit or mode.is_led_by([unit.label])]
     weakest = min(modes, key=lambda mode: mode.damping_ratio, default=None)
-    reasons = (
-        {unit.label: weakest}
+    wanted = (
+        [(unit.label, weakest)]
         if unit
-        else {name: each.mode for name, each in units_of_weakest(case, weak).items()}
+        else [(name, each.mode) for name, each in units_of_weakest(case, weak).items()]
     )
+    reasons = dict(wanted[:_MOST_SITES])
+    if passed_over := [name for name, mode in wanted if mode not in reasons.values()]:
+        warnings.append(
+            f"The study has only the {_MOST_SITES} units of the weakest modes. "
+            f"To meet the goal it may also need generator {listing(passed_over)}."
+        )
     retuned = [
         present_setting(case, case.generator(name))
         for name in reasons
@@ -105,6 +112,7 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
             "No generator with an exciter takes part in the weak modes at "
             f"{listing(dict.fromkeys(orphans), 6)}.",
         )
+    present = list(find_margins(setup, retuned, workers)) if retuned else []
     stepped = next(iter(reasons))
     step_pu = 0.02 * linearize_cached(scenario_case(setup.cases, scenarios[0])).free_direction(stepped)
     parts = [
@@ -115,8 +123,8 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
         "# Add the loadings that you plan for, with load_scale and generation_scale.",
         *map(_scenario_table, scenarios),
         "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
-        *_stabilizer_tables(new, retuned, _PSS2B if unit else _LEAD_LAG),
-        _goal_table(setup, retuned, bool(unit), workers),
+        *_stabilizer_tables(new, retuned, _PSS2B if unit else _LEAD_LAG, present),
+        _goal_table(present, bool(unit)),
         '[optimizer]\nname = "gradient"\nseed = 0\n',
         '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
         f"  {{ at = 1.0, vref_step = {_quoted(stepped)}, size = {step_pu} }},\n"
@@ -172,25 +180,29 @@ def _scenario_table(scenario: Scenario) -> str:
     )
 
 
-def _goal_table(setup: Setup, retuned: Sequence[Setting], is_one_unit: bool, workers: Workers) -> str:
-    gain_margin, highest_gain = _GAIN_MARGIN_DB, float(_HIGH_FREQUENCY_GAIN)
-    # The limits must not rule out the present settings, or the result could be worse than those.
-    for present in find_margins(setup, retuned, workers) if retuned else ():
-        if present.gain_margin_db and present.gain_margin_db < gain_margin:
-            gain_margin = max(math.floor(present.gain_margin_db), 3)
-        highest_gain = max(
-            highest_gain, math.ceil(max(present.high_frequency_gain, 1.05 * present.peak_gain))
-        )
+def _gain_limit(present: Iterable[StabilizerMargins]) -> int:
+    """The limits must not rule out the present settings, or the result could be worse than those."""
+    gains = (max(each.high_frequency_gain, 1.05 * each.peak_gain) for each in present)
+    return math.ceil(max([_HIGH_FREQUENCY_GAIN, *gains]))
+
+
+def _goal_table(present: Sequence[StabilizerMargins], is_one_unit: bool) -> str:
+    thin = [
+        each.gain_margin_db
+        for each in present
+        if each.gain_margin_db and each.gain_margin_db < _GAIN_MARGIN_DB
+    ]
+    gain_margin = max(math.floor(min(thin)), 3) if thin else _GAIN_MARGIN_DB
     return (
         f"[goal]\ndamping_ratio = {WEAK_DAMPING:.2f}\nband_hz = [0.2, 3.0]\n"
         + 'modes = "own"  # those that this unit leads; no other may be harmed\n' * is_one_unit
-        + f'prefer = "{"least_change" if retuned else "least_gain"}"  # or "margin", "fewest", '
-        f'"{"least_gain" if retuned else "least_change"}"\n'
+        + f'prefer = "{"least_change" if present else "least_gain"}"  # or "margin", "fewest", '
+        f'"{"least_gain" if present else "least_change"}"\n'
         f"guard_damping_ratio = {WEAK_DAMPING:.2f}  # so that no mode is just pushed out of the band\n"
         "# These limits are starting points, and come from no grid code. Put in your own.\n"
         "phase_deg = [-30, 30]  # of the added torque against speed\nphase_band_hz = [0.2, 1.0]\n"
         f"gain_margin_db = {gain_margin:g}  # 9.5 dB is a factor of 3\n"
-        f"max_high_frequency_gain = {highest_gain:.0f}  # on K T1 T3 / (T2 T4), and on the peak gain\n"
+        f"max_high_frequency_gain = {_gain_limit(present)}  # on K T1 T3 / (T2 T4), and on the peak gain\n"
     )
 
 
@@ -219,7 +231,18 @@ def _case_table(setup: Setup, folder: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _stabilizer_tables(new: dict[str, Mode | None], retuned: Sequence[Setting], new_device: str) -> list[str]:
+def _stabilizer_tables(
+    new: dict[str, Mode | None],
+    retuned: Sequence[Setting],
+    new_device: str,
+    margins: Sequence[StabilizerMargins],
+) -> list[str]:
+    def own_limit(generator: str | None) -> str:
+        """One unit's high gain is no licence for the others."""
+        limit = _gain_limit(each for each in margins if each.generator == generator)
+        line = f"max_high_frequency_gain = {limit}  # the goal's is higher, to allow for another unit\n"
+        return line if limit < _gain_limit(margins) else ""
+
     tables = []
     if new:
         reasons = "".join(
@@ -229,7 +252,8 @@ def _stabilizer_tables(new: dict[str, Mode | None], retuned: Sequence[Setting], 
         )
         tables.append(
             "# New stabilizers, for these modes. Each takes the place of any that its unit has.\n"
-            f"{reasons}[[stabilizer]]\ngenerators = {_quoted(list(new))}\n{new_device}{_DIGITS}"
+            f"{reasons}[[stabilizer]]\ngenerators = {_quoted(list(new))}\n"
+            f"{new_device}{own_limit(None)}{_DIGITS}"
         )
     for present in retuned:
         gains = STABILIZER_MODELS[present.model].gains
@@ -244,7 +268,7 @@ def _stabilizer_tables(new: dict[str, Mode | None], retuned: Sequence[Setting], 
         tables.append(
             f"# The {present.model} that this unit has. Its other blocks stay as they are.\n"
             f"[[stabilizer]]\ngenerators = [{_quoted(present.generator)}]\nmodel = "
-            f'"existing"\n{lines}{_DIGITS}'
+            f'"existing"\n{lines}{own_limit(present.generator)}{_DIGITS}'
         )
     return tables
 

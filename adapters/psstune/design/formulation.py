@@ -10,6 +10,7 @@ from psstune.base.arrays import Complexes, Floats
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.design import goal as goals
 from psstune.design.costs import Cost, PeakGains
+from psstune.design.gain_limits import GainLimits
 from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import Mobility, OpenLoop, SmallLoop, open_loop, small_loop
 from psstune.design.phase_limits import PhaseLimits
@@ -51,14 +52,13 @@ def check_tunable(setup: Setup) -> None:
         refusals.add("tuning needs a target: damping_ratio, real_part or both", "goal")
     if not setup.tuned_scenarios:
         refusals.add("every scenario is check_only, so there is none to tune on", "scenario")
-    if limit := study.goal.max_high_frequency_gain:
+    if setup.sites:
         mapping = ParameterMap(setup.sites)
-        for generator, least in zip(
-            mapping.generators, mapping.high_frequency_gains(mapping.weakest()), strict=True
-        ):
-            if least > limit:
-                cause = f"generator {generator}'s bounds allow no high-frequency gain below {least:.4g}"
-                refusals.add(cause, "goal, max_high_frequency_gain")
+        for site, least in zip(mapping.sites, mapping.high_frequency_gains(mapping.weakest()), strict=True):
+            if least > (limit := site.gain_limit(study.goal)):
+                cause = f"generator {site.generator}'s bounds allow no high-frequency gain below {least:.4g}"
+                table = "stabilizer" if limit == site.max_high_frequency_gain else "goal"
+                refusals.add(cause, f"{table}, max_high_frequency_gain")
     refusals.raise_any()
 
 
@@ -78,6 +78,10 @@ class Terms:
     phase_limits: PhaseLimits | None  # widened for any site that cannot meet the study's
     stuck_floor: float
 
+    @property
+    def gain_limits(self) -> GainLimits:
+        return GainLimits(self.goal, self.peak_gains)
+
     def problem(
         self, mapping: ParameterMap, scenarios: Sequence[OpenLoop], small: Sequence[SmallLoop] = ()
     ) -> Problem:
@@ -87,7 +91,7 @@ class Terms:
         phases = self.phase_limits and replace(
             self.phase_limits, paths=np.array([each.phase_paths for each in scenarios])
         )
-        problem = Problem(mapping, self.goal, tuple(loops), tuple(exemptions), self.peak_gains, phases)
+        problem = Problem(mapping, self.goal, tuple(loops), tuple(exemptions), self.gain_limits, phases)
         fitted = [self.held_at(each.fitted.stuck, self.stuck_floor) for each in small]
         return problem.holding(fitted) if small else problem
 
@@ -155,7 +159,9 @@ class Formulation:
         peak_gains, phases = PeakGains(ratios[first_running, :, np.arange(ratios.shape[2])].T), None
         if self.goal.phase_deg:
             paths = np.array([loop.phase_paths for loop in self.loops])
-            phases = PhaseLimits.of(self.goal, paths, len(self.mapping.sites)).attainable(self.mapping)
+            phases = PhaseLimits.of(self.goal, paths, len(self.mapping.sites)).attainable(
+                self.mapping, GainLimits(self.goal, peak_gains)
+            )
         return Terms(self.goal, peak_gains, phases, min(self._stuck_floor(), 1.0))
 
     def _stuck_floor(self) -> float:

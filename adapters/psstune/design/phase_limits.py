@@ -1,12 +1,15 @@
 """The limits on each stabilizer's compensated phase."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import minimize
 
 from psstune.base.arrays import Complexes, Floats, Mask
+from psstune.design.gain_limits import GainLimits
 from psstune.design.mapping import ParameterMap
 from psstune.optimizers.scaling import RatioScale
 from psstune.study.schema import Goal
@@ -15,6 +18,9 @@ PHASE_FREQUENCIES_HZ = np.geomspace(0.1, 2.0, 25)  # at which results give the p
 _SCALE = 0.01  # makes a rule in degrees about as large as a margin
 _TINY = 1e-6
 _ROOM_DEG = 1.0  # that a stabilizer which cannot meet the limits gets, beyond the best that it can do
+_ROOM_IN_GAIN = 0.01  # as a share of the limit
+
+Obstacle = Literal["bounds", "gain limit"]
 
 
 def limited_frequencies(goal: Goal) -> Floats:
@@ -36,7 +42,7 @@ class PhaseLimits:
     paths: Complexes  # `torque_paths` in each scenario
     centre_deg: float
     allowed_deg: Floats  # either side of it, for each site
-    is_widened: Mask
+    obstacles: Mapping[str, Obstacle] = field(default_factory=dict)  # of the generators with wider limits
     inside: Floats | None = None  # a vector that keeps them, once `attainable` has found one
 
     @classmethod
@@ -48,7 +54,6 @@ class PhaseLimits:
             paths,
             (low + high) / 2,
             np.full(sites, (high - low) / 2),
-            np.zeros(sites, bool),
         )
 
     def _torques(self, mapping: ParameterMap, values: Floats) -> tuple[Complexes, Complexes, Complexes]:
@@ -85,38 +90,57 @@ class PhaseLimits:
         sides = [turns[offsets.argmin(axis=0), frequencies], -turns[offsets.argmax(axis=0), frequencies]]
         return np.asarray(_SCALE * (np.array(sides) * is_own).reshape(-1, len(values)))
 
-    def attainable(self, mapping: ParameterMap) -> "PhaseLimits":
-        """With wider limits for each site that no values within its bounds bring inside."""
-        allowed, inside = self.allowed_deg.copy(), mapping.lower.copy()
+    def attainable(self, mapping: ParameterMap, gain_limits: GainLimits) -> "PhaseLimits":
+        """With wider limits for each site that no values within its bounds and gain limit bring inside.
+
+        A search lessens the worst of its broken rules, so one that cannot hold would let all others slip.
+        """
+        allowed, inside, obstacles = self.allowed_deg.copy(), mapping.lower.copy(), dict[str, Obstacle]()
         for group in dict.fromkeys(site.group for site in mapping.sites):
             members = np.flatnonzero([site.group == group for site in mapping.sites])
-            alone = ParameterMap([mapping.sites[number] for number in members])
-            own_paths = self.paths[:, :, np.isin(mapping.controller.signal_owner, members)]
-            least, vector = replace(self, paths=own_paths)._least_offset(alone, allowed[members[0]])
+            alone, wanted = ParameterMap([mapping.sites[number] for number in members]), allowed[members[0]]
+            signals = np.isin(mapping.controller.signal_owner, members)
+            own, own_gains = replace(self, paths=self.paths[:, :, signals]), gain_limits.of_signals(signals)
+            least, vector = own._least_offset(alone, wanted)
+            obstacle: Obstacle = "bounds" if least > wanted else "gain limit"
+            if own_gains.are_broken(alone, alone.values(vector)).any():
+                least, vector = own._least_offset(alone, wanted, own_gains)
             inside[[mapping.entries[key] for key in alone.entries]] = vector
-            if least > allowed[members[0]]:
+            if least > wanted:
                 allowed[members] = least + _ROOM_DEG
-        return replace(self, allowed_deg=allowed, is_widened=allowed > self.allowed_deg, inside=inside)
+                obstacles |= dict.fromkeys(alone.generators, obstacle)
+        return replace(self, allowed_deg=allowed, obstacles=obstacles, inside=inside)
 
-    def _least_offset(self, mapping: ParameterMap, enough: float) -> tuple[float, Floats]:
+    def _least_offset(
+        self, mapping: ParameterMap, enough: float, gain_limits: GainLimits | None = None
+    ) -> tuple[float, Floats]:
         """The least that the largest offset can be, from a few starts; and where."""
         scale, ends = RatioScale(mapping.lower, mapping.upper), []
 
         def offsets(point: Floats) -> Floats:
             return self.offsets(mapping, mapping.values(scale.to_vector(point))).ravel()
 
+        def gain_rules(point: Floats) -> Floats:
+            if gain_limits is None:
+                return np.empty(0)
+            rules = gain_limits.rules(mapping, mapping.values(scale.to_vector(point)))
+            return np.asarray(rules[np.isfinite(rules)] - _ROOM_IN_GAIN)
+
         for start in np.random.default_rng(0).uniform(scale.lower, scale.upper, (6, len(scale.lower))):
-            found = minimize(
+            point = minimize(
                 lambda x: x[-1],
                 [*start, _SCALE * np.abs(offsets(start)).max()],
                 method="SLSQP",
                 bounds=[*zip(scale.lower, scale.upper, strict=True), (0, None)],
                 constraints={
                     "type": "ineq",
-                    "fun": lambda x: (x[-1] + _SCALE * np.outer([1, -1], offsets(x[:-1]))).ravel(),
+                    "fun": lambda x: np.append(
+                        x[-1] + _SCALE * np.outer([1, -1], offsets(x[:-1])), gain_rules(x[:-1])
+                    ),
                 },
-            )
-            ends.append((float(np.abs(offsets(found.x[:-1])).max()), scale.to_vector(found.x[:-1])))
-            if ends[-1][0] < enough:
+            ).x[:-1]
+            is_too_loud = bool(np.any(gain_rules(point) < -_ROOM_IN_GAIN))
+            ends.append((is_too_loud, float(np.abs(offsets(point)).max()), scale.to_vector(point)))
+            if ends[-1][:2] < (False, enough):
                 break
-        return min(ends, key=lambda end: end[0])
+        return min(ends, key=lambda end: end[:2])[1:]

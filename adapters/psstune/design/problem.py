@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.design import goal as goals
-from psstune.design.costs import Cost, PeakGains
+from psstune.design.costs import Cost
+from psstune.design.gain_limits import GainLimits
 from psstune.design.mapping import ParameterMap
 from psstune.design.phase_limits import PhaseLimits
 from psstune.design.pieces import PENALTY, Pieces
@@ -55,7 +56,7 @@ class Problem:
     _goal: Goal
     _loops: tuple[Loop | FullLoop, ...]
     _exemptions: tuple[Exemptions, ...]
-    _peak_gains: PeakGains
+    _gain_limits: GainLimits
     _phase_limits: PhaseLimits | None = None
     design: Design | None = None
     _floor: float = -math.inf  # the least margin for a mode that is not held
@@ -167,25 +168,12 @@ class Problem:
         return np.where(found.held, found.floors, self._floor), scales
 
     def _device_rules(self, values: Floats) -> list[Floats]:
-        """Those on the high-frequency gains, and those on the phases."""
-        limit, phases = self._goal.max_high_frequency_gain, self._phase_limits
+        """Those on the gains, and those on the phases."""
+        phases = self._phase_limits
         return [
-            np.log(limit / (self._noise_gains(values)[0] + 1e-12)) if limit else np.empty(0),
+            self._gain_limits.rules(self._mapping, values),
             phases.rules(self._mapping, values) if phases else np.empty(0),
         ]
-
-    def _noise_gains(self, values: Floats) -> tuple[Floats, Floats]:
-        """And the slopes of their logarithms."""
-        mapping = self._mapping
-        gains, slopes = (
-            mapping.high_frequency_gains(values),
-            mapping.controller.high_frequency_log_slopes(values),
-        )
-        if (by_peak := np.array([site.is_limited_by_peak(self._goal) for site in mapping.sites])).any():
-            peaks, peak_slopes = self._peak_gains.smooth(mapping, values)
-            by_peak &= peaks > gains
-            gains[by_peak], slopes[by_peak] = peaks[by_peak], (peak_slopes / peaks[:, None])[by_peak]
-        return gains, slopes
 
     def _margin_rules(self, evaluation: _Evaluation) -> list[Floats]:
         """For each scenario's gain margins. An unstable loop has no margin at all."""
@@ -260,8 +248,9 @@ class Problem:
     def _add_limits(self, evaluation: _Evaluation, pieces: Pieces) -> None:
         mapping, values = self._mapping, evaluation.values
         gains, phases = self._device_rules(values)
-        if len(gains):
-            pieces.add_in_order(gains < 3 * _NEAR, gains, -self._noise_gains(values)[1] @ mapping.selection)
+        if np.isfinite(gains).any():
+            slopes = self._gain_limits.rule_slopes(mapping, values) @ mapping.selection
+            pieces.add_in_order(gains < 3 * _NEAR, gains, slopes)
         if self._phase_limits:
             slopes = self._phase_limits.rule_slopes(mapping, values) @ mapping.selection
             pieces.add_in_order((phases < _NEAR / 4) & slopes.any(axis=1), phases, slopes)

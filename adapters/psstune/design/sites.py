@@ -1,5 +1,6 @@
 """The stabilizers that a study tunes, with their bounds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -28,6 +29,7 @@ class Site:
     gains: tuple[str, ...]  # the first, and any other that is in use
     present: Setting | None = None  # the device that is retuned
     digits: int | None = None
+    max_high_frequency_gain: float | None = None
     can_rest: bool = False  # the unit can be left as it is, by the tuned values alone
     rests: bool = False
 
@@ -43,6 +45,9 @@ class Site:
     @property
     def is_left_out(self) -> bool:
         return self.rests and not self.present
+
+    def gain_limit(self, goal: Goal) -> float:
+        return min(self.max_high_frequency_gain or math.inf, goal.max_high_frequency_gain or math.inf)
 
     def is_limited_by_peak(self, goal: Goal) -> bool:
         """A stage without a lead turns the high-frequency gain to zero, however much noise gets through.
@@ -104,7 +109,13 @@ def _site_of(case: Case, generator: Generator, table: Stabilizer) -> Site:
         can_rest = all(present.values[name] == found.template.values[name] for name in fixed)
     else:
         can_rest = not case.stabilizers_in_service(generator)
-    return replace(found, present=present, digits=table.digits, can_rest=can_rest)
+    return replace(
+        found,
+        present=present,
+        digits=table.digits,
+        max_high_frequency_gain=table.max_high_frequency_gain,
+        can_rest=can_rest,
+    )
 
 
 def _site(setting: Setting, bounds: Bounds) -> Site:

@@ -121,7 +121,7 @@ def _page(
         result=result,
         record=result.to_dict(),
         verdict=wording.verdict(result),
-        goal=wording.goal_text(goal),
+        goal=wording.goal_text(goal, result.study.stabilizer),
         misses=lambda mode: margin_of(goal, mode) < 1,
         changes=wording.changes(result),
         left_alone=wording.left_alone(result),

@@ -1,15 +1,16 @@
 """Sentences and rows that the report and the terminal share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from psstune.analysis.modal import ScenarioModes
+from psstune.base.errors import listing
 from psstune.commands.tune import TuneResult
 from psstune.design.goal import margin_of
 from psstune.linear.modes import Mode
 from psstune.linear.pairing import paired
-from psstune.study.schema import Goal
+from psstune.study.schema import Goal, Stabilizer
 
 _PREFERENCES = {
     "margin": "",
@@ -20,7 +21,7 @@ _PREFERENCES = {
 _MATTERS = 1.5  # a mode with more margin on the targets than this, before and after, does not
 
 
-def goal_text(goal: Goal) -> str:
+def goal_text(goal: Goal, stabilizers: Sequence[Stabilizer]) -> str:
     targets = [f"damping ratio ≥ {goal.damping_ratio:g}"] if goal.damping_ratio else []
     targets += [f"real part ≤ {goal.real_part:g} 1/s"] if goal.real_part else []
     whose = " for the tuned units' own modes, with no harm to others" * (goal.modes == "own")
@@ -28,6 +29,11 @@ def goal_text(goal: Goal) -> str:
         f"{' and '.join(targets)} from {goal.band_hz[0]:g} to {goal.band_hz[1]:g} Hz{whose}",
         goal.gain_margin_db and f"gain margin ≥ {goal.gain_margin_db:g} dB",
         goal.max_high_frequency_gain and f"high-frequency gain ≤ {goal.max_high_frequency_gain:g}",
+        *(
+            f"high-frequency gain ≤ {each.max_high_frequency_gain:g} at generator {listing(each.generators)}"
+            for each in stabilizers
+            if each.max_high_frequency_gain
+        ),
         goal.phase_deg
         and "phase {:g}° to {:g}° from {:g} to {:g} Hz".format(*goal.phase_deg, *goal.phase_band_hz),
         _PREFERENCES[goal.prefer],

@@ -104,6 +104,7 @@ class Stabilizer(Table):
     shared: Flag = False
     output_limit: Positive | None = None
     digits: Annotated[Whole, Field(ge=1, le=12)] | None = None  # significant ones, of the tuned values
+    max_high_frequency_gain: Positive | None = None  # the goal's holds too
 
     @classmethod
     def spell(cls, key: str, context: Any = None) -> str:

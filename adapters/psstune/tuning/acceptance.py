@@ -19,9 +19,7 @@ def final_verdict(
 ) -> tuple[Verdict, list[str]]:
     """The search starts from the present values, but they may lie outside its bounds, and be better."""
     limits, is_restrained = formulation.terms.phase_limits, setup.study.goal.prefer != "margin"
-    unable = [
-        site.generator for number, site in enumerate(setup.sites) if limits and limits.is_widened[number]
-    ]
+    unable = limits.obstacles if limits else {}
     resting = [site.generator for site in design.mapping.sites if site.rests]
     verdict = judge(setup, design.mapping.settings(design.vector), before, workers, resting, unable)
     is_better = verdict.margin > margin_on(setup, [each for each in before if not each.check_only]) + 1e-6

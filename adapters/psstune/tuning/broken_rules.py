@@ -1,7 +1,8 @@
 """Says which of the goal's rules a design breaks."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from psstune.analysis.stabilizer_margins import StabilizerMargins
 from psstune.base.errors import DivergenceError, InputError, IslandError, listing
 from psstune.design.goal import margin_of
 from psstune.design.mapping import ParameterMap
-from psstune.design.phase_limits import PhaseLimits
+from psstune.design.phase_limits import Obstacle, PhaseLimits
 from psstune.design.rules import HARM, Exemptions, classify
 from psstune.design.setup import Setup
 from psstune.design.sites import Site
@@ -54,7 +55,7 @@ def guard(goal: Goal, after: Sequence[ScenarioModes], exemptions: Sequence[Exemp
 
 
 def limits(goal: Goal, sites: Sequence[Site], stabilizers: Sequence[StabilizerMargins]) -> list[str]:
-    broken, least, most = [], goal.gain_margin_db, goal.max_high_frequency_gain
+    broken, least = [], goal.gain_margin_db
     if least and (
         unstable := {f"'{each.scenario}'": None for each in stabilizers if each.gain_margin_db is None}
     ):
@@ -66,7 +67,11 @@ def limits(goal: Goal, sites: Sequence[Site], stabilizers: Sequence[StabilizerMa
         each.generator: max(each.high_frequency_gain, each.peak_gain * (each.generator in by_peak))
         for each in stabilizers
     }
-    if most and (high := [generator for generator, gain in gains.items() if gain > most * (1 + 1e-12)]):
+    too_high: dict[float, list[str]] = defaultdict(list)
+    for site in sites:
+        if gains.get(site.generator, 0) > site.gain_limit(goal) * (1 + 1e-12):
+            too_high[site.gain_limit(goal)].append(site.generator)
+    for most, high in too_high.items():
         which = "high-frequency gain" + " or the peak gain" * bool(by_peak & set(high))
         broken.append(f"The {which} is above {most:g} at generator {listing(high)}.")
     return broken
@@ -77,7 +82,7 @@ def phases(
     found: PhaseLimits,
     mapping: ParameterMap,
     scenarios: Sequence[Scenario],
-    unable: Collection[str],
+    unable: Mapping[str, Obstacle],
 ) -> list[str]:
     assert goal.phase_deg
     broken, offsets = [], found.offsets(mapping, mapping.values(np.empty(0)))
@@ -91,6 +96,8 @@ def phases(
         )
         if site.generator not in unable:
             claim, remedy = "is outside", "more evaluations, or looser limits on its gain"
+        elif unable[site.generator] == "gain limit":
+            claim, remedy = "cannot meet", "a higher max_high_frequency_gain, or a lower bound on its gain"
         elif offset < 0:
             claim, remedy = (
                 "cannot meet",

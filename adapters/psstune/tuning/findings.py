@@ -119,7 +119,7 @@ def design_warnings(
     )
     if new + 1e-3 < old < goals.NO_MODE_MARGIN and (new < 1 or goal.prefer == "margin"):
         warnings.append(f"The margin on the targets, {new:.3f}, is below the {old:.3f} of the case as given.")
-    return [*warnings, *_outside_the_band(goal, verdict), *_unlimited(goal, verdict)]
+    return [*warnings, *_outside_the_band(goal, verdict), *_unlimited(goal, setup.sites, verdict)]
 
 
 def _shortfall(setup: Setup, verdict: Verdict) -> str:
@@ -135,11 +135,16 @@ def _better_sites(mode: Mode, tuned: Sequence[str]) -> list[str]:
     return [unit for unit in others if mode.participation.get(unit, 0) >= TAKES_PART][:3]
 
 
-def _unlimited(goal: Goal, verdict: Verdict) -> list[str]:
+def _unlimited(goal: Goal, sites: Sequence[Site], verdict: Verdict) -> list[str]:
     """What the goal sets no limit on, and is out of the ordinary."""
     warnings = []
-    highest = max(verdict.stabilizers, key=lambda each: each.peak_gain, default=None)
-    if goal.max_high_frequency_gain is None and highest and highest.peak_gain > _USUAL_PEAK_GAIN:
+    free = {site.generator for site in sites if math.isinf(site.gain_limit(goal))}
+    highest = max(
+        (each for each in verdict.stabilizers if each.generator in free),
+        key=lambda each: each.peak_gain,
+        default=None,
+    )
+    if highest and highest.peak_gain > _USUAL_PEAK_GAIN:
         warnings.append(
             f"Generator {highest.generator} has a peak gain of {highest.peak_gain:,.0f}, which would amplify "
             'noise; under [goal], prefer = "least_gain" lowers it, and max_high_frequency_gain limits it.'

@@ -31,10 +31,17 @@ def within_limits(formulation: Formulation, vector: Floats) -> Floats:
     mapping, problem, phases = formulation.mapping, formulation.problem(), formulation.terms.phase_limits
     is_gain = np.isin(np.arange(len(vector)), formulation.design.gains)
     vector = within_phase_limits(formulation, vector)
-    if limit := formulation.goal.max_high_frequency_gain:
-        weakest = mapping.weakest() @ mapping.selection / mapping.selection.sum(axis=0)
-        weaker = np.where(is_gain | (phases is None), weakest, vector)  # the stages hold the phase
-        vector = _moved(mapping, vector, weaker, lambda values: mapping.high_frequency_gains(values) > limit)
+    weakest = mapping.weakest() @ mapping.selection / mapping.selection.sum(axis=0)
+    weaker = np.where(is_gain | (phases is None), weakest, vector)  # the stages hold the phase
+    is_too_loud = partial(formulation.terms.gain_limits.are_broken, mapping)
+    vector = _moved(mapping, vector, weaker, is_too_loud)
+    if phases and phases.inside is not None:  # where a gain can go no lower
+        vector = _moved(
+            mapping,
+            vector,
+            phases.inside,
+            lambda values: is_too_loud(values) | phases.are_broken(mapping, values),
+        )
     for factor in 0.8 ** np.arange(20):
         trial = vector.copy()
         trial[formulation.design.gains] *= factor

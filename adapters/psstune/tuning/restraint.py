@@ -55,7 +55,7 @@ def restrained(
 def _without_offenders(formulation: Formulation, design: Candidate) -> Candidate:
     """A stabilizer that the search could not bring within its own limits rests."""
     mapping, values = design.mapping, design.mapping.values(design.vector)
-    offends = mapping.high_frequency_gains(values) > (formulation.goal.max_high_frequency_gain or np.inf)
+    offends = formulation.terms.gain_limits.are_broken(mapping, values)
     if phases := formulation.terms.phase_limits:
         offends |= phases.are_broken(mapping, values)
     groups = {site.group for site, is_one in zip(mapping.sites, offends, strict=True) if is_one}
@@ -70,9 +70,7 @@ class _Restraint:
         limits = formulation.terms.phase_limits
         # One that cannot meet the phase limits is better left alone, at any cost in gain.
         self._out_of_phase = {
-            site.group
-            for number, site in enumerate(formulation.mapping.sites)
-            if limits and limits.is_widened[number]
+            site.group for site in formulation.mapping.sites if limits and site.generator in limits.obstacles
         }
 
     def cheapest(self, start: Candidate, effort: Effort) -> Candidate | None:

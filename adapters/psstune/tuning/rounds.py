@@ -69,13 +69,15 @@ class SearchRounds:
             vector = searcher.search(
                 TUNING, formulation.problem(), mapping, vector, effort, self._stop_at_goal
             )
-            if self._is_restrained:  # it is the restrained design that is checked
-                return vector
-            score, may_learn = self._learn_from(Candidate(mapping, vector))
-            rounds.append((score, vector))
             # What was kept back goes to the same search, unless stuck modes will need it.
-            if not may_learn and (not searcher.was_cut_short or is_stalled(formulation, vector)):
-                break
+            goes_on = searcher.was_cut_short and searcher.left and not is_stalled(formulation, vector)
+            if not self._is_restrained:
+                score, may_learn = self._learn_from(Candidate(mapping, vector))
+                rounds.append((score, vector))
+                if not (may_learn or goes_on):
+                    break
+            elif not goes_on:  # it is the restrained design that is checked
+                return vector
         return min(reversed(rounds), key=lambda each: each[0].rank)[1]
 
     def _learn_from(self, candidate: Candidate) -> tuple[Score, bool]:

@@ -18,7 +18,7 @@ from psstune.base.errors import ConfirmationError, InputError
 from psstune.design import goal as goals
 from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import open_plant
-from psstune.design.phase_limits import PhaseLimits, limited_frequencies
+from psstune.design.phase_limits import Obstacle, PhaseLimits, limited_frequencies
 from psstune.design.rules import Exemptions
 from psstune.design.setup import Setup
 from psstune.design.sites import fixed_sites
@@ -81,8 +81,8 @@ def judge(
     settings: Settings,
     before: Sequence[ScenarioModes],
     workers: Workers,
-    untouched: Collection[str] = (),
-    unable: Collection[str] = (),
+    untouched: Collection[str],
+    unable: Mapping[str, Obstacle],
 ) -> Verdict:
     """The phase limits do not apply to the `untouched` generators. The `unable` ones cannot meet them."""
     study, goal = setup.study, setup.study.goal
