@@ -2,8 +2,8 @@
 
 import psstune
 import small_grid as grid
-from psstune.commands import init
-from support import KUNDUR, warns
+from psstune.analysis import proposal
+from support import ANDES_CASES, KUNDUR, warns
 
 
 def test_init_for_one_unit_proposes_a_pss2b_and_says_if_the_target_is_met():
@@ -36,5 +36,12 @@ def test_one_units_high_gain_does_not_raise_the_limit_for_the_others():
 def test_units_for_which_the_study_has_no_room_are_named(monkeypatch):
     source = psstune.load_study(KUNDUR[0], dyr=KUNDUR[1])
     assert not warns(psstune.init(source, "all.toml", workers=1), "may also need")
-    monkeypatch.setattr(init, "_MOST_SITES", 1)
+    monkeypatch.setattr(proposal, "_ENOUGH_UNITS", 1)
     assert warns(psstune.init(source, "one.toml", workers=1), "may also need generator")
+
+
+def test_identical_units_at_a_bus_are_taken_together_and_share_their_values():
+    source = psstune.load_study(ANDES_CASES / "nordic44/N44_BC.raw", dyr=ANDES_CASES / "nordic44/N44_BC.dyr")
+    psstune.init(source, "study.toml", workers=1)
+    tables = {each.generators: each.shared for each in psstune.load_study("study.toml").stabilizer}
+    assert tables[tuple(f"5300:{number}" for number in range(1, 7))]

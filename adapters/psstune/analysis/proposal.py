@@ -9,13 +9,14 @@ from psstune.analysis.siting import WeakMode
 from psstune.base.errors import InputError
 from psstune.design.setup import Setup
 from psstune.linear.eigen import SPARSE_PAYS
+from psstune.linear.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.case import Case, Generator
 from psstune.simulator.contingencies import Contingency
 from psstune.simulator.inspection import branch_flows
 from psstune.simulator.models import STABILIZER_MODELS
 
-_OUTAGES = 3
+_OUTAGES, _ENOUGH_UNITS = 3, 16
 _SOLVED_STATES, _ESTIMATED_STATES = 30_000, 500_000  # the most, summed over the outages
 _LEADS = 0.3  # a participation
 _NEARBY = 4  # branches
@@ -25,6 +26,14 @@ _NEARBY = 4  # branches
 class ChosenOutages:
     names: Sequence[str]
     how: str  # they were chosen, in words
+
+
+@dataclass(frozen=True)
+class UnitSet:
+    """One unit, or identical ones at a bus, which should get the same settings."""
+
+    units: Sequence[str]
+    mode: Mode | None  # that it was chosen for
 
 
 def worst_outages(setup: Setup, workers: Workers) -> ChosenOutages:
@@ -76,8 +85,11 @@ def _one_of_each_corridor(names: Sequence[str]) -> list[str]:
     return list(corridors.values())[:_OUTAGES]
 
 
-def units_of_weakest(case: Case, weak: Sequence[WeakMode]) -> dict[str, WeakMode]:
-    """Each with the mode that it is for. Every mode's first choice comes before any second one."""
+def units_of_weakest(case: Case, weak: Sequence[WeakMode]) -> tuple[list[UnitSet], list[str]]:
+    """Those chosen, and the leaders of the modes for which there was no room.
+
+    Every mode's first choice comes before any second one.
+    """
     weakest_first, wanted = sorted(weak, key=lambda each: each.mode.damping_ratio), dict[str, WeakMode]()
     for choice in range(3):
         for each in weakest_first:
@@ -91,7 +103,30 @@ def units_of_weakest(case: Case, weak: Sequence[WeakMode]) -> dict[str, WeakMode
     wanted = wanted or {each.by_residue[0].generator: each for each in weakest_first if each.by_residue}
     if not wanted:
         raise InputError("no generator has an exciter that a stabilizer could act on", file=case.name)
-    return wanted
+    chosen: list[UnitSet] = []
+    taken: list[str] = []
+    for name, each in wanted.items():
+        if name not in taken and len(taken) < _ENOUGH_UNITS:
+            chosen.append(UnitSet(_twins(case, case.generator(name)), each.mode))
+            taken += chosen[-1].units
+    served = [each for name, each in wanted.items() if name in taken]
+    return chosen, [name for name, each in wanted.items() if each not in served]
+
+
+def _twins(case: Case, unit: Generator) -> list[str]:
+    """The running units at its bus with the same machine, exciter and stabilizer data; it is one of them."""
+
+    def data(each: Generator) -> list[object]:
+        stabilizers = case.stabilizers_in_service(each)
+        rows = [each.machine, each.exciter, *(row for _, row in stabilizers)]
+        numbers = [{name: value for name, value in row.items() if isinstance(value, float)} for row in rows]
+        return [each.model, *(model for model, _ in stabilizers), *numbers]
+
+    return [
+        each.label
+        for each in case.generators
+        if each.bus == unit.bus and each.in_service and data(each) == data(unit)
+    ]
 
 
 def can_be_retuned(case: Case, unit: Generator) -> bool:

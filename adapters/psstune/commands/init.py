@@ -3,12 +3,12 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from psstune.analysis.modal import ScenarioModes, scenario_modes
-from psstune.analysis.proposal import can_be_retuned, nearby_outages, units_of_weakest, worst_outages
+from psstune.analysis.proposal import UnitSet, can_be_retuned, nearby_outages, units_of_weakest, worst_outages
 from psstune.analysis.siting import rank_sites
 from psstune.analysis.stabilizer_margins import StabilizerMargins, find_margins
 from psstune.base import bundled
@@ -29,8 +29,6 @@ from psstune.study.settings import Setting
 
 _GAIN_MARGIN_DB, _HIGH_FREQUENCY_GAIN = 9.5, 2_000
 _LONGEST_S = 1.5
-_MOST_SITES = 16
-_DIGITS = "digits = 3  # of the written values\n"
 _LEAD_LAG = """\
 input = "speed"
 K = [0.5, 50]  # [low, high] is tuned; a number is fixed
@@ -86,23 +84,18 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
     warnings = [each for each in warnings if not each.startswith("No mode is weak")]
     modes = [mode for each in spectra for mode in each.modes if not unit or mode.is_led_by([unit.label])]
     weakest = min(modes, key=lambda mode: mode.damping_ratio, default=None)
-    wanted = (
-        [(unit.label, weakest)]
-        if unit
-        else [(name, each.mode) for name, each in units_of_weakest(case, weak).items()]
-    )
-    reasons = dict(wanted[:_MOST_SITES])
-    if passed_over := [name for name, mode in wanted if mode not in reasons.values()]:
+    chosen, passed_over = ([UnitSet([unit.label], weakest)], []) if unit else units_of_weakest(case, weak)
+    if passed_over:
         warnings.append(
-            f"The study has only the {_MOST_SITES} units of the weakest modes. "
+            "The study has only the units of the weakest modes. "
             f"To meet the goal it may also need generator {listing(passed_over)}."
         )
-    retuned = [
-        present_setting(case, case.generator(name))
-        for name in reasons
+    names = [name for each in chosen for name in each.units]
+    retuned = {
+        name: present_setting(case, case.generator(name))
+        for name in names
         if can_be_retuned(case, case.generator(name))
-    ]
-    new = {name: mode for name, mode in reasons.items() if all(name != each.generator for each in retuned)}
+    }
 
     standing, already_met = _standing(unit.label if unit else None, weakest, spectra)
     orphans = [] if unit else [f"{each.mode.frequency_hz:.2f} Hz" for each in weak if each.site is None]
@@ -112,8 +105,8 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
             "No generator with an exciter takes part in the weak modes at "
             f"{listing(dict.fromkeys(orphans), 6)}.",
         )
-    present = list(find_margins(setup, retuned, workers)) if retuned else []
-    stepped = next(iter(reasons))
+    present = find_margins(setup, list(retuned.values()), workers) if retuned else []
+    stepped = names[0]
     step_pu = 0.02 * linearize_cached(scenario_case(setup.cases, scenarios[0])).free_direction(stepped)
     parts = [
         f"# A study of {printable(Path(case.name).name)}. {printable(standing)}\n"
@@ -123,7 +116,7 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
         "# Add the loadings that you plan for, with load_scale and generation_scale.",
         *map(_scenario_table, scenarios),
         "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
-        *_stabilizer_tables(new, retuned, _PSS2B if unit else _LEAD_LAG, present),
+        *_stabilizer_tables(chosen, retuned, _PSS2B if unit else _LEAD_LAG, present),
         _goal_table(present, bool(unit)),
         '[optimizer]\nname = "gradient"\nseed = 0\n',
         '[[disturbance]]\nname = "reference-step"\nscenario = "base"\nduration_s = 10\nevents = [\n'
@@ -132,8 +125,8 @@ def propose_study(setup: Setup, folder: Path, unit_name: str | None, workers: Wo
     ]
     return InitResult(
         "\n".join(parts),
-        list(new),
-        [each.generator for each in retuned],
+        [name for name in names if name not in retuned],
+        list(retuned),
         outages.names,
         already_met,
         "PSS2B" if unit else "lead-lag",
@@ -232,45 +225,51 @@ def _case_table(setup: Setup, folder: Path) -> str:
 
 
 def _stabilizer_tables(
-    new: dict[str, Mode | None],
-    retuned: Sequence[Setting],
+    chosen: Sequence[UnitSet],
+    retuned: Mapping[str, Setting],
     new_device: str,
     margins: Sequence[StabilizerMargins],
 ) -> list[str]:
-    def own_limit(generator: str | None) -> str:
-        """One unit's high gain is no licence for the others."""
-        limit = _gain_limit(each for each in margins if each.generator == generator)
-        line = f"max_high_frequency_gain = {limit}  # the goal's is higher, to allow for another unit\n"
-        return line if limit < _gain_limit(margins) else ""
+    def table(sets: Sequence[UnitSet], keys: str) -> str:
+        units = [name for each in sets for name in each.units]
+        if len(units) > len(sets):
+            keys += "shared = true  # identical units get the same values\n"
+        # One unit's high gain is no licence for the others.
+        if (limit := _gain_limit(each for each in margins if each.generator in units)) < _gain_limit(margins):
+            keys += f"max_high_frequency_gain = {limit}  # the goal's is higher, to allow for another unit\n"
+        return f"[[stabilizer]]\ngenerators = {_quoted(units)}\n{keys}digits = 3  # of the written values\n"
 
-    tables = []
-    if new:
-        reasons = "".join(
-            f"#   {printable(label)}: {mode.frequency_hz:.2f} Hz, damping ratio {mode.damping_ratio:.3f}\n"
-            for label, mode in new.items()
-            if mode
-        )
-        tables.append(
-            "# New stabilizers, for these modes. Each takes the place of any that its unit has.\n"
-            f"{reasons}[[stabilizer]]\ngenerators = {_quoted(list(new))}\n"
-            f"{new_device}{own_limit(None)}{_DIGITS}"
-        )
-    for present in retuned:
-        gains = STABILIZER_MODELS[present.model].gains
-        bounds = {
-            name: _widened(low, high) if name in gains else (SHORTEST_LAG_S, max(high, _LONGEST_S))
-            for name, (low, high) in practical_bounds(present).items()
-        }
-        lines = "".join(
-            f"{name} = [{low:.3g}, {high:.3g}]  # now {present.values[name]:g}\n"
-            for name, (low, high) in bounds.items()
-        )
-        tables.append(
-            f"# The {present.model} that this unit has. Its other blocks stay as they are.\n"
-            f"[[stabilizer]]\ngenerators = [{_quoted(present.generator)}]\nmodel = "
-            f'"existing"\n{lines}{own_limit(present.generator)}{_DIGITS}'
-        )
+    new = [each for each in chosen if each.units[0] not in retuned]
+    single, twins = [each for each in new if not each.units[1:]], [[each] for each in new if each.units[1:]]
+    tables = [_reasons(sets) + table(sets, new_device) for sets in (single, *twins) if sets]
+    for each in chosen:
+        if present := retuned.get(each.units[0]):
+            tables.append(
+                f"# The {present.model} that is there now. Its other blocks stay as they are.\n"
+                + table([each], _retuning_keys(present))
+            )
     return tables
+
+
+def _reasons(new: Sequence[UnitSet]) -> str:
+    return "# New stabilizers, for these modes. Each takes the place of any that its unit has.\n" + "".join(
+        f"#   {printable(listing(each.units))}: {mode.frequency_hz:.2f} Hz, "
+        f"damping ratio {mode.damping_ratio:.3f}\n"
+        for each in new
+        if (mode := each.mode)
+    )
+
+
+def _retuning_keys(present: Setting) -> str:
+    gains = STABILIZER_MODELS[present.model].gains
+    bounds = {
+        name: _widened(low, high) if name in gains else (SHORTEST_LAG_S, max(high, _LONGEST_S))
+        for name, (low, high) in practical_bounds(present).items()
+    }
+    return 'model = "existing"\n' + "".join(
+        f"{name} = [{low:.3g}, {high:.3g}]  # now {present.values[name]:g}\n"
+        for name, (low, high) in bounds.items()
+    )
 
 
 def _widened(low: float, high: float) -> tuple[float, float]:
