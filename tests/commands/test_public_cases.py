@@ -1,6 +1,8 @@
 """Public raw + dyr pairs, through check, init and tune."""
 
+import numpy as np
 import pytest
+from scipy import linalg
 
 import psstune
 import small_grid as grid
@@ -82,3 +84,12 @@ def test_init_then_tune_then_modes_on_tuned_dyr(raw, dyr):
     assert eigenvalues(psstune.modes(psstune.load_study(raw, dyr="run/tuned.dyr"))) == pytest.approx(
         eigenvalues(result), abs=1e-6
     )
+
+
+def test_an_unstable_eigenvalue_outside_the_band_is_named_with_its_states():
+    source = psstune.load_study(ANDES_CASES / "npcc/npcc.raw", dyr=ANDES_CASES / "npcc/npcc_full.dyr")
+    model = psstune.linearize(source)
+    values, left, right = linalg.eig(model.A, left=True)
+    factors = np.abs(left * right)[:, values.real.argmax()]
+    (warning,) = [each for each in psstune.modes(source).warnings if "is unstable" in each]
+    assert all(model.states[each] in warning for each in np.argsort(factors)[-2:])

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from psstune.base.arrays import Complexes, Floats, Indices, Mask
 from psstune.base.errors import PsstuneError
-from psstune.linear.descriptor import Descriptor, coupled_blocks
+from psstune.linear.descriptor import Descriptor, Resolvent, coupled_blocks
 from psstune.linear.weak_eigenvalues import MOST_DAMPING, Region, WeakEigenvalues
 
 # An eigenvalue that is zero in theory, such as the common speed's without governors, comes out below this.
@@ -74,6 +74,16 @@ def nearest_eigenvalues(system: Descriptor, targets: Sequence[complex]) -> Compl
         search.find_near(target)
     outside = _of_blocks(list(system.blocks_outside(coupled)), _none).values
     return np.append(outside, search.values)
+
+
+def participation_factors(system: Descriptor, value: complex) -> Floats:
+    """Of each state in one eigenvalue, by inverse iteration. The largest is 1."""
+    solve, size = Resolvent(system).at(value + 1e-7), system.size
+    right = left = np.random.default_rng(0).standard_normal(size)
+    for _ in range(3):
+        right, left = solve(right)[:size], solve(left, transposed=True)[:size]
+    factors = np.abs(left * right)
+    return np.asarray(factors / factors.max())
 
 
 def _none(values: Complexes) -> Mask:

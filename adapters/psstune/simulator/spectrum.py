@@ -15,6 +15,7 @@ from psstune.linear.eigen import (
     dense_eigensystem,
     in_band,
     is_stable,
+    participation_factors,
     sparse_eigensystem,
 )
 from psstune.linear.modes import Mode, modes_of
@@ -26,6 +27,7 @@ from psstune.simulator.plant_cache import case_key, linearize_cached
 
 DENSE_LIMIT = 10_000  # states
 _SPARSE_PAYS_BELOW = 0.25  # damping ratio
+_NAMED_STATES = 3
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,21 @@ def spectrum_of(plant: Plant, listing: Listing) -> Spectrum:
         )
     unlisted = found.values[~in_range(found.values) & (found.values.imag >= 0)]
     if not is_stable(unlisted):
-        worst = unlisted[unlisted.real.argmax()]
-        warnings.append(f"An eigenvalue outside the band is unstable: {worst.real:+.3g} ± j{worst.imag:.3g}.")
+        warnings.append(_unstable(plant, unlisted[unlisted.real.argmax()]))
     if not found.is_complete:
         warnings.append(
             "Not every eigenvalue outside the band could be accounted for, so stability is not shown."
         )
     return Spectrum(tuple(modes), found.values, tuple(warnings), found.stable, below)
+
+
+def _unstable(plant: Plant, value: complex) -> str:
+    factors = participation_factors(plant.system, value)
+    states = [plant.state_names[each] for each in np.argsort(-factors)[:_NAMED_STATES] if factors[each] > 0.3]
+    return (
+        f"An eigenvalue outside the band is unstable: {value.real:+.3g} ± j{value.imag:.3g}. "
+        f"It is mostly in {', '.join(states)}."
+    )
 
 
 def case_spectrum(listing: Listing, case: Case) -> Spectrum:

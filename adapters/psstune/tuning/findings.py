@@ -100,14 +100,13 @@ def design_warnings(
     warnings = [
         *verdict.broken_rules,
         *saturation_warnings(verdict.stabilizers),
+        *_shortfall(setup, verdict, stuck),
         *dict.fromkeys(each.sentence() for each in stuck[:_MOST_NAMED]),
     ]
     if len(stuck) > _MOST_NAMED:
         warnings.append(
             f"{len(stuck) - _MOST_NAMED} more modes hardly moved; see stuck_modes in result.json."
         )
-    if verdict.margin < 1 and verdict.targeted and not stuck:
-        warnings.append(_shortfall(setup, verdict))
     if missed := [f"'{s.name}'" for s in verdict.scenarios if s.check_only and margin_on(setup, [s]) < 1]:
         warnings.append(
             f"The goal is missed in the checked-only scenario {listing(missed)}, "
@@ -122,12 +121,14 @@ def design_warnings(
     return [*warnings, *_outside_the_band(goal, verdict), *_unlimited(goal, setup.sites, verdict)]
 
 
-def _shortfall(setup: Setup, verdict: Verdict) -> str:
+def _shortfall(setup: Setup, verdict: Verdict, stuck: Sequence[StuckMode]) -> list[str]:
     """Names the mode that decides a missed goal, though it did move."""
-    mode = min(verdict.targeted, key=partial(goals.margin_of, setup.study.goal))
+    mode = min(verdict.targeted, key=partial(goals.margin_of, setup.study.goal), default=None)
+    if mode is None or verdict.margin >= 1 or any(each.mode == mode for each in stuck):
+        return []
     scenario = next(each.name for each in verdict.judged if mode in each.modes)
     sites = _better_sites(mode, [site.generator for site in setup.sites])
-    return StuckMode(scenario, mode, sites, out_of_reach=False).sentence()
+    return [StuckMode(scenario, mode, sites, out_of_reach=False).sentence()]
 
 
 def _better_sites(mode: Mode, tuned: Sequence[str]) -> list[str]:
