@@ -1,5 +1,6 @@
 """The path for large grids, forced on a small one and held against the dense path."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,12 @@ import pytest
 
 import psstune
 from psstune.analysis import screening
+from psstune.design.setup import set_up
 from psstune.linear import loop, reduction
+from psstune.linear.eigen import dense_eigensystem
+from psstune.linear.modal_form import modal_form
 from psstune.simulator import traces
+from psstune.simulator.plant_cache import linearize_cached
 from support import (
     KUNDUR,
     PSS2B_161,
@@ -122,3 +127,17 @@ def test_traces_are_those_of_the_chosen_and_the_tuned_units(keys, units, buses, 
     columns = pd.read_csv("out/a.csv").columns
     assert {name[-1] for name in columns if name.startswith("speed_pu")} == set(units)
     assert {name[-1] for name in columns if name.startswith("voltage_pu")} == set(buses)
+
+
+def test_a_poles_residues_do_not_depend_on_its_last_digits():
+    system = linearize_cached(set_up(psstune.load_study(KUNDUR[0], dyr=KUNDUR[1])).case).system
+    found = dense_eigensystem(system.dense()[0], lambda values: values.imag > 3)
+    # In a cluster of modes, a sparse solve is this far off.
+    found = replace(found, pairs=[replace(each, values=each.values + 2e-8) for each in found.pairs])
+    ours, dense = loop._port_form(system, found), modal_form(*system.dense())
+    assert len(ours.poles) == 3
+    for number, pole in enumerate(ours.poles):
+        same = np.abs(dense.poles - pole).argmin()
+        assert np.outer(ours.outputs[:, number], ours.inputs[number]) == pytest.approx(
+            np.outer(dense.outputs[:, same], dense.inputs[same]), rel=1e-5, abs=1e-9
+        )

@@ -86,8 +86,10 @@ def _port_form(system: Descriptor, found: Eigensystem) -> ModalForm:
         np.zeros((system.c.shape[0], len(poles)), complex),
     )
     for number, pole in enumerate(poles):
-        step = 1e-9 * (1 + abs(pole))
-        solve = resolvent.at(pole + step)
-        outputs[:, number] = system.c @ (step * solve(right[:, number]))
-        inputs[number] = step * solve(left[:, number], transposed=True)[: system.size] @ system.b
+        solve = resolvent.at(pole + 1e-9 * (1 + abs(pole)))
+        carried = solve(right[:, number])
+        # The growth is measured, as a pole in a cluster may be off by as much as the step.
+        growth = left[:, number] @ carried[: system.size] or np.inf
+        outputs[:, number] = system.c @ carried / growth
+        inputs[number] = solve(left[:, number], transposed=True)[: system.size] @ system.b / growth
     return ModalForm(poles, inputs, outputs)
