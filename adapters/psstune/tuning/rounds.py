@@ -17,6 +17,7 @@ from psstune.tuning.stuck import is_stalled, with_others_lifted
 
 _MOST_ROUNDS = 12
 _PART = 0.7  # of the budget, for a search that may have to be repeated
+_SHORT, _LONG = 0.5, 2.5  # of the usual effort
 _ON_A_LARGE_GRID = 300  # evaluations in one search
 _RESTRAINED_WORK, _RESTRAINED_EVALUATIONS = 2e11, (150, 1_500)
 
@@ -61,23 +62,30 @@ class SearchRounds:
     def _best(self, vector: Floats | None) -> Floats:
         """For the study's objective, with every stabilizer."""
         formulation, searcher, mapping = self.formulation, self._searcher, self.formulation.mapping
-        may_learn = formulation.is_approximate or formulation.has_doubtful_modes or self._reviewer.has_outages
+        has_outages = self._reviewer.has_outages
+        may_learn = formulation.is_approximate or formulation.has_doubtful_modes or has_outages
         rounds: list[tuple[Score, Floats]] = []
+        # With outages, short searches find those that matter, and then comes a long one.
+        usual, owes_long_search = _SHORT if has_outages else 1.0, has_outages
         while len(rounds) < _MOST_ROUNDS and (not rounds or searcher.left):
-            is_one_of_several = bool(rounds) or self._reviewer.has_outages
-            effort = Effort(_PART if may_learn else 1, _PART if is_one_of_several else 1)
+            effort = Effort(_PART if may_learn else 1, usual)
             vector = searcher.search(
                 TUNING, formulation.problem(), mapping, vector, effort, self._stop_at_goal
             )
             # What was kept back goes to the same search, unless stuck modes will need it.
             goes_on = searcher.was_cut_short and searcher.left and not is_stalled(formulation, vector)
-            if not self._is_restrained:
-                score, may_learn = self._learn_from(Candidate(mapping, vector))
-                rounds.append((score, vector))
-                if not (may_learn or goes_on):
-                    break
-            elif not goes_on:  # it is the restrained design that is checked
+            if self._is_restrained:  # it is the restrained design that is checked
+                if goes_on:
+                    continue
                 return vector
+            score, may_learn = self._learn_from(Candidate(mapping, vector))
+            rounds.append((score, vector))
+            if may_learn or goes_on:
+                usual = _SHORT if has_outages else _PART
+            elif owes_long_search and not score.goal_met:
+                usual, owes_long_search = _LONG, False
+            else:
+                break
         return min(reversed(rounds), key=lambda each: each[0].rank)[1]
 
     def _learn_from(self, candidate: Candidate) -> tuple[Score, bool]:
