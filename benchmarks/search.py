@@ -127,6 +127,8 @@ def beside_first_release(scratch):
     for source in sources:  # so that no run pays for ANDES's code generation
         command("check", "new-england", source=source)
     for title, name, goal, _, unit in _PROBLEMS:
-        now, then = (tune(variant(name, scratch, goal), scratch, source=source) for source in sources)
+        # In turns, and the quicker of two, so that a slow spell does not decide.
+        runs = [tune(variant(name, scratch, goal), scratch, source=source) for source in 2 * sources]
+        now, then = (min(runs[side::2], key=lambda run: run.seconds) for side in (0, 1))
         figures = (f"{run.result['margin'] * unit:.3f}" for run in (now, then))
         row(title, *figures, f"{now.seconds:.0f} s", f"{now.seconds / then.seconds:.2f}")
