@@ -6,7 +6,7 @@ from scipy import linalg
 
 import psstune
 import small_grid as grid
-from support import ANDES_CASES, SHARED, cli, eigenvalues, needs_shared
+from support import ANDES_CASES, SHARED, cli, eigenvalues, needs_shared, outages, stabilizer, study
 
 BENCHMARK = SHARED / "psse" / "cases" / "two-area-benchmark"
 NO_GAIN = "0.02 9 3 9 -9 0.02 0 0 9 -9 0 5 0.5 9 0.1 0.1 10"  # its inner loop passes nothing
@@ -93,3 +93,13 @@ def test_an_unstable_eigenvalue_outside_the_band_is_named_with_its_states():
     factors = np.abs(left * right)[:, values.real.argmax()]
     (warning,) = [each for each in psstune.modes(source).warnings if "is unstable" in each]
     assert all(model.states[each] in warning for each in np.argsort(factors)[-2:])
+
+
+@pytest.mark.parametrize(("raw", "dyr"), [shared_pair(BENCHMARK, "*PSSori*.dyr")])
+def test_a_healthy_grid_is_changed_no_more_than_it_is_asked_to(raw, dyr):
+    worst = psstune.init(psstune.load_study(raw, dyr=dyr), "first.toml", workers=1).outages
+    text = outages(*worst) + stabilizer(1, 2, 3, 4, keys='model = "existing"')
+    path = study(text + '[goal]\ndamping_ratio = 0.17\nprefer = "least_change"', raw, dyr)
+    result = psstune.tune(path, report=False, workers=1)
+    assert min(each.modes[0].damping_ratio for each in result.before) == pytest.approx(0.163, abs=1e-3)
+    assert 0.17 <= result.worst["damping_ratio"] <= 0.18
