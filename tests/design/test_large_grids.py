@@ -16,6 +16,7 @@ from psstune.linear.modal_form import modal_form
 from psstune.simulator import traces
 from psstune.simulator.plant_cache import linearize_cached
 from support import (
+    GOAL,
     KUNDUR,
     PSS2B_161,
     SMALL,
@@ -109,7 +110,9 @@ def test_worst_solves_the_true_worst_and_marks_the_rest():
 def test_the_verdict_says_how_many_outages_were_only_estimated(monkeypatch):
     monkeypatch.setattr(screening, "LISTED_IN_FULL", 0)
     monkeypatch.setattr(screening, "_SOLVED_ON_LARGE_GRIDS", 2)
-    result = psstune.tune(study(SMALL + "[contingencies]\nn_minus_1 = true"), max_evaluations=60, workers=1)
+    # The gain is too low to damp the modes well. With no weak mode to follow, every outage would be solved.
+    faint = stabilizer(2, keys="K = [0.01, 0.1]\nT1 = 0.5\nT2 = 0.05") + GOAL
+    result = psstune.tune(study(faint + "[contingencies]\nn_minus_1 = true"), max_evaluations=60, workers=1)
     assert warns(result, "4 of the 9 outages were only estimated")
 
 

@@ -32,7 +32,8 @@ def with_poles(poles):
 
 
 def assert_same(found, expected, region=REGION):
-    found, expected = (values[region.holds(values)] for values in (found, expected))
+    # A zero eigenvalue is on the region's edge, and rounding decides its side.
+    found, expected = (values[region.holds(values) & (np.abs(values) > 1e-9)] for values in (found, expected))
     assert len(found) == len(expected) > 0
     distances = np.abs(found[:, None] - expected)
     assert distances[linear_sum_assignment(distances)].max() < 1e-6
