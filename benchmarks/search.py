@@ -111,7 +111,7 @@ def all_outages(scratch):
     printed = min(printed, margin(goal, tuned_modes(psstune.modes(study, "ga-j").scenarios)))
     header("Settings", "Margin over the four scenarios and 35 outages", "Evaluations", "Time")
     row("The GA paper's", f"{printed:.3f}", "", "")
-    for seed in range(4):
+    for seed in range(5):
         run = tune(study, scratch, "--seed", seed)
         row(
             f"`n_minus_1`, seed {seed}",

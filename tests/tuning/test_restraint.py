@@ -56,6 +56,14 @@ def test_least_gain_meets_the_goal_and_the_phase_limits_in_three_digits():
         assert found["peak_gain"] == pytest.approx(at_the_top, rel=0.01)
 
 
+@pytest.mark.parametrize("target", [0.25, 0.3])
+def test_a_goal_that_the_search_met_is_not_lost_in_rounding(target):
+    goal = f'[goal]\ndamping_ratio = {target}\nprefer = "least_gain"'
+    result = tuned(study(stabilizer(2, 3, keys=f"{BOUNDS}digits = 2\n") + goal), max_evaluations=400)
+    assert result.goal_met
+    assert all(float(f"{value:.2g}") == value for each in result.settings for value in each.values.values())
+
+
 def test_fewest_leaves_out_what_is_not_needed():
     result = tuned(study(stabilizer(1, 2, 3) + '[goal]\ndamping_ratio = 0.05\nprefer = "fewest"'), out="run")
     assert result.goal_met

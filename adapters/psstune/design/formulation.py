@@ -282,9 +282,9 @@ class Formulation:
         """The margin in the search's model that is sure to meet the goal."""
         return CERTAIN + self._fit_error
 
-    def cheapest(self, problem: Problem, cost: Cost | Departure) -> Problem:
-        """With the targets as a limit, and the cost in the place of the objective."""
-        return replace(with_floor(problem, self.enough), _objective=cost)
+    def cheapest(self, problem: Problem, cost: Cost | Departure, level: float = 0.0) -> Problem:
+        """With the targets, or a higher margin, as a limit, and the cost in the place of the objective."""
+        return replace(with_floor(problem, max(level, self.enough)), _objective=cost)
 
 
 def with_floor(problem: Problem, level: float) -> Problem:

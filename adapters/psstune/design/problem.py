@@ -116,7 +116,7 @@ class Problem:
 
     def _score(self, trial: Trial, readings: Sequence[Floats]) -> Score:
         modes = trial.modes
-        margin = float(modes.margins[:, modes.counted].min(initial=goals.NO_MODE_MARGIN))
+        margin = modes.least_margin(goals.NO_MODE_MARGIN)
         is_partial = any(isinstance(loop, FullLoop) and loop.region for loop in self._loops)
         if not modes.in_band.any() and not is_partial:
             margin = 0.0  # driving every mode out of the band leaves nothing to measure, and earns nothing

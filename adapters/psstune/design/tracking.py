@@ -67,6 +67,10 @@ class Classified:
         """The modes that make up the objective."""
         return np.asarray(self.in_band & np.isnan(self.floors).all(axis=0))
 
+    def least_margin(self, at_most: float) -> float:
+        """Of the modes that make up the objective."""
+        return float(self.margins[:, self.counted].min(initial=at_most))
+
     def targeted(self, goal: Goal) -> Mask:
         """The modes that the targets apply to. With modes = "own", the held ones are other units'."""
         return self.in_band & ~(self.held & (goal.modes == "own"))

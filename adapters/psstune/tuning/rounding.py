@@ -4,12 +4,14 @@ import numpy as np
 
 from psstune.base.arrays import Floats
 from psstune.design.formulation import Candidate, Formulation, with_floor
-from psstune.design.goal import GIVE
+from psstune.design.goal import GIVE, NEGLIGIBLE
 from psstune.design.mapping import ParameterMap
+from psstune.design.objectives import Departure
 from psstune.optimizers.interface import LocalModel
 from psstune.optimizers.quadratic_step import CUSHION
+from psstune.tuning.searcher import QUICK, Searcher
 
-_MOST_NUDGES = 12
+_MOST_NUDGES, _MOST_MOVES = 12, 4
 
 
 def within_limits(formulation: Formulation, design: Candidate) -> Candidate:
@@ -24,21 +26,33 @@ def within_limits(formulation: Formulation, design: Candidate) -> Candidate:
     return design
 
 
-def as_written(formulation: Formulation, design: Candidate) -> Candidate:
-    """Rounded, and then nudged in the last digits until the limits and targets that held do so again."""
-    mapping = design.mapping
-    plain = vector = mapping.rounded(design.vector)
+def as_written(formulation: Formulation, searcher: Searcher, design: Candidate) -> Candidate:
+    """Rounded, so that the limits and targets that held do so again.
+
+    Where two modes meet, the last digit can cost more damping than nudges win back. A design that meets the
+    goal is then moved until it has that much to spare, and rounded anew.
+    """
+    mapping, vector = design.mapping, design.vector
     problem = formulation.keeping(mapping, design, GIVE / 8)
-    score, modes = problem.score_and_modes(design.vector)
+    score, modes = problem.score_and_modes(vector)
     if not len(vector) or not score.acceptable:
-        return Candidate(mapping, plain)
-    problem = with_floor(problem, modes.margins[:, modes.counted].min(initial=formulation.enough))
-    for _ in range(_MOST_NUDGES):
-        model = problem.local_model(vector)
-        if model.score.acceptable:
-            return Candidate(mapping, vector)
-        vector = _nudged(mapping, model, vector)
-    return Candidate(mapping, plain)
+        return Candidate(mapping, mapping.rounded(vector))
+    level = modes.least_margin(formulation.enough)
+    kept, tries = with_floor(problem, level), list[Floats]()
+    for _ in range(_MOST_MOVES if score.goal_met else 1):
+        if tries:
+            written = problem.score_and_modes(mapping.rounded(vector))[1].least_margin(formulation.enough)
+            level += max(formulation.enough - written, NEGLIGIBLE)
+            roomier = formulation.cheapest(problem, Departure(design.vector), level)
+            vector = searcher.search("Making room for rounding", roomier, mapping, vector, QUICK, False)
+        tries.append(mapping.rounded(vector))
+        for _ in range(_MOST_NUDGES):
+            model = kept.local_model(tries[-1])
+            if model.score.acceptable:
+                return Candidate(mapping, tries[-1])
+            tries.append(_nudged(mapping, model, tries[-1]))
+    plain = formulation.problem(mapping)
+    return Candidate(mapping, min(tries, key=lambda each: plain.score(each).rank))
 
 
 def _nudged(mapping: ParameterMap, model: LocalModel, vector: Floats) -> Floats:

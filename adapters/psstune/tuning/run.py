@@ -121,7 +121,7 @@ class Run:
             design = self._with_others_lifted(best)
             if self._is_restrained:
                 design = restrained(formulation, self._searcher, design, earlier.design if earlier else None)
-        self._searcher.best = design = as_written(formulation, design)
+        self._searcher.best = design = as_written(formulation, self._searcher, design)
         modes = formulation.problem(design.mapping).score_and_modes(design.vector)[1]
         names = (scenario.name for scenario in formulation.scenarios)
         searched = {name: modes.values[modes.scenario == at] for at, name in enumerate(names)}
