@@ -23,9 +23,9 @@ def with_poles(poles):
     return Descriptor(sparse.csr_array(j), sparse.csr_array((len(a), 1)), sparse.csr_array((1, len(j))), Klu)
 
 
-def assert_same(found, expected, region=REGION):
+def assert_same(found, expected, region=REGION, tolerance=1e-6):
     # A zero eigenvalue is on the region's edge, and rounding decides its side.
     found, expected = (values[region.holds(values) & (np.abs(values) > 1e-9)] for values in (found, expected))
     assert len(found) == len(expected) > 0
     distances = np.abs(found[:, None] - expected)
-    assert distances[linear_sum_assignment(distances)].max() < 1e-6
+    assert distances[linear_sum_assignment(distances)].max() < tolerance

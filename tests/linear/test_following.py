@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
+from psstune.linear.descriptor import Resolvent
 from psstune.linear.eigen import sparse_eigensystem
 from psstune.linear.following import POINTS, Relative
 from psstune.linear.weak_eigenvalues import WeakEigenvalues
@@ -14,11 +15,13 @@ from weak_systems import REGION, assert_same, with_poles
 SWINGS = [-0.1 + 4j, -0.3 + 7j, -0.5 + 9j, -1.2 + 11j, -1.5 + 12j]
 
 
+def log_determinants(system):
+    return np.array([Resolvent(system).factors(s)[0] for s in POINTS])
+
+
 def relative_of(known, new):
     found = sparse_eigensystem(known, REGION)
-    return Relative(
-        found.values, found.cleared, known.log_determinants(POINTS) - new.log_determinants(POINTS)
-    )
+    return Relative(found.values, found.cleared, log_determinants(known) - log_determinants(new))
 
 
 def followed(known, new):
@@ -26,14 +29,14 @@ def followed(known, new):
     search = WeakEigenvalues(new)
     search.follow(relative_of(known, new), REGION)
     assert search.cover(REGION) == (True, True)
-    return search.with_conjugates(), bool(search._inherited)
+    return search.with_conjugates(), bool(search.inherited)
 
 
 def test_the_determinant_has_the_size_and_the_phase_of_the_dense_one():
     system = with_poles([*SWINGS, 2.0])
     a = system.dense()[0]
     signs, sizes = np.linalg.slogdet(POINTS[:, None, None] * np.eye(len(a)) - a)
-    assert np.exp(system.log_determinants(POINTS) - sizes) == pytest.approx(signs, abs=1e-6)
+    assert np.exp(log_determinants(system) - sizes) == pytest.approx(signs, abs=1e-6)
 
 
 @pytest.mark.parametrize(

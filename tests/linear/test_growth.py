@@ -72,4 +72,4 @@ def test_a_guess_on_the_wrong_side_of_the_axis_is_not_believed(wecc, pole, monke
 
 def test_the_sparse_determinant_is_the_dense_one(wecc):
     sign, logarithm = np.linalg.slogdet(3j * np.eye(wecc.size) - wecc.dense()[0])
-    assert np.exp(Resolvent(wecc).log_determinant(3j) - logarithm) == pytest.approx(sign, abs=1e-6)
+    assert np.exp(Resolvent(wecc).factors(3j)[0] - logarithm) == pytest.approx(sign, abs=1e-6)

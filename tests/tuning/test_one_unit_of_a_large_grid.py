@@ -33,7 +33,7 @@ def test_the_settings_and_the_verdict_are_those_of_dense_solves(raw, dyr, unit, 
     psstune.init(psstune.load_study(raw, dyr=dyr), "unit.toml", unit=unit, workers=1)
     spared, cover = [], WeakEigenvalues.cover
     monkeypatch.setattr(
-        WeakEigenvalues, "cover", lambda *given: spared.append(bool(given[0]._inherited)) or cover(*given)
+        WeakEigenvalues, "cover", lambda *given: spared.append(bool(given[0].inherited)) or cover(*given)
     )
     dense = tuned(monkeypatch, 10**6)
     assert not spared

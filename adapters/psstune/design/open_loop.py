@@ -93,7 +93,7 @@ def full_loop(mapping: ParameterMap, goal: Goal, plant: Plant) -> FullLoop:
 def studied_loop(mapping: ParameterMap, goal: Goal, plant: Plant, case: Case) -> FullLoop:
     """A large one's poles are followed from the modes of the case as given, which a run has anyway."""
     loop = full_loop(mapping, goal, plant)
-    given = AsGiven.of(case, goals.tuning_listing(goal), len(mapping.sites))
+    given = AsGiven.of(case, goals.tuning_listing(goal), mapping.generators)
     return replace(loop, relative=given.relative(plant)) if loop.region and given else loop
 
 

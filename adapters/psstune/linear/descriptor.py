@@ -22,12 +22,14 @@ class Solver(Protocol):
     def __call__(self, right_side: Any, transposed: bool = False) -> Any: ...
 
 
+class Factors(Solver, Protocol):
+    def log_determinant(self) -> complex: ...
+
+
 class Factorization(Protocol):
     """For matrices of one pattern. `factor` takes their values, and raises ArithmeticError if singular."""
 
-    def factor(self, values: Any) -> Solver: ...
-
-    def log_determinant(self, values: Any) -> complex: ...
+    def factor(self, values: Any) -> Factors: ...
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,7 @@ class Descriptor:
         """From the store, if exactly this system has been asked this before."""
         if self.store is None:
             return answer()
-        digest = hashlib.sha256(question.encode())
-        for matrix in (self.j, self.b, self.c):
-            for part in (matrix.data, matrix.indices, matrix.indptr, np.array(matrix.shape)):
-                digest.update(part.tobytes())
-        return self.store(digest.hexdigest(), answer)
+        return self.store(f"{question} {digest_of(self.j, self.b, self.c)}", answer)
 
     @property
     def size(self) -> int:
@@ -125,18 +123,6 @@ class Descriptor:
 
         return np.asarray(self.remembered(f"response at {s.tolist()}", solved)[0])
 
-    def log_determinants(self, s: Complexes) -> Complexes:
-        """Of s − a, at each s. NaN throughout if that is singular at one."""
-
-        def solved() -> Arrays:
-            resolvent = Resolvent(self)
-            try:
-                return [np.array([resolvent.log_determinant(each) for each in s])]
-            except ArithmeticError:
-                return [np.full(len(s), np.nan, complex)]
-
-        return np.asarray(self.remembered(f"determinants at {s.tolist()}", solved)[0])
-
 
 class Resolvent:
     """(s − a)⁻¹, by sparse factors of the whole descriptor."""
@@ -164,16 +150,27 @@ class Resolvent:
 
         return padded
 
-    def log_determinant(self, s: complex) -> complex:
-        """Of s − a. It raises ArithmeticError if that is singular."""
+    def factors(self, s: complex) -> tuple[complex, Solver]:
+        """The logarithm of det(s − a), and a solver for whole right sides. ArithmeticError if singular."""
         entries = self._entries.data
-        whole = self._factorization.log_determinant(entries.real + s * entries.imag)
-        return whole - self._networks_log_determinant
+        factors = self._factorization.factor(entries.real + s * entries.imag)
+        return factors.log_determinant() - self._networks_log_determinant, factors
 
     @cached_property
     def _networks_log_determinant(self) -> complex:
         network = self._entries[self._size :, self._size :]
-        return self._factorize(network).log_determinant(network.data) if network.nnz else 0j
+        return self._factorize(network).factor(network.data).log_determinant() if network.nnz else 0j
+
+
+def digest_of(*matrices: sparse.csr_array) -> str:
+    """It depends on their values alone, and not on how they are stored."""
+    digest = hashlib.sha256()
+    for matrix in (each.sorted_indices() for each in matrices):
+        matrix.eliminate_zeros()
+        for part in (matrix.indices, matrix.indptr, matrix.shape):
+            digest.update(np.asarray(part, np.int64).tobytes())
+        digest.update(matrix.data.tobytes())
+    return digest.hexdigest()
 
 
 def coupled_blocks(matrix: Any) -> list[Indices]:

@@ -37,6 +37,9 @@ class Eigensystem:
     region: Region | None = None  # if only there all eigenvalues are known
     is_complete: bool = True  # outside the band too
     cleared: tuple[Disc, ...] = WHOLE_PLANE  # where a search of its own has left nothing unknown
+    inherited: tuple[Disc, ...] = ()  # and where a relative's has, as far as the region goes
+    unmoved: tuple[complex, ...] = ()  # a relative's, which are among the values but have no pairs
+    searched_pairs: Eigenpairs | None = None  # those of `pairs` that involve the network
 
     @property
     def stable(self) -> bool | None:
@@ -121,17 +124,18 @@ def sparse_eigensystem(
                 "or too close together, to be sure of finding them all."
             )
         values = np.array(search.values, complex)
-        wider = _wider(region, np.concatenate([values, outside.values])) if with_worst else region
+        every = np.append(search.with_conjugates(), outside.values)
+        wider = _wider(region, every) if with_worst else region
         if wider == region:
             break
         region = wider
-    pairs = list(outside.pairs)
+    searched = None
     if wanted and len(chosen := np.flatnonzero(wanted(values) & region.holds(values + 1e-4))):
         right = np.column_stack([search.vectors[each] for each in chosen])
         left = np.array([search.left_vector(values[each], search.vectors[each]) for each in chosen])
-        pairs.append(_paired(np.flatnonzero(coupled), values[chosen], right, left))
-    every = np.append(search.with_conjugates(), outside.values)
-    return Eigensystem(every, pairs, region, has_rest, tuple(search.cleared))
+        searched = _paired(np.flatnonzero(coupled), values[chosen], right, left)
+    pairs, discs = [*outside.pairs, *filter(None, [searched])], (tuple(search.cleared), search.inherited)
+    return Eigensystem(every, pairs, region, has_rest, *discs, tuple(search.unmoved), searched)
 
 
 def _wider(region: Region, values: Complexes) -> Region:

@@ -7,11 +7,11 @@ those that have been found again. What remains has no pole in the region, unless
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import AAA
 
 from psstune.base.arrays import Complexes
 from psstune.linear.region import ZERO, Disc, Region
@@ -19,6 +19,7 @@ from psstune.linear.sampling import sample_frequencies
 
 # 1/s. What is slower is searched for anew, as the crowd of eigenvalues at the origin would blur the ratio.
 SLOWEST_FOLLOWED = 1.0
+UNMOVED = 1e-6  # 1/s; a mode that a change shifts by less is not solved again
 _ARC = 0.8 * SLOWEST_FOLLOWED
 _UP_THE_AXIS = [_ARC, *sample_frequencies(0.1, lowest=SLOWEST_FOLLOWED), 3e3, 1e4, 3e4, 1e5, 1e6]
 # Half of Nyquist's contour: round the origin, and up the imaginary axis.
@@ -38,6 +39,8 @@ class Relative:
     discs: tuple[Disc, ...]
     log_ratio: Complexes  # of this one's characteristic polynomial over the new one's, at each of POINTS
     also_known: tuple[Complexes, ...] = ()  # eigenvalues of the new system, outside the part that is searched
+    unmoved: tuple[complex, ...] = ()  # those of `values` that the new system is known to share
+    followed_in: Region | None = None  # if `values` were followed themselves, the discs hold only here
 
     def beside(self, values: Complexes) -> "Relative":
         return replace(self, also_known=(*self.also_known, values))
@@ -45,7 +48,16 @@ class Relative:
     def guesses(self, region: Region) -> Complexes:
         """Most modes hardly move. One of each conjugate pair."""
         near = _near(region, self.values)
-        return near[near.imag >= 0]
+        moved = Counter(near[near.imag >= 0].tolist()) - Counter(self.unmoved)
+        return np.array(list(moved.elements()), complex)
+
+    def slowest_covered(self, region: Region) -> float:
+        """In 1/s. From there outward, the discs hold for all of this region that they reach."""
+        known = self.followed_in or region
+        if region.damping_ratio > known.damping_ratio or region.outside > known.outside:
+            return math.inf
+        is_wider = region.real_part < known.real_part
+        return max(SLOWEST_FOLLOWED, is_wider * -region.real_part / max(known.damping_ratio, ZERO))
 
     def missing(self, region: Region, found: Complexes, cleared: Sequence[Disc]) -> tuple[Complexes, bool]:
         """Roughly where the new system may have more eigenvalues, and whether the region has no more.
@@ -89,6 +101,8 @@ def _without_trend(logarithm: Complexes) -> Complexes:
 
 def _telling_poles(samples: Complexes) -> Complexes | None:
     """Of a rational fit, on or above the real axis. None if the samples are too few to check it."""
+    from scipy.interpolate import AAA  # slow to load, and only large grids need it
+
     points, values = np.append(POINTS, POINTS.conj()), np.append(samples, samples.conj())
     sizes = np.abs(values)
     with warnings.catch_warnings():

@@ -102,6 +102,10 @@ def modes_of(plant: Plant, blocks: Sequence[Eigenpairs]) -> list[Mode]:
                     machine_share,
                 )
             )
+    return least_damped_first(modes)
+
+
+def least_damped_first(modes: Sequence[Mode]) -> list[Mode]:
     return sorted(modes, key=lambda mode: (mode.damping_ratio, -mode.real))
 
 

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator
 
 from psstune.base.arrays import Complexes
 from psstune.linear.descriptor import Descriptor, Resolvent, Solver
-from psstune.linear.following import SLOWEST_FOLLOWED, Relative
+from psstune.linear.following import SLOWEST_FOLLOWED, UNMOVED, Relative
 from psstune.linear.region import MOST_DAMPING, ZERO, Disc, Region
 
 # A narrow sector at the axis has small discs, which reach less far into the crowd of well-damped modes.
@@ -26,6 +26,7 @@ _ROOM = 1.05  # a disc is at least this much wider than its sector
 _TRUSTED = 0.88  # the share of a look's distance that is taken to be empty
 _LOOK_STEPS, _MOST_ROUNDS, _MOST_FOUND, _CROWD = 30, 60, 4_000, 40
 _FOLLOWED_WITHIN, _FOLLOWING_STEPS, _FOLLOWING_ROUNDS = 0.02, 6, 5  # the first is a share of the eigenvalue
+_SAME = 100 * UNMOVED
 
 
 class _UnknownPart:
@@ -60,16 +61,16 @@ class WeakEigenvalues:
         self._size, self._resolvent = system.size, Resolvent(system)
         self._rng = np.random.default_rng(0)
         self._largest = 2 * spectral_radius(system, self._rng)
-        self._discs: list[Disc] = []
-        self.cleared: list[Disc] = []  # those in which nothing is unknown
+        self.cleared: list[Disc] = []  # the discs in which a look has found nothing unknown
+        self.inherited: tuple[Disc, ...] = ()  # and those that count on a relative's word
         self.values: list[complex] = []  # without the conjugates
         self.vectors: list[Complexes] = []
-        self._followed: set[complex] = set()
-        self._inherited: tuple[Disc, ...] = ()
+        self.unmoved: list[complex] = []  # a relative's that are this system's too, and have no vector here
+        self._followed: set[complex] | None = None
+        self._inherited_from = SLOWEST_FOLLOWED
 
     def cover(self, region: Region) -> tuple[bool, bool]:
         """Whether all was found: in the band, and everywhere else."""
-        self._discs = list(self.cleared)  # so that one which failed before is tried again
         low, high = (math.tau * edge for edge in region.band_hz)
         edges = max(low, ZERO), high / math.sqrt(1 - region.damping_ratio**2)
 
@@ -90,16 +91,18 @@ class WeakEigenvalues:
 
         Only if all are accounted for do the relative's discs count, so that `cover` has little left to do.
         """
-        self._inherited = ()
-        for guess in relative.guesses(region).tolist():
-            if guess not in self._followed:
-                self._find_one(guess)
-        self._followed = set(relative.guesses(region).tolist())
+        if self._followed is None:
+            self._followed, self.unmoved = set(), list(relative.unmoved)
+        self.inherited, self._inherited_from = (), relative.slowest_covered(region)
+        guesses = [each for each in relative.guesses(region).tolist() if each not in self._followed]
+        self._followed.update(guesses)
+        for guess in guesses:
+            self._find_one(guess)
         for _ in range(_FOLLOWING_ROUNDS):
             suspects, is_complete = relative.missing(region, self.with_conjugates(), self.cleared)
             unseen = [each for each in suspects.tolist() if not self._is_cleared(each)]
             if not unseen:
-                self._inherited = relative.discs if is_complete else ()
+                self.inherited = relative.discs if is_complete else ()
                 return
             for guess in unseen:
                 centre = guess + 1e-4j * abs(guess)
@@ -111,11 +114,13 @@ class WeakEigenvalues:
     def _find_one(self, guess: complex) -> None:
         """The nearest eigenvalue that is not yet known, if it is much nearer than the next."""
         centre, reach = guess + 1e-4j * abs(guess), _FOLLOWED_WITHIN * abs(guess)
-        rest = self._unknown_part(self._resolvent.at(centre), centre, reach)
-        self._keep(*rest.eigenpairs(*self._arpack(rest, 1, _FOLLOWING_STEPS, 1e-10, 3)))
+        solve, unmoved = self._resolvent.at(centre), math.inf
+        while len(self.unmoved) < unmoved:  # an unmoved one may be nearer, and is found first
+            rest, unmoved = self._unknown_part(solve, centre, reach), len(self.unmoved)
+            self._keep(*rest.eigenpairs(*self._arpack(rest, 1, _FOLLOWING_STEPS, 1e-10, 3)))
 
     def with_conjugates(self) -> Complexes:
-        values = np.array(self.values, complex)
+        values = np.array([*self.values, *self.unmoved], complex)
         return np.append(values, values[values.imag > 0].conj())
 
     def find_near(self, target: complex) -> None:
@@ -128,12 +133,12 @@ class WeakEigenvalues:
 
     def _sweep(self, first: float, last: Callable[[float], float], frontier: float, end: float) -> bool:
         """Cover the sector between two angles, outward from the frontier."""
-        stride, is_clear = 1.0, True
+        stride, is_clear, discs = 1.0, True, list(self.cleared)
         while True:
             angles = (first, last(frontier))
-            own = [span for disc in self._discs if (span := _span(*disc, angles))]
-            inherited = [span for disc in self._inherited if (span := _span(*disc, angles))]
-            spans = sorted(own + [(max(start, SLOWEST_FOLLOWED), stop) for start, stop in inherited])
+            own = [span for disc in discs if (span := _span(*disc, angles))]
+            inherited = [span for disc in self.inherited if (span := _span(*disc, angles))]
+            spans = sorted(own + [(max(start, self._inherited_from), stop) for start, stop in inherited])
             for start, stop in spans:
                 frontier = max(frontier, stop) if start <= frontier else frontier
             if frontier >= end:
@@ -145,7 +150,7 @@ class WeakEigenvalues:
             centre = cmath.rect(radius, first + half)
             empty = self._clear(centre, least * radius)
             is_clear &= empty >= least * radius
-            self._discs.append((centre, max(empty, least * radius)))
+            discs.append((centre, max(empty, least * radius)))  # even one that failed, so as to go on
             self.cleared.append((centre, empty))
             stride = _stride(min(max(empty / radius, least), _TRUSTED), half)
 
@@ -186,6 +191,9 @@ class WeakEigenvalues:
                 value = complex(value.real)
             # The centres are above the real axis, so a conjugate below it is never the nearer one.
             if value.imag >= 0:
+                twin = min(self.unmoved, key=lambda each: abs(each - value), default=math.inf)
+                if abs(twin - value) < _SAME:
+                    self.unmoved.remove(twin)
                 self.values.append(value)
                 self.vectors.append(vector / np.linalg.norm(vector))
 

@@ -52,7 +52,7 @@ def _confirmed_doubts(resolvent: Resolvent, guesses: Complexes, exact: Complexes
         nearest = mirrored[waiting[guesses.real[waiting].argmax()]]
         s = 1j * (nearest.imag - nearest.real)  # a little aside, as an exact eigenvalue may be zero
         try:
-            mismatch = abs(np.expm1(resolvent.log_determinant(s) - np.log(s - every).sum()))
+            mismatch = abs(np.expm1(resolvent.factors(s)[0] - np.log(s - every).sum()))
         except ArithmeticError:
             return None
         if not mismatch < _AGREES:

@@ -114,7 +114,7 @@ def _confirm(
 ) -> _Confirmed:
     """A scenario that `is_studied` has had its open loop solved, for the search."""
     listed, tuned = goals.tuning_listing(goal), with_settings(case, mapping.settings(_NO_VECTOR))
-    andes = both_ways(listed, tuned, AsGiven.of(case, listed, len(mapping.sites)) if is_studied else None)
+    andes = both_ways(listed, tuned, AsGiven.of(case, listed, mapping.generators) if is_studied else None)
     as_given = case_spectrum(listed, case).modes if goal.modes == "own" else ()
     plant = open_plant(mapping, case)
     observed = observations(goal, mapping, plant)

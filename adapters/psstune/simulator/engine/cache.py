@@ -2,9 +2,11 @@
 
 import contextlib
 import hashlib
+import json
 import os
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -50,6 +52,27 @@ def store(kind: str, key: str, data: bytes) -> None:
         folder().mkdir(mode=0o700, parents=True, exist_ok=True)
         write_atomically(path, _checksum(key, data) + data)
         _trim(path.parent)
+
+
+def load_record(kind: str, key: str) -> Any:
+    """As `store_record` was given it, with lists for arrays and tuples."""
+    stored = load(kind, key)
+    return stored and _parsed(stored)
+
+
+def store_record(kind: str, key: str, record: Any) -> Any:
+    """It gives the record back as `load_record` will."""
+    store(kind, key, stored := json.dumps(record, default=_as_json).encode())
+    return _parsed(stored)
+
+
+def _as_json(value: Any) -> Any:
+    """A complex number goes under the empty key, which no generator has."""
+    return {"": [value.real, value.imag]} if isinstance(value, complex) else value.tolist()
+
+
+def _parsed(stored: bytes) -> Any:
+    return json.loads(stored, object_hook=lambda each: complex(*each[""]) if "" in each else each)
 
 
 def _path(kind: str, key: str) -> Path:

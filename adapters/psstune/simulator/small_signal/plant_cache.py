@@ -25,7 +25,7 @@ from psstune.simulator.small_signal.klu import Klu
 from psstune.simulator.small_signal.linearize import Linearizer
 from psstune.simulator.small_signal.other_plants import OtherPlant, other_plants
 
-_CODE_VERSION = cache.code_version("simulator", "linear")
+CODE_VERSION = cache.code_version("simulator", "linear")
 _CSR = ("data", "indices", "indptr")
 
 
@@ -45,7 +45,7 @@ def case_key(case: Case) -> str:
             [unit.label for unit in case.generators],
         ]
     )
-    return f"{hashlib.sha256(stream.getvalue()).hexdigest()} {_CODE_VERSION}"
+    return f"{hashlib.sha256(stream.getvalue()).hexdigest()} {CODE_VERSION}"
 
 
 def linearize_cached(case: Case) -> Plant:
@@ -120,7 +120,7 @@ def _unpacked(stored: bytes) -> Plant:
 
 def _stored_answer(key: str, answer: Callable[[], Arrays]) -> Arrays:
     """A large grid's frequency responses and poles, which a second run with other limits needs again."""
-    key = f"{key} {_CODE_VERSION}"
+    key = f"{key} {CODE_VERSION}"
     if (stored := cache.load("answers", key)) is None:
         np.savez(stream := io.BytesIO(), *answer(), allow_pickle=False)
         cache.store("answers", key, stored := stream.getvalue())

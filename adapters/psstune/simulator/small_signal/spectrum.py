@@ -1,9 +1,8 @@
 """The modes of one case: all in the band, or on a large grid the weak ones."""
 
-import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from psstune.base.errors import InputError
 from psstune.linear.eigen import (
     LISTED_IN_FULL,
     SPARSE_PAYS,
+    Eigensystem,
     damping_ratios,
     dense_eigensystem,
     in_band,
@@ -20,11 +20,13 @@ from psstune.linear.eigen import (
     sparse_eigensystem,
 )
 from psstune.linear.following import POINTS, Relative
-from psstune.linear.modes import Mode, modes_of
+from psstune.linear.modes import Mode, least_damped_first, modes_of
 from psstune.linear.plant import Plant
 from psstune.linear.region import MOST_DAMPING, Disc, Region
+from psstune.linear.tearing import Torn
 from psstune.simulator.engine import cache
 from psstune.simulator.grid.case import Case
+from psstune.simulator.small_signal.earlier_settings import Earlier
 from psstune.simulator.small_signal.plant_cache import case_key, linearize_cached
 
 DENSE_LIMIT = 10_000  # states
@@ -60,15 +62,19 @@ class AsGiven:
 
     case: Case
     listing: Listing
+    generators: Sequence[str]  # whose stabilizers differ
 
     @classmethod
-    def of(cls, case: Case, listing: Listing, changed_units: int) -> "AsGiven | None":
-        return cls(case, listing) if changed_units <= _MOST_CHANGED_UNITS else None
+    def of(cls, case: Case, listing: Listing, generators: Sequence[str]) -> "AsGiven | None":
+        return cls(case, listing, generators) if len(generators) <= _MOST_CHANGED_UNITS else None
+
+    def torn(self, plant: Plant) -> Torn:
+        return Torn(plant.system, np.isin(np.array(plant.owners)[plant.owner], self.generators))
 
     def relative(self, changed: Plant) -> Relative:
         known, plant = case_spectrum(self.listing, self.case), linearize_cached(self.case)
-        log_ratio = plant.system.log_determinants(POINTS) - changed.system.log_determinants(POINTS)
-        return Relative(known.eigenvalues, known._cleared, log_ratio)
+        old, new = (self.torn(each).log_determinants(POINTS) for each in (plant, changed))
+        return Relative(known.eigenvalues, known._cleared, old - new)
 
 
 def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | None = None) -> Spectrum:
@@ -88,12 +94,16 @@ def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | None = None) ->
     def wanted(values: Complexes) -> Mask:
         return in_range(values) & (damping_ratios(values) < (np.inf if below is None else below))
 
-    if is_sparse:
-        relative = given.relative(plant) if given else None
-        found = sparse_eigensystem(system, region, wanted, below is None, relative)
+    if is_sparse and given:
+        found, modes = _followed(plant, listing, given, partial(sparse_eigensystem, system, region, wanted))
     else:
-        found = dense_eigensystem(system.dense()[0], wanted)
-    modes, warnings = modes_of(plant, found.pairs), list(plant.warnings)
+        found = (
+            sparse_eigensystem(system, region, wanted, below is None)
+            if is_sparse
+            else dense_eigensystem(system.dense()[0], wanted)
+        )
+        modes = modes_of(plant, found.pairs)
+    warnings = list(plant.warnings)
     if found.region and below is None:
         below = found.region.damping_ratio
         modes = [mode for mode in modes if found.region.holds(np.array([mode.eigenvalue]))[0]]
@@ -108,6 +118,21 @@ def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | None = None) ->
             "Not every eigenvalue outside the band could be accounted for, so stability is not shown."
         )
     return Spectrum(tuple(modes), found.values, tuple(warnings), found.stable, below, _cleared=found.cleared)
+
+
+def _followed(
+    plant: Plant, listing: Listing, given: AsGiven, solve: Callable[[bool, Relative], Eigensystem]
+) -> tuple[Eigensystem, list[Mode]]:
+    """From the same grid with earlier settings of these units, or else from the case as given."""
+    torn = given.torn(plant)
+    earlier = Earlier.load(key := f"{torn.key} {plant.owners} {listing}")
+    found = solve(listing.below is None, earlier.relative(torn) if earlier else given.relative(plant))
+    modes = modes_of(plant, found.pairs)
+    if earlier:
+        return found, least_damped_first([*modes, *earlier.modes_at(found.unmoved)])
+    if found.is_complete:
+        Earlier.of(torn, found, modes).store(key)
+    return found, modes
 
 
 def _unstable(plant: Plant, value: complex) -> str:
@@ -130,10 +155,8 @@ def kept_spectrum(
     if plant.system.size <= SPARSE_PAYS:
         return spectrum_of(plant, listing)
     key = f"{plant_key()} {listing} {bool(given)}"
-    if (stored := cache.load("spectra", key)) is None:
-        text = json.dumps(asdict(spectrum_of(plant, listing, given)), default=_as_json)
-        cache.store("spectra", key, stored := text.encode())
-    parts = json.loads(stored, object_hook=lambda each: complex(*each[""]) if "" in each else each)
+    parts = cache.load_record("spectra", key)
+    parts = parts or cache.store_record("spectra", key, asdict(spectrum_of(plant, listing, given)))
     modes, eigenvalues = (
         tuple(Mode(**each) for each in parts["modes"]),
         np.array(parts["eigenvalues"], complex),
@@ -141,8 +164,3 @@ def kept_spectrum(
     cleared = tuple((centre, radius) for centre, radius in parts["_cleared"])
     figures = tuple(parts["warnings"]), parts["stable"], parts["listed_below"]
     return Spectrum(modes, eigenvalues, *figures, _cleared=cleared)
-
-
-def _as_json(value: Any) -> Any:
-    """A complex number goes under the empty key, which no generator has."""
-    return {"": [value.real, value.imag]} if isinstance(value, complex) else value.tolist()
