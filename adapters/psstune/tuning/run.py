@@ -108,7 +108,7 @@ class Run:
         formulation, earlier = self.formulation, self._rounds[-1][1] if self._rounds else None
         caps: Mapping[str, Cap] = {}
         if formulation.goal.prefer == "phase":
-            design, best, caps = self._phase_first(earlier)
+            design, best, caps = self._phase_first(earlier, min(effort, SHORT))
         elif self._is_restrained and (as_found := as_found_if_enough(formulation)):
             design = best = as_found
         else:
@@ -127,20 +127,25 @@ class Run:
         searched = {name: modes.values[modes.scenario == at] for at, name in enumerate(names)}
         return Outcome(design, best, searched, caps)
 
-    def _phase_first(self, earlier: Outcome | None) -> tuple[Candidate, Candidate, Mapping[str, Cap]]:
+    def _phase_first(
+        self, earlier: Outcome | None, effort: float
+    ) -> tuple[Candidate, Candidate, Mapping[str, Cap]]:
         """No ceiling is worth an unstable grid, where an existing device is above it already."""
         formulation = self.formulation
         first = phase_first(formulation, self._workers)
-        design, best = self._together(first.design, earlier)
-        may_ease = present_excess(formulation.limits, formulation.mapping).any()
-        if may_ease and not formulation.allows_present_excess and formulation.least_damping(design) < 0:
+        design, best = self._together(first.design, earlier, effort)
+        is_unstable = not formulation.allows_present_excess and formulation.least_damping(design) < 0
+        if is_unstable and present_excess(formulation.limits, formulation.mapping).any():
             formulation.allow_present_excess(True)
-            if formulation.least_damping((eased := self._phase_first(None))[0]) > 0:
+            eased = self._phase_first(None, SHORT)
+            if formulation.least_damping(eased[0]) > 0:
                 return eased
             formulation.allow_present_excess(False)
         return design, best, first.caps_for(design)
 
-    def _together(self, first: Candidate, earlier: Outcome | None) -> tuple[Candidate, Candidate]:
+    def _together(
+        self, first: Candidate, earlier: Outcome | None, effort: float
+    ) -> tuple[Candidate, Candidate]:
         """As near to each unit's own design as the goal allows; and the best that was seen on the way.
 
         The gains move first. Then the stages may too, and last the units that were to be left alone.
@@ -159,14 +164,14 @@ class Run:
         for each in tries:
             is_of_gains = each.mapping is gains
             start = (earlier.best if earlier and not is_of_gains else best).in_terms_of(each)
-            found = self._best_damping(
-                each.mapping, start, SHORT, _one_descent(gains) if is_of_gains else None
-            )
+            most = _one_descent(gains) if is_of_gains else None
+            found = self._best_damping(each.mapping, start, SHORT if is_of_gains else effort, most)
             if self._meets_goal(found):
                 return self._nearest(each, found), found
             if not left or each is not tries[-1] or self._is_clearly_better(found, best):
                 best, nearest_to = found, each
-        return self._nearest(nearest_to, self._with_others_lifted(best)), best
+        lifted = self._with_others_lifted(best, _one_descent(best.mapping))
+        return self._nearest(nearest_to, lifted), best
 
     def _meets_goal(self, design: Candidate) -> bool:
         return self.formulation.problem(design.mapping).score(design.vector).goal_met
@@ -214,13 +219,13 @@ class Run:
             loop.modes.may_stall(goal) for loop in self.formulation.loops
         )
 
-    def _with_others_lifted(self, best: Candidate) -> Candidate:
+    def _with_others_lifted(self, best: Candidate, most: int | None = None) -> Candidate:
         """The margin heeds only the weakest mode. Where that stalls, the rest still deserve the target."""
         score = self.formulation.problem(best.mapping).score(best.vector)
         if not self._may_stall or score.goal_met or not score.acceptable:
             return best
         problem, label = self.formulation.lifting(best, GIVE / 4), "Improving the other modes"
         vector = self._searcher.search(
-            label, problem, best.mapping, best.vector, SHORT, False, not self._is_restrained
+            label, problem, best.mapping, best.vector, SHORT, False, not self._is_restrained, most
         )
         return Candidate(best.mapping, vector) if problem.score(vector).acceptable else best
