@@ -90,7 +90,10 @@ def test_max_harm_binds_where_a_unit_damps_its_own_mode_at_anothers_cost():
     ]
     assert 0 < harms[0] <= 0.0002
     assert 0 < harms[1] <= 0.0005
-    assert loose.worst["damping_ratio"] > tight.worst["damping_ratio"]
+    gained = loose.worst["damping_ratio"] - tight.worst["damping_ratio"]
+    (said,) = [each.worth for each in loose.ceiling.remedies if each.key == "max_harm"]
+    assert gained > 0
+    assert said == pytest.approx(gained / (harms[1] - harms[0]) * 0.002, rel=0.2)
 
 
 def test_nothing_is_named_where_the_damping_has_its_own_peak_or_restraint_ends_the_search():

@@ -15,12 +15,11 @@ from psstune.base.output import Record
 from psstune.design import goal as goals
 from psstune.design.devices import ROOM
 from psstune.design.formulation import Candidate, Formulation
-from psstune.design.limits.base import NONE
+from psstune.design.limits.base import MODEST_EASING, NONE
 from psstune.design.problem import trial_of
 from psstune.design.trial import Trial
+from psstune.optimizers.quadratic_step import CUSHION
 from psstune.optimizers.scaling import RatioScale
-
-_EASING = 0.2  # of a reading, or of a bound's logarithm
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,9 @@ class Binding:
         return f"{f'unit {self.generator}' if self.generator else 'the goal'}'s {self.key} of {value}"
 
 
+_Touched = tuple[Binding, Floats, float]  # with its slopes, and a modest easing of its reading
+
+
 def limited_by(formulation: Formulation, best: Candidate) -> list[Binding]:
     """The most telling first."""
     mapping, trial = best.mapping, trial_of(formulation.problem(best.mapping), best.vector)
@@ -51,16 +53,18 @@ def limited_by(formulation: Formulation, best: Candidate) -> list[Binding]:
         return []
     scale = RatioScale(mapping.lower, mapping.upper)
     columns = (
-        np.vstack([weakest, *(row for _, row in touched)]) * scale.stretch(scale.to_point(best.vector))
+        np.vstack([weakest, *(row for _, row, _ in touched)]) * scale.stretch(scale.to_point(best.vector))
     ).T
     is_mode = np.arange(columns.shape[1]) < len(weakest)
     # The modes' weights add up to 1. A little ridge keeps two opposed limits from both growing large.
     system = np.vstack([columns, 100.0 * is_mode, 1e-3 * np.eye(len(is_mode))[~is_mode]])
     weights = nnls(system, 100.0 * (np.arange(len(system)) == len(columns)), maxiter=100 * len(is_mode))[0]
     found: dict[tuple[str, str | None], Binding] = {}
-    for weight, (each, _) in sorted(zip(weights[~is_mode], touched, strict=True), key=lambda pair: -pair[0]):
+    for weight, (each, _, easing) in sorted(
+        zip(weights[~is_mode], touched, strict=True), key=lambda pair: -pair[0]
+    ):
         known = found.get((each.key, each.generator), each)
-        found[each.key, each.generator] = replace(known, worth=known.worth + _EASING * float(weight))
+        found[each.key, each.generator] = replace(known, worth=known.worth + easing * float(weight))
     telling = [each for each in found.values() if each.worth > goals.GIVE / 20]
     return sorted(telling, key=lambda each: -each.worth)
 
@@ -78,23 +82,25 @@ def _weakest_slopes(trial: Trial) -> Floats:
     )
 
 
-def _limits_touched(formulation: Formulation, trial: Trial) -> Iterator[tuple[Binding, Floats]]:
+def _limits_touched(formulation: Formulation, trial: Trial) -> Iterator[_Touched]:
     for limit in formulation.rules.limits:
         readings = limit.read(trial)
-        rows = np.flatnonzero(limit.values(readings) < 2 * ROOM)
+        easings = limit.modest_easings(readings)
+        rows = np.flatnonzero(limit.values(readings) < np.maximum(easings / 10, 2 * CUSHION))
         for row, slopes in zip(rows, readings.slopes(rows) @ trial.mapping.selection, strict=True):
             site = None if readings.sites[row] == NONE else trial.mapping.sites[readings.sites[row]]
             scenario = (
                 None if readings.scenarios[row] == NONE else trial.scenarios[readings.scenarios[row]].name
             )
-            yield Binding(limit.KEY, site.generator if site else None, scenario, limit.setting(site)), slopes
+            binding = Binding(limit.KEY, site.generator if site else None, scenario, limit.setting(site))
+            yield binding, slopes, float(easings[row])
 
 
-def _bounds_touched(trial: Trial) -> Iterator[tuple[Binding, Floats]]:
+def _bounds_touched(trial: Trial) -> Iterator[_Touched]:
     mapping, scale = trial.mapping, RatioScale(trial.mapping.lower, trial.mapping.upper)
     point = scale.to_point(trial.vector)
     inward = np.eye(len(point)) / scale.stretch(point)
     for (group, name), entry in mapping.entries.items():
         for bounds, edges, sign in ((mapping.lower, scale.lower, 1), (mapping.upper, scale.upper, -1)):
             if abs(point[entry] - edges[entry]) < ROOM:
-                yield Binding(name, group, None, float(bounds[entry])), sign * inward[entry]
+                yield Binding(name, group, None, float(bounds[entry])), sign * inward[entry], MODEST_EASING

@@ -114,7 +114,10 @@ def ceiling(formulation: Formulation, outcome: Outcome, verdict: Verdict, stoppe
         best, written = (formulation.least_damping(each) for each in (outcome.best, outcome.design))
         reachable += max(best - written, 0)
     needed = float(goals.needed_shift(goal, np.array([mode.eigenvalue]))[0]) / abs(mode.eigenvalue)
-    remedies = [Remedy(f"easing {each.words()}", each.key, each.generator, each.worth) for each in bindings]
+    remedies = [
+        Remedy(f"easing {each.words()}", each.key, each.generator, min(each.worth, needed))
+        for each in bindings
+    ]
     for unit in _better_sites(mode, tuned):
         worth = min(_USUAL_GAIN * mode.residues[unit] / abs(mode.eigenvalue), needed)
         remedies.append(Remedy(f"a stabilizer at generator {unit}", None, unit, worth))

@@ -17,6 +17,7 @@ from psstune.linear.plant import Plant
 from psstune.study.schema import Goal
 
 NONE = -1  # the site of a reading on the whole grid, or the scenario of one on a device alone
+MODEST_EASING = 0.2  # of a reading, or of a bound's logarithm
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Readings:
     """How one trial stands against one limit.
 
     A value is zero or more where the limit holds. Values are about the logarithm of a ratio, so that a step
-    weighs all limits alike, and 0.2 more is a modest easing of any.
+    weighs all limits alike.
     """
 
     values: Floats
@@ -33,6 +34,7 @@ class Readings:
     scenarios: Indices
     slopes: Callable[[Indices], Floats]  # of the chosen readings, by every value of the stabilizers
     anchors: Complexes | None = None  # the eigenvalue or frequency, which tells like readings apart
+    magnified: Floats | float = 1.0  # the factor that each value has on it
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,10 @@ class Limit(ABC):
     def setting(self, site: Site | None) -> float | tuple[float, float]:
         """The limit, as the study gives it."""
         return site.limit(self.goal, self.KEY) if site else float(getattr(self.goal, self.KEY))
+
+    def modest_easings(self, readings: Readings) -> Floats:
+        """Of each reading. A verdict says how much damping that would bring."""
+        return np.full(len(readings.values), MODEST_EASING)
 
     def values(self, readings: Readings) -> Floats:
         eased = self.eased[readings.sites] if isinstance(self.eased, np.ndarray) else self.eased

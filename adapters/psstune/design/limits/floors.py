@@ -38,7 +38,7 @@ class Floors(Limit):
         room = scales * (modes.margins - floors)[targets, which]
         anchors = np.where(targets, values.conj(), values)  # which keeps a mode's two targets apart
         sites = np.full(len(which), NONE)
-        return Readings(room, damping_ratios(values), sites, modes.scenario[which], slopes, anchors)
+        return Readings(room, damping_ratios(values), sites, modes.scenario[which], slopes, anchors, scales)
 
     def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
         return f"A damping ratio falls to {check.figure:.4f} in scenario '{check.scenario}'."

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
-from psstune.base.arrays import Mask
+import numpy as np
+
+from psstune.base.arrays import Floats, Mask
 from psstune.base.errors import listing
-from psstune.design.goal import margin_of
-from psstune.design.limits.base import Check
+from psstune.design.goal import WEAK_DAMPING, margin_of
+from psstune.design.limits.base import Check, Readings
 from psstune.design.limits.floors import Floors
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
@@ -19,6 +21,11 @@ class Harm(Floors):
     @classmethod
     def applies(cls, goal: Goal, sites: Sequence[Site]) -> bool:
         return goal.modes == "own"
+
+    def modest_easings(self, readings: Readings) -> Floats:
+        """As much more harm as the default allows. A reading is a share of the target."""
+        share = Goal().max_harm / (self.goal.damping_ratio or WEAK_DAMPING)
+        return np.full(len(readings.values), share * readings.magnified)
 
     def chosen(self, trial: Trial) -> Mask:
         return trial.modes.held

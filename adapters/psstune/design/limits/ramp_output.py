@@ -13,9 +13,8 @@ class RampOutput(Ceiling):
     KEY, TITLE = "max_ramp_output_pu", "Ramp output (pu)"
 
     def figures(self, trial: Trial) -> tuple[Floats, Callable[[], Floats]]:
-        outputs, slopes = trial.mapping.largest_outputs(
-            trial.values, [power_ramp()] * len(trial.mapping.sites)
-        )
+        ramps = [power_ramp()] * len(trial.mapping.sites)
+        outputs, slopes = trial.mapping.largest_outputs(trial.values, ramps)
         return outputs, lambda: slopes
 
     def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
