@@ -154,6 +154,7 @@ def _write(
     places = {name: setup.cases.find(name) for name in result.tuned}
     most = _ROWS_FOR_ONE_UNIT if len(places) == 1 else _ROWS
     bus_names = {name: _bus_name(case, unit) for name, (case, unit) in places.items()}
+    growing = [each for each in result.warnings if UNSTABLE_OUTSIDE_THE_BAND in each][:1]
     write_page(
         path,
         "tune",
@@ -167,14 +168,11 @@ def _write(
         changes=wording.changes(result),
         left_alone=wording.left_alone(result),
         checks=check_rows(result),
-        limiting=[
-            *(result.ceiling.sentences() or ["No limit holds the damping back."]),
-            *[each for each in result.warnings if UNSTABLE_OUTSIDE_THE_BAND in each][:1],
-        ],
+        limiting=[*(result.ceiling.sentences() or ["No limit holds the damping back."]), *growing],
         unchecked=[*not_checked(result.study, bool(result.acceptance)), *_beyond_the_study(result)],
-        first_warnings=gathered(result.warnings, "all are listed further on")[
-            : max(_ON_PAGE_ONE - len(sheets) // 2, 0)
-        ],
+        first_warnings=gathered(
+            [each for each in result.warnings if each not in growing], "all are listed further on"
+        )[: max(_ON_PAGE_ONE - len(sheets) // 2, 0)],
         bus_names=bus_names,
         has_names=any(bus_names.values()),
         dyr_records={
