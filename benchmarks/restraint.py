@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import andes
-from measuring import command, header, least_damping, row, study_of, tune, variant
+from measuring import LAST_RELEASE, command, header, last_release, least_damping, row, study_of, tune, variant
 from planning import CASES
 
 from psstune.commands.init import NEW_KEYS, goal_table
@@ -22,8 +22,11 @@ _PAIRS = {
 }
 
 
-def least_gain(scratch):
-    header("Case", "Sums of peak gains, seeds 0 to 4", "Goal met", "Longest run")
+def sum_of_peak_gains(result):
+    return sum(each["peak_gain"] for each in result["stabilizers"])
+
+
+def least_gain_studies(scratch):
     for name, files, lines in (
         ("Two-area", (_TWO_AREA / "case.raw", _TWO_AREA / "case.dyr"), ("8-9:1", "7-8:1", "7-8:2")),
         ("`kundur`", _PAIRS["kundur"], ("8-9:1", "7-8:1", "6-7:1")),
@@ -34,8 +37,14 @@ def least_gain(scratch):
             f"4]\n{_LEAD_LAG}[goal]\n"
             'damping_ratio = 0.1\nguard_damping_ratio = 0.1\nprefer = "least_gain"\nphase_deg = [-30, 30]\n'
         )
-        runs = [tune(study_of(scratch, *files, rest), scratch, "--seed", seed) for seed in range(5)]
-        sums = [f"{sum(each['peak_gain'] for each in run.result['stabilizers']):,.1f}" for run in runs]
+        yield name, study_of(scratch, *files, rest)
+
+
+def least_gain(scratch):
+    header("Case", "Sums of peak gains, seeds 0 to 4", "Goal met", "Longest run")
+    for name, study in least_gain_studies(scratch):
+        runs = [tune(study, scratch, "--seed", seed) for seed in range(5)]
+        sums = [f"{sum_of_peak_gains(run.result):,.1f}" for run in runs]
         row(
             name,
             "; ".join(sums),
@@ -87,6 +96,20 @@ def first_studies(scratch, pairs=None, options=()):
             f"{min(margins):.0f} dB" if margins else "unlimited" * bool(units and units[0]["stable"]),
             ", ".join(dict.fromkeys(f"`{each['key']}`" for each in limits)),
         )
+
+
+def released_first_studies(scratch, pairs=None):
+    """The studies that the last release's `init` writes, tuned by it and by this source."""
+    header("Case", f"Damping at {LAST_RELEASE}", "Sum of peak gains", "Damping now", "Sum of peak gains")
+    released, study = last_release(scratch), scratch / "study.toml"
+    for name, (raw, dyr) in pairs or [*_PAIRS.items(), *_shared_pairs(large=False)]:
+        command("init", raw, "--dyr", dyr, "--out", study, "--overwrite", source=released)
+        cells = []
+        for source in (released, None):
+            result = tune(study, scratch, source=source).result
+            damping = f"{least_damping(result['scenarios']):.3f}, {'met' if result['goal_met'] else 'missed'}"
+            cells += [damping, f"{sum_of_peak_gains(result):,.0f}"]
+        row(f"`{name}`", *cells)
 
 
 def large_first_studies(scratch):

@@ -39,6 +39,7 @@ SECTIONS = {
     "least-gain": restraint.least_gain,
     "australia": restraint.australia,
     "first-studies": restraint.first_studies,
+    "released-first-studies": restraint.released_first_studies,
     "large-first-studies": restraint.large_first_studies,
     "tenfold": scale.tenfold,
     "records": records.million_rows,

@@ -4,6 +4,7 @@ import statistics
 
 import numpy as np
 from measuring import LAST_RELEASE, command, header, last_release, row, tune, variant
+from restraint import least_gain_studies, sum_of_peak_gains
 from scipy.optimize import differential_evolution
 
 import psstune
@@ -101,8 +102,12 @@ def against_printed(_):
         row(f"`{name}`", f"`{goal.objective}`", f"{printed:.3f}", f"{ours:.3f}")
 
 
+def _with_all_outages(scratch):
+    return variant("new-england", scratch, more="[contingencies]\nn_minus_1 = true")
+
+
 def all_outages(scratch):
-    study = variant("new-england", scratch, more="[contingencies]\nn_minus_1 = true")
+    study = _with_all_outages(scratch)
     goal = psstune.load_study(study).goal
     solved = [each for each in psstune.screen(study, "ga-j").outages if each.status == "solved"]
     printed = min(
@@ -121,14 +126,23 @@ def all_outages(scratch):
         )
 
 
-def beside_last_release(scratch):
+def _compared(scratch):
+    """Each problem's title, its study, and what gives a run's figure."""
+    for title, name, goal, _, unit in _PROBLEMS:
+        yield title, variant(name, scratch, goal), lambda result, unit=unit: f"{result['margin'] * unit:.3f}"
+    yield "Every outage: margin", _with_all_outages(scratch), lambda result: f"{result['margin']:.3f}"
+    for name, study in least_gain_studies(scratch):
+        yield f"{name}: least gain", study, lambda result: f"{sum_of_peak_gains(result):,.1f}"
+
+
+def beside_last_release(scratch, turns=2):
     header("Problem, seed 0", "Figure", f"At {LAST_RELEASE}", "Time", f"Over {LAST_RELEASE}'s")
     sources = (None, last_release(scratch))
-    for source in sources:  # so that no run pays for ANDES's code generation
-        command("check", "new-england", source=source)
-    for title, name, goal, _, unit in _PROBLEMS:
-        # In turns, and the quicker of two, so that a slow spell does not decide.
-        runs = [tune(variant(name, scratch, goal), scratch, source=source) for source in 2 * sources]
+    for title, study, figure in _compared(scratch):
+        for source in sources:  # so that no run pays for ANDES's code generation
+            command("check", study, source=source)
+        # In turns, and the quickest of each, so that a slow spell does not decide.
+        runs = [tune(study, scratch, source=source) for source in turns * sources]
         now, then = (min(runs[side::2], key=lambda run: run.seconds) for side in (0, 1))
-        figures = (f"{run.result['margin'] * unit:.3f}" for run in (now, then))
-        row(title, *figures, f"{now.seconds:.0f} s", f"{now.seconds / then.seconds:.2f}")
+        times = f"{now.seconds:.0f} s", f"{now.seconds / then.seconds:.2f}"
+        row(title, figure(now.result), figure(then.result), *times)
