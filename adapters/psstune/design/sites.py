@@ -180,9 +180,8 @@ def _with_washouts(
     fixed = usual_washouts(ends[1], inertia_s)
     if is_usual and (ends[0] < ends[1] or ends[0] == now):
         fixed = {name: device.values[name] for name in fixed}
-    return bounds | {name: (value, value) for name, value in fixed.items()}, ends if ends[0] < ends[
-        1
-    ] else None
+    tuned = ends if ends[0] < ends[1] else None
+    return bounds | {name: (value, value) for name, value in fixed.items()}, tuned
 
 
 def _site(case: Case, setting: Setting, bounds: Bounds) -> Site:

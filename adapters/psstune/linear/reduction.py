@@ -13,7 +13,7 @@ from scipy import linalg
 
 from psstune.base.arrays import Complexes, Floats
 from psstune.base.errors import PsstuneError
-from psstune.linear.eigen import damping_ratios, dual_rows, in_band
+from psstune.linear.eigen import damping_ratios, dual_rows
 from psstune.linear.loop import FullLoop, Loop
 from psstune.linear.modal_form import ModalForm
 from psstune.linear.region import Region
@@ -158,8 +158,7 @@ def least_fitted_damping(region: Region, values: Complexes) -> Floats:
     In the band it is a little inside the region, which reaches well beyond the target. Outside, the region
     ends at the guard, and no fitted pole may break that.
     """
-    inside = in_band(values.real + 1j * np.abs(values.imag), region.band_hz)
-    return np.where(inside, 0.9, 1.035) * region.least_damping(values)
+    return np.where(region.in_band(values), 0.9, 1.035) * region.least_damping(values)
 
 
 def _without_invented_poles(fit: Loop, region: Region) -> Loop:

@@ -23,12 +23,15 @@ class Region:
     outside: float = 0.0  # the same, outside it
     real_part: float = 0.0  # in the band, whatever is right of this counts too
 
+    def in_band(self, values: Complexes) -> Mask:
+        """Either of a conjugate pair."""
+        low, high = (math.tau * edge for edge in self.band_hz)
+        return (np.abs(values.imag) >= low) & (np.abs(values.imag) <= high)
+
     def least_damping(self, values: Complexes) -> Floats:
         """The region's edge at the frequency of each."""
-        low, high = (math.tau * edge for edge in self.band_hz)
-        inside = (np.abs(values.imag) >= low) & (np.abs(values.imag) <= high)
         edge = np.maximum(self.damping_ratio, -self.real_part / (np.abs(values) + ZERO))
-        return np.minimum(np.where(inside, edge, self.outside), MOST_DAMPING)
+        return np.minimum(np.where(self.in_band(values), edge, self.outside), MOST_DAMPING)
 
     def holds(self, values: Complexes) -> Mask:
         return np.asarray(-values.real < self.least_damping(values) * np.abs(values))
