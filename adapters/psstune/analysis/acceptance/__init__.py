@@ -18,9 +18,9 @@ def acceptance_tests(setup: Setup, generators: Sequence[str], workers: Workers) 
     """`setup` has the settings in. Each unit is alone on an infinite bus."""
     benches = benches_of(setup, generators, workers)
     units = [own for name in generators if (own := [each for each in benches if each.generator == name])]
-    found = workers.map(
-        run_test, (setup.study, units), list(TESTS), "Running the acceptance tests", slow=True
-    )
+    longest_first = list(reversed(TESTS))  # so that the workers end together
+    label = "Running the acceptance tests"
+    found = workers.map(run_test, (setup.study, units), longest_first, label, slow=True)[::-1]
     return [outcome for of_unit in zip(*found, strict=True) for outcome in of_unit]
 
 
