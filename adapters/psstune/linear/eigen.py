@@ -106,10 +106,12 @@ def sparse_eigensystem(
     wanted: Wanted | None = None,
     with_worst: bool = False,
     relative: Relative | None = None,
+    pairs_beyond: bool = False,
 ) -> Eigensystem:
     """`with_worst` widens the region until it holds the band's least damped mode, and its slowest.
 
-    With a relative, only what cannot be followed from it is searched for.
+    With a relative, only what cannot be followed from it is searched for. `pairs_beyond` gives the vectors of
+    what was found just outside the region too.
     """
     coupled = system.coupled()
     outside = _of_blocks(list(system.blocks_outside(coupled)), wanted or _none)
@@ -130,7 +132,9 @@ def sparse_eigensystem(
             break
         region = wider
     searched = None
-    if wanted and len(chosen := np.flatnonzero(wanted(values) & region.holds(values + 1e-4))):
+    if wanted and len(
+        chosen := np.flatnonzero(wanted(values) & (region.holds(values + 1e-4) | pairs_beyond))
+    ):
         right = np.column_stack([search.vectors[each] for each in chosen])
         left = np.array([search.left_vector(values[each], search.vectors[each]) for each in chosen])
         searched = _paired(np.flatnonzero(coupled), values[chosen], right, left)

@@ -121,12 +121,13 @@ def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | None = None) ->
 
 
 def _followed(
-    plant: Plant, listing: Listing, given: AsGiven, solve: Callable[[bool, Relative], Eigensystem]
+    plant: Plant, listing: Listing, given: AsGiven, solve: Callable[[bool, Relative, bool], Eigensystem]
 ) -> tuple[Eigensystem, list[Mode]]:
     """From the same grid with earlier settings of these units, or else from the case as given."""
     torn = given.torn(plant)
     earlier = Earlier.load(key := f"{torn.key} {plant.owners} {listing}")
-    found = solve(listing.below is None, earlier.relative(torn) if earlier else given.relative(plant))
+    relative = earlier.relative(torn) if earlier else given.relative(plant)
+    found = solve(listing.below is None, relative, earlier is None)
     modes = modes_of(plant, found.pairs)
     if earlier:
         return found, least_damped_first([*modes, *earlier.modes_at(found.unmoved)])
