@@ -87,3 +87,12 @@ def test_a_ratio_that_cannot_be_fitted_leads_to_a_whole_search():
     relative = relative_of(with_poles(SWINGS), new)
     found = sparse_eigensystem(new, REGION, relative=replace(relative, log_ratio=noise + 0j))
     assert_same(found.values, linalg.eigvals(new.dense()[0]))
+
+
+def test_a_region_that_widens_at_low_frequency_is_searched_again_only_there():
+    search = WeakEigenvalues(with_poles([*SWINGS, -0.35 + 2j]))
+    search.cover(REGION)
+    known = len(search.cleared)
+    assert search.cover(replace(REGION, real_part=-0.4)) == (True, True)
+    assert np.abs(search.with_conjugates() - (-0.35 + 2j)).min() < 1e-6
+    assert all(abs(centre) < 0.4 / REGION.damping_ratio + 1 for centre, _ in search.cleared[known:])

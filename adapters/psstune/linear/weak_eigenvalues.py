@@ -143,6 +143,8 @@ class WeakEigenvalues:
                 frontier = max(frontier, stop) if start <= frontier else frontier
             if frontier >= end:
                 return is_clear
+            if last(frontier) < angles[1]:
+                continue  # the sector has narrowed, so the discs that are known may reach further
             half = (angles[1] - first) / 2
             least = _ROOM * math.sin(half)
             gap_end = min([end, *(start for start, _ in spans if start > frontier)])
