@@ -1,25 +1,27 @@
 """`init --unit` and `tune` with sparse solves and followed modes alone, against dense solves alone."""
 
+from dataclasses import replace
 from functools import partial
 
 import pytest
 
 import psstune
-from psstune.analysis import both_ways, modal
-from psstune.design import goal
-from psstune.linear import loop
+from psstune.analysis import both_ways, modal, stabilizer_margins
+from psstune.design import goal, open_loop
+from psstune.linear import loop, reduction
 from psstune.linear.weak_eigenvalues import WeakEigenvalues
 from psstune.simulator.small_signal import spectrum
-from support import SHARED, WECC, needs_shared
+from support import KUNDUR, SHARED, WECC, needs_shared, stabilizer, study
 
 ACTIVSG500 = [next((SHARED / "psse/cases/activsg500").glob(each), None) for each in ("*.raw", "*.dyr")]
 
 
-def tuned(monkeypatch, dense_up_to):
+def tuned(monkeypatch, dense_up_to, path="unit.toml", **options):
     for module in (both_ways, loop, modal, spectrum):
         monkeypatch.setattr(module, "SPARSE_PAYS", dense_up_to)
+    monkeypatch.setattr(open_loop, "SMALL", min(dense_up_to, reduction.SMALL))
     monkeypatch.setattr(goal, "Listing", partial(spectrum.Listing, in_full_up_to=dense_up_to))
-    return psstune.tune("unit.toml", report=False, workers=1)
+    return psstune.tune(path, report=False, workers=1, **options)
 
 
 @pytest.mark.parametrize(
@@ -50,3 +52,30 @@ def test_the_settings_and_the_verdict_are_those_of_dense_solves(raw, dyr, unit, 
         weak = [mode.eigenvalue for mode in theirs.modes if mode.damping_ratio < 0.11]
         assert ours.stable == theirs.stable
         assert [mode.eigenvalue for mode in ours.modes[: len(weak)]] == pytest.approx(weak, abs=1e-3)
+
+
+def nearly_fixed():
+    keys = "K = [5, 5.1]\nT1 = 0.5\nT2 = 0.05"
+    return study(stabilizer(2, keys=keys) + "[goal]\ndamping_ratio = 0.1", *KUNDUR)
+
+
+def test_the_confirmation_fails_if_the_open_loop_is_not_andes(monkeypatch):
+    def spoiled(*given, true=open_loop.full_loop):
+        found = true(*given)
+        return replace(found, system=replace(found.system, b=1.2 * found.system.b))
+
+    assert 0 < tuned(monkeypatch, 0, nearly_fixed(), max_evaluations=3).mismatch < 1e-3
+    monkeypatch.setattr(open_loop, "full_loop", spoiled)
+    with pytest.raises(psstune.ConfirmationError):
+        tuned(monkeypatch, 0, nearly_fixed(), max_evaluations=3)
+
+
+def test_a_fit_that_does_not_give_andes_modes_does_not_give_the_gain_margin(monkeypatch):
+    def spoiled(*given):
+        true = reduction.reduced(*given)
+        return replace(true, b=1.5 * true.b)
+
+    (dense,) = tuned(monkeypatch, 10**6, nearly_fixed(), max_evaluations=3).margins.stabilizers
+    monkeypatch.setattr(stabilizer_margins, "reduced", spoiled)
+    (sparse,) = tuned(monkeypatch, 0, nearly_fixed(), max_evaluations=3).margins.stabilizers
+    assert sparse.gain_margin_db == pytest.approx(dense.gain_margin_db, abs=0.2)

@@ -21,10 +21,12 @@ from psstune.design.sites import fixed_sites
 from psstune.design.tracking import Exemptions, already_worse, classify
 from psstune.design.trial import Conditions, Trial
 from psstune.linear.closed_loop import MARGINS_LEVEL, ClosedLoop, close_loop
+from psstune.linear.controller import Controller
 from psstune.linear.eigen import is_stable
 from psstune.linear.loop import FullLoop
 from psstune.linear.margins import find_crossings
 from psstune.linear.modal_form import ModalForm
+from psstune.linear.modes import AGREEMENT, largest_mismatch
 from psstune.linear.peak_gains import PeakGains, gain_frequencies, gain_ratios
 from psstune.linear.phase import PHASE_FREQUENCIES_HZ, phase_degrees, torque_paths
 from psstune.linear.plant import Plant
@@ -38,6 +40,7 @@ from psstune.simulator.small_signal.spectrum import Spectrum
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
 
+_MERGED_EDGE = 0.02  # of damping ratio; this near to its region's edge, a fit may have merged modes
 _TORSIONAL_HZ = (8, 50)
 _MUCH_TORSIONAL_GAIN = 50  # a few times a usual gain at the swings' frequencies
 
@@ -93,6 +96,7 @@ class OutsideLoop:
     peak_gains: Floats
     saturated: Mask  # whether its exciter starts on a limit
     torque_paths: Complexes  # over the band of the phase limits
+    fit_error: float | None  # in 1/s, where the eigenvalues are ANDES's and the margins are a fit's
 
 
 def close_outside(
@@ -105,19 +109,15 @@ def close_outside(
     """`mapping` has nothing left to tune. `paths` are the torque's, if they are known already.
 
     `known` is ANDES's spectrum of the same closed loop, and the open loop as the search had it. In a large
-    grid they save a search.
+    grid they save a search, if a fit of that loop gives ANDES's modes.
     """
     andes, loop = known or (None, full_loop(mapping, goal, plant))
     controller, count = mapping.controller, len(mapping.sites)
     realization = controller.state_space(mapping.values(np.empty(0)))
+    closed, fit_error = None, None
     if andes and loop.region:
-        any_gain = np.full(len(mapping.signals), 1e6)  # the fit goes as far as a gain can be of use
-        small = reduced(loop, loop.poles(goal.band_hz)[0], any_gain, MARGINS_LEVEL)
-        closed = ClosedLoop(
-            andes.eigenvalues, controller.closed_modal_form(small, realization), andes.stable is not None
-        )
-    else:
-        closed = close_loop(controller, loop, realization, with_form=True)
+        closed, fit_error = _closed_on_a_fit(controller, loop, realization, andes)
+    closed = closed or close_loop(controller, loop, realization, with_form=True)
     assert closed.form
     exemptions = Exemptions(already_worse(goal, closed.eigenvalues))
     if len(exemptions.already_worse):  # only then does it matter how they stood without the stabilizers
@@ -140,7 +140,22 @@ def close_outside(
         runs=np.isin(mapping.generators, plant.generators),
         peak_gains=peak_gains.exact(controller, mapping.values(np.empty(0))),
         torque_paths=Phase.observe(goal, mapping, plant) if paths is None else paths,
+        fit_error=fit_error,
     )
+
+
+def _closed_on_a_fit(
+    controller: Controller, loop: FullLoop, realization: tuple[Floats, Floats], andes: Spectrum
+) -> tuple[ClosedLoop, float] | tuple[None, None]:
+    """And how far the fit's weak modes are from ANDES's. Nothing, if that is too far to trust its margins."""
+    band_hz, any_gain = loop.weak_region.band_hz, np.full(loop.system.c.shape[0], 1e6)
+    small = reduced(loop, loop.poles(band_hz)[0], any_gain, MARGINS_LEVEL)
+    form = controller.closed_modal_form(small, realization)
+    exactly_kept = loop.weak_region.widened(-_MERGED_EDGE)
+    error = largest_mismatch(np.append(form.poles, small.fixed), andes.eigenvalues, band_hz, exactly_kept)
+    if not error <= AGREEMENT:
+        return None, None
+    return ClosedLoop(andes.eigenvalues, form, andes.stable is not None), error
 
 
 def _outside(mapping: ParameterMap, goal: Goal, case: Case) -> OutsideLoop:

@@ -15,6 +15,7 @@ from psstune.linear.eigen import Eigenpairs, damping_ratios, in_band
 from psstune.linear.plant import Plant
 from psstune.linear.region import Region
 
+AGREEMENT, FITTED_AGREEMENT = 1e-3, 3e-2  # 1/s, between a model's eigenvalues and the true ones
 _MAIN_SHARE, _MAJORITY = 0.3, 0.5
 _MOST_NAMED = 5
 _MOST_KEPT, _OPPOSING = 12, 3

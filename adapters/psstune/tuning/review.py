@@ -16,14 +16,13 @@ from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import OpenLoop, SmallLoop, open_loop
 from psstune.design.setup import Setup
 from psstune.linear.eigen import damping_ratios, in_band, polished
-from psstune.linear.modes import largest_mismatch
+from psstune.linear.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
 from psstune.linear.reduction import least_fitted_damping
 from psstune.optimizers.interface import Score
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.study.schema import Goal, Scenario
 
-AGREEMENT, FITTED_AGREEMENT = 1e-3, 3e-2  # 1/s, between a model's eigenvalues and the true ones
 _FOLLOWED = 4e-4  # of a large grid's mode: the error in its damping ratio that a search allows for
 _MOST_AT_ONCE = 4  # outages, as each one slows the search
 _SAME_MODE = 0.03  # as a share of the eigenvalue

@@ -29,14 +29,14 @@ from psstune.design.setup import Setup
 from psstune.design.trial import Conditions, Trial
 from psstune.linear.closed_loop import ClosedLoop
 from psstune.linear.eigen import damping_ratios
-from psstune.linear.modes import Mode, largest_mismatch
+from psstune.linear.modes import AGREEMENT, FITTED_AGREEMENT, Mode, largest_mismatch
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.stabilizers import with_settings
 from psstune.simulator.small_signal.spectrum import AsGiven, Spectrum, case_spectrum
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
-from psstune.tuning.review import AGREEMENT, FITTED_AGREEMENT, model_mismatch
+from psstune.tuning.review import model_mismatch
 from psstune.tuning.run import Outcome
 
 _NO_VECTOR = np.empty(0)
@@ -288,7 +288,7 @@ def _outages(
 def _agreement(
     formulation: Formulation, found: Sequence[tuple[Scenario, _Confirmed]], searched: Mapping[str, Complexes]
 ) -> tuple[float, list[str]]:
-    """Holds two models against ANDES: the one that the search scored, and the full one behind the margins.
+    """Holds two models against ANDES: the one that the search scored, and the one behind the margins.
 
     A fitted model that strays only makes the settings less good than they could be, so it gets a warning.
     """
@@ -301,7 +301,8 @@ def _agreement(
     for scenario, each in found:
         name, true = scenario.name, each.andes.eigenvalues
         region = goals.weak_region(goal) if each.outside.region or each.andes.listed_below else None
-        exact = largest_mismatch(each.outside.eigenvalues, true, goal.band_hz, region)
+        if (exact := each.outside.fit_error) is None:
+            exact = largest_mismatch(each.outside.eigenvalues, true, goal.band_hz, region)
         scored = model_mismatch(goal, searched[name], true, name in fitted) if name in searched else 0.0
         if not (mismatch := exact if name in fitted else max(exact, scored)) <= AGREEMENT:
             raise ConfirmationError(
