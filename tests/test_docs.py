@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import psstune
+from psstune.design.limits.ramp_output import RampOutput
 from psstune.optimizers.catalog import OPTIMIZERS, build_optimizer
 from psstune.simulator.models import DYR_MODELS
 from support import KUNDUR, ROOT, cli, eigenvalues, finish, start
@@ -116,8 +117,10 @@ def test_the_table_of_models_is_the_declarations():
     )
 
 
-def test_the_example_declaration_is_the_real_one():
-    assert blocks("architecture.md", "python")[0] in inspect.getsource(DYR_MODELS["EXST1"])
+def test_the_example_limit_and_declaration_are_the_real_ones():
+    limit, declaration = blocks("architecture.md", "python")
+    assert limit == inspect.getsource(RampOutput)
+    assert declaration in inspect.getsource(DYR_MODELS["EXST1"])
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -10,6 +10,7 @@ from psstune.commands.fit import FitResult
 from psstune.commands.tune import TuneResult
 from psstune.commands.validate import ValidateResult
 from psstune.design.goal import margin_of
+from psstune.design.limits import LIMITS
 from psstune.linear.modes import Mode
 from psstune.linear.pairing import paired
 from psstune.study.schema import Goal, Stabilizer
@@ -29,23 +30,12 @@ def goal_text(goal: Goal, stabilizers: Sequence[Stabilizer]) -> str:
     targets = [f"damping ratio ≥ {goal.damping_ratio:g}"] if goal.damping_ratio else []
     targets += [f"real part ≤ {goal.real_part:g} 1/s"] if goal.real_part else []
     whose = " for the tuned units' own modes, with no harm to others" * (goal.modes == "own")
-    low, high = goal.phase_band_hz
-    up_to = "Hz to past each unit's own modes" if high == "own" else f"to {format(high, 'g')} Hz"
     parts = [
         f"{' and '.join(targets)} from {goal.band_hz[0]:g} to {goal.band_hz[1]:g} Hz{whose}",
-        goal.gain_margin_db and f"gain margin ≥ {goal.gain_margin_db:g} dB",
-        goal.max_high_frequency_gain and f"high-frequency gain ≤ {goal.max_high_frequency_gain:g}",
-        *(
-            f"high-frequency gain ≤ {each.max_high_frequency_gain:g} at generator {listing(each.generators)}"
-            for each in stabilizers
-            if each.max_high_frequency_gain
-        ),
-        goal.max_ramp_output_pu and f"ramp output ≤ {goal.max_ramp_output_pu:g} pu",
-        goal.max_frequency_output_pu and f"frequency output ≤ {goal.max_frequency_output_pu:g} pu",
-        goal.phase_deg and f"phase {goal.phase_deg[0]:g}° to {goal.phase_deg[1]:g}° from {low:g} {up_to}",
+        *(each for kind in LIMITS for each in kind.demands(goal, stabilizers)),
         _PREFERENCES[goal.prefer],
     ]
-    return "; ".join(part for part in parts if isinstance(part, str) and part)
+    return "; ".join(filter(None, parts))
 
 
 def stability(scenario: ScenarioModes) -> str:

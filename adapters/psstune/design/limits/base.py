@@ -9,12 +9,13 @@ from typing import ClassVar
 import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Indices
+from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.design.mapping import ParameterMap
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
 from psstune.linear.plant import Plant
-from psstune.study.schema import Goal
+from psstune.study.schema import Goal, Stabilizer
 
 NONE = -1  # the site of a reading on the whole grid, or the scenario of one on a device alone
 MODEST_EASING = 0.2  # of a reading, or of a bound's logarithm
@@ -69,6 +70,7 @@ class Check:
 class Limit(ABC):
     KEY: ClassVar[str]  # in the study file
     TITLE: ClassVar[str]
+    DEMAND: ClassVar[str] = ""  # in a report's sentence on the goal, with a place for the study's value
     ON_DEVICE: ClassVar[bool] = False  # it depends on one stabilizer alone, and on no eigenvalue
     NEEDS_EIGENVECTORS: ClassVar[bool] = False
 
@@ -79,6 +81,13 @@ class Limit(ABC):
     @classmethod
     def applies(cls, goal: Goal, sites: Sequence[Site]) -> bool:
         return any(math.isfinite(site.limit(goal, cls.KEY)) for site in sites)
+
+    @classmethod
+    def demands(cls, goal: Goal, tables: Sequence[Stabilizer]) -> list[str]:
+        """The goal's, and those of single tables."""
+        given = [(getattr(goal, cls.KEY), "")]
+        given += [(each.limits.get(cls.KEY), f" at generator {listing(each.generators)}") for each in tables]
+        return [cls.DEMAND.format(value) + where for value, where in given if value and cls.DEMAND]
 
     @classmethod
     def observe(cls, goal: Goal, mapping: ParameterMap, plant: Plant) -> Complexes:

@@ -11,6 +11,7 @@ from psstune.linear.slow_output import frequency_fall
 
 class FrequencyOutput(Ceiling):
     KEY, TITLE = "max_frequency_output_pu", "Frequency output (pu)"
+    DEMAND = "frequency output ≤ {:g} pu"
 
     def figures(self, trial: Trial) -> tuple[Floats, Callable[[], Floats]]:
         falls = [frequency_fall(site.inertia_s) for site in trial.mapping.sites]

@@ -16,6 +16,7 @@ _DB = 20 / math.log(10)  # for a factor of e
 
 class GainMargin(Limit):
     KEY, TITLE = "gain_margin_db", "Gain margin (dB)"
+    DEMAND = "gain margin ≥ {:g} dB"
     NEEDS_EIGENVECTORS = True
 
     def read(self, trial: Trial) -> Readings:

@@ -17,6 +17,7 @@ from psstune.study.schema import Goal
 
 class HighFrequencyGain(Ceiling):
     KEY, TITLE = "max_high_frequency_gain", "Noise: high-frequency gain"
+    DEMAND = "high-frequency gain ≤ {:g}"
 
     @classmethod
     def observe(cls, goal: Goal, mapping: ParameterMap, plant: Plant) -> Complexes:

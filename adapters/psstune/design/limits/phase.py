@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from psstune.design.trial import Trial
 from psstune.linear.phase import PHASE_FREQUENCIES_HZ, torque_paths
 from psstune.linear.plant import Plant
 from psstune.simulator.models import STABILIZER_MODELS
-from psstune.study.schema import Goal
+from psstune.study.schema import Goal, Stabilizer
 
 
 def limited_frequencies(goal: Goal, sites: Sequence[Site]) -> Floats:
@@ -31,6 +32,14 @@ class Phase(Limit):
     @classmethod
     def applies(cls, goal: Goal, sites: Sequence[Site]) -> bool:
         return goal.phase_deg is not None or goal.prefer == "phase"
+
+    @classmethod
+    def demands(cls, goal: Goal, tables: Sequence[Stabilizer]) -> list[str]:
+        low, high = goal.phase_band_hz
+        up_to = "Hz to past each unit's own modes" if high == "own" else f"to {format(high, 'g')} Hz"
+        return (
+            [f"phase {ends[0]:g}° to {ends[1]:g}° from {low:g} {up_to}"] if (ends := goal.phase_deg) else []
+        )
 
     @classmethod
     def observe(cls, goal: Goal, mapping: ParameterMap, plant: Plant) -> Complexes:
@@ -53,7 +62,16 @@ class Phase(Limit):
         return self.goal.phase_deg or (-180, 180)
 
     def checks(self, trial: Trial) -> list[Check]:
-        return super().checks(trial) if self.goal.phase_deg else []
+        """The detail of one that fails on both sides is its phase on the other."""
+        if not self.goal.phase_deg:
+            return []
+        (low, high), checks = self.goal.phase_deg, []
+        ranges = dict(zip(trial.mapping.generators, self.ranges(trial), strict=True))
+        for check in super().checks(trial):
+            least, most = ranges[check.generator or ""]
+            other = least if check.figure > high else most
+            checks.append(replace(check, detail=f"{other:+.0f}°") if least < low and most > high else check)
+        return checks
 
     def ranges(self, trial: Trial) -> Floats:
         """Each site's lowest and highest phase, in degrees. One without output has NaN."""
@@ -98,17 +116,21 @@ class Phase(Limit):
         assert site
         (low, high), stages = self.setting(site), STABILIZER_MODELS[site.template.model].stages
         leads, lags = (listing(each) for each in zip(*stages, strict=True))
+        or_more = ", or a device with another stage, such as a PSS2B" * (len(stages) < 3)
         if obstacle is None:
             remedy = "more evaluations, or looser limits on its gain"
         elif obstacle != "bounds":
             remedy = f"a higher {obstacle}, or a lower bound on its gain"
+        elif check.detail:
+            remedy = f"more lead at one frequency and less at another (wider bounds on its stages{or_more})"
         elif check.figure < low:
-            remedy = f"more lead (higher bounds on {leads}, or a device with another stage, such as a PSS2B)"
+            remedy = f"more lead (higher bounds on {leads}{or_more})"
         else:
             remedy = f"less lead (higher bounds on {lags}, or a longer washout)"
         return (
             f"The stabilizer of generator {site.generator} {'cannot meet' if obstacle else 'is outside'} "
             f"the phase limits of {low:g}° to {high:g}°: it is at {check.figure:+.0f}° "
-            f"at {abs(check.anchor) / math.tau:.2f} Hz in scenario '{check.scenario}'. "
+            f"at {abs(check.anchor) / math.tau:.2f} Hz in scenario '{check.scenario}'"
+            f"{f', and reaches {check.detail} on the other side' * bool(check.detail)}. "
             f"It needs {remedy}, or else wider limits or a narrower phase_band_hz."
         )

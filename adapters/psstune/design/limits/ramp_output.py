@@ -11,6 +11,7 @@ from psstune.linear.slow_output import power_ramp
 
 class RampOutput(Ceiling):
     KEY, TITLE = "max_ramp_output_pu", "Ramp output (pu)"
+    DEMAND = "ramp output ≤ {:g} pu"
 
     def figures(self, trial: Trial) -> tuple[Floats, Callable[[], Floats]]:
         ramps = [power_ramp()] * len(trial.mapping.sites)
