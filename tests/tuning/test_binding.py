@@ -5,7 +5,7 @@ import pytest
 
 import psstune
 from psstune.report.checks import check_rows
-from psstune.report.wording import verdict
+from psstune.report.wording import goal_text, verdict
 from support import DATA, KUNDUR, stabilizer, study
 
 UNIT = DATA / "search/higher-target-less-damping"
@@ -30,6 +30,7 @@ def test_a_target_far_out_of_reach_gives_all_that_the_limit_allows():
         {"key": "max_high_frequency_gain", "generator": "1", "scenario": None}
     ]
     assert not result.stuck_modes
+    assert "more evaluations" not in verdict(result)[1]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -133,3 +134,50 @@ def test_a_mode_that_was_below_the_guard_anyway_is_not_shown_as_meeting_it():
     (guard,) = [each for each in check_rows(result) if each.key == "guard_damping_ratio"]
     assert (guard.passed, guard.limit) == (True, "no worse than before")
     assert float(guard.figure) < 0.2
+
+
+def test_a_search_that_was_cut_short_says_so_and_a_goal_on_the_real_part_is_told_in_its_terms():
+    result = psstune.tune("new-england", max_evaluations=5, workers=1)
+    assert result.worst["real_part"] / -1 < result.worst["damping_ratio"] / 0.2  # the two targets
+    assert f"The real part stops at {result.worst['real_part']:.3f} 1/s" in verdict(result)[1]
+    assert "more evaluations may help" in verdict(result)[1]
+
+
+def test_a_sum_of_squares_is_held_back_by_the_bounds_that_keep_any_mode_from_the_target():
+    def tuned(target):
+        keys = "K = [0.1, 3]\nT1 = [0.05, 0.2]\nT2 = 0.05"
+        goal = f'[goal]\ndamping_ratio = {target}\nobjective = "squares"'
+        return psstune.tune(
+            study(stabilizer(2, 3, keys=keys) + goal, "wscc-9"), max_evaluations=60, workers=1
+        )
+
+    missed = tuned(0.3)
+    assert set(limited_by(missed)) == {(name, unit) for unit in "23" for name in ("K", "T1")}
+    assert "more evaluations" not in verdict(missed)[1]
+    assert "stops at" not in verdict(tuned(0.05))[1]
+
+
+def test_a_limit_that_no_settings_keep_must_be_eased_beyond_what_the_unit_has():
+    result = one_unit("K = 3\nT1 = [0.02, 2]\nT2 = 0.025", "phase_deg = [-60, -55]")
+    (phase,) = [each.figure for each in result.checks if each.key == "phase_deg"]
+    assert f"phase_deg of -60 to -55 beyond the {phase:.3g} that it has" in verdict(result)[1]
+
+
+@pytest.mark.parametrize(("digits", "bound"), [("", 0.01), ("digits = 3", None)])
+def test_a_shorter_lag_is_no_remedy_where_digits_forbids_it(digits, bound):
+    result = one_unit(f"K = 3\nT1 = 0.1\nT2 = [0.01, 1]\n{digits}", "")
+    assert limited_by(result) == [("T2", "1")]
+    assert [each.words for each in result.ceiling.remedies] == [f"easing unit 1's T2 of {bound}"] * bool(
+        bound
+    )
+
+
+def test_the_goal_is_told_with_the_limits_of_single_tables():
+    text = (
+        stabilizer(1, keys=GAIN + "max_ramp_output_pu = 0.01")
+        + "[goal]\ndamping_ratio = 0.1\ngain_margin_db = 6"
+    )
+    given = psstune.load_study(study(text, *KUNDUR))
+    assert goal_text(given.goal, given.stabilizer).endswith(
+        "; gain margin ≥ 6 dB; ramp output ≤ 0.01 pu at generator 1"
+    )

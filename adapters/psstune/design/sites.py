@@ -54,6 +54,7 @@ class Site:
     is_optional: bool = False
     # Where a PSS2B's washouts are tuned: the device whose fixed part is in the plant, and in `inputs`.
     probe: Setting | None = None
+    washout_key: str = "TW1"  # under which the study gives their range
     sweep: Sweep | None = None  # measured on site
     own_mode_hz: float = 0.0  # the highest, where the phase limits reach past it
 
@@ -76,6 +77,11 @@ class Site:
             tuned["KS2"] = significant(per_second * tuned["TW1"])
         template = replace(self.template, values={**self.template.values, **tuned})
         return replace(self, template=template, ranges=ranges)
+
+    def is_shortest_lag(self, name: str, bound: float) -> bool:
+        """With `digits`, no lower bound in the study takes a lag below this."""
+        is_lag = any(name == lag for _, lag in STABILIZER_MODELS[self.template.model].stages)
+        return bool(self.digits) and is_lag and bound == SHORTEST_LAG_S
 
     def phase_band_hz(self, goal: Goal) -> tuple[float, float]:
         low, high = goal.phase_band_hz
@@ -139,7 +145,7 @@ def _site_of(case: Case, generator: Generator, table: Stabilizer) -> Site:
             device = present = present_setting(case, generator)
         if STABILIZER_MODELS[device.model].rebuilds_speed:
             bounds, washouts = _with_washouts(device, bounds, inertia_of(case, generator))
-        if not present or not any(low < high for low, high in bounds.values()):
+        if not present or not any(low < high for low, high in table.bounds.values()):
             bounds = (practical_bounds(present) if present else new_bounds(NEW_PSS2B)) | bounds
         bounds = _checked(device, bounds)
         device = replace(device, values=device_values(replace(device, output_limit=table.output_limit)))
@@ -152,7 +158,8 @@ def _site_of(case: Case, generator: Generator, table: Stabilizer) -> Site:
         }
     found = _site(case, device, bounds)
     if washouts:
-        found = replace(found, ranges=found.ranges | {"TW1": washouts}, probe=found.template)
+        ranges, key = found.ranges | {"TW1": washouts}, "Tw" if "Tw" in table.bounds else "TW1"
+        found = replace(found, ranges=ranges, probe=found.template, washout_key=key)
     if present:
         fixed = found.template.values.keys() - found.ranges
         can_rest = all(present.values[name] == found.template.values[name] for name in fixed)

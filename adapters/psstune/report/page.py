@@ -168,7 +168,7 @@ def _write(
         changes=wording.changes(result),
         left_alone=wording.left_alone(result),
         checks=check_rows(result),
-        limiting=[*(result.ceiling.sentences() or ["No limit holds the damping back."]), *growing],
+        limiting=[*(result.ceiling.sentences() or [_not_limited(result)]), *growing],
         unchecked=[*not_checked(result.study, bool(result.acceptance)), *_beyond_the_study(result)],
         first_warnings=gathered(
             [each for each in result.warnings if each not in growing], "all are listed further on"
@@ -255,3 +255,11 @@ def _command(result: TuneResult) -> str:
             *budget,
         ]
     )
+
+
+def _not_limited(result: TuneResult) -> str:
+    if failed := dict.fromkeys(each.key for each in result.checks if not each.passed):
+        return f"What stands between these settings and the goal is {listing(failed)}."
+    if result.ceiling.reachable is None:
+        return "The settings were not tuned for the most damping, so no limit on that is named."
+    return "No limit holds the damping back."

@@ -4,7 +4,7 @@ At the best design, the slopes of the weakest modes are balanced by those of the
 touches. The weight that each takes in the balance, its multiplier, is what easing it would bring.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,9 +31,16 @@ class Binding:
     scenario: str | None
     setting: float | tuple[float, float]
     worth: float = 0.0  # the damping ratio that a modest easing would add, to first order
+    exceeded: float | None = None  # the figure, where no settings keep the limit
+    can_be_eased: bool = True
 
     def record(self) -> Record:
         return {"key": self.key, "generator": self.generator, "scenario": self.scenario}
+
+    def easing(self) -> str:
+        return f"easing {self.words()}" + (
+            f" beyond the {self.exceeded:.3g} that it has" if self.exceeded else ""
+        )
 
     def words(self) -> str:
         value = (
@@ -42,15 +49,20 @@ class Binding:
         return f"{f'unit {self.generator}' if self.generator else 'the goal'}'s {self.key} of {value}"
 
 
+@dataclass(frozen=True)
+class Balance:
+    bindings: Sequence[Binding] = ()  # the most telling first
+    untaken: float = 0.0  # the damping ratio that a modest step would add, with nothing eased
+
+
 _Touched = tuple[Binding, Floats, float]  # with its slopes, and a modest easing of its reading
 
 
-def limited_by(formulation: Formulation, best: Candidate) -> list[Binding]:
-    """The most telling first."""
+def limited_by(formulation: Formulation, best: Candidate) -> Balance:
     mapping, trial = best.mapping, trial_of(formulation.problem(best.mapping), best.vector)
     weakest, touched = _weakest_slopes(trial), [*_limits_touched(formulation, trial), *_bounds_touched(trial)]
-    if not len(weakest) or not touched or not len(best.vector):
-        return []
+    if not len(weakest) or not len(best.vector):
+        return Balance()
     scale = RatioScale(mapping.lower, mapping.upper)
     columns = (
         np.vstack([weakest, *(row for _, row, _ in touched)]) * scale.stretch(scale.to_point(best.vector))
@@ -66,20 +78,32 @@ def limited_by(formulation: Formulation, best: Candidate) -> list[Binding]:
         known = found.get((each.key, each.generator), each)
         found[each.key, each.generator] = replace(known, worth=known.worth + easing * float(weight))
     telling = [each for each in found.values() if each.worth > goals.GIVE / 20]
-    return sorted(telling, key=lambda each: -each.worth)
+    untaken = MODEST_EASING * float(np.linalg.norm(columns @ weights))
+    return Balance(sorted(telling, key=lambda each: -each.worth), untaken)
 
 
 def _weakest_slopes(trial: Trial) -> Floats:
-    """Of the damping ratios of the modes that decide the margin, by the vector's entries."""
+    """Of the damping ratios of the modes that decide the margin, by the vector's entries.
+
+    A sum of squares weighs all modes that miss a target, so it has one row: their weighted mean.
+    """
     goal, modes = trial.goal, trial.modes
     targeted = modes.targeted(goal)
     level = modes.margins[:, targeted].min(initial=np.inf)
-    targets, which = np.nonzero(targeted & (modes.margins <= level + 2 * ROOM * abs(level)))
-    values, changes = modes.values[which], trial.eigenvalue_slopes(which) @ trial.mapping.selection
-    is_ratio = (targets == 0) & (goal.damping_ratio is not None)
-    return np.where(
-        is_ratio[:, None], goals.damping_changes(values, changes), -changes.real / np.abs(values)[:, None]
+    adds_up = goal.objective == "squares" and level < 1  # else all squares are zero
+    targets, which = np.nonzero(
+        targeted & (modes.margins <= (1 if adds_up else level + 2 * ROOM * abs(level)))
     )
+    values, changes = modes.values[which], trial.eigenvalue_slopes(which) @ trial.mapping.selection
+    is_ratio, sizes = (targets == 0) & (goal.damping_ratio is not None), np.abs(values)
+    slopes = np.where(
+        is_ratio[:, None], goals.damping_changes(values, changes), -changes.real / sizes[:, None]
+    )
+    if not adds_up:
+        return slopes
+    per_damping = np.where(is_ratio, 1 / (goal.damping_ratio or 1), -sizes / (goal.real_part or -1))
+    pulls = goals.term_weights(goal)[targets] ** 2 * (1 - modes.margins[targets, which]) * per_damping
+    return np.asarray(pulls @ slopes / pulls.sum())[None]
 
 
 def _limits_touched(formulation: Formulation, trial: Trial) -> Iterator[_Touched]:
@@ -93,6 +117,9 @@ def _limits_touched(formulation: Formulation, trial: Trial) -> Iterator[_Touched
                 None if readings.scenarios[row] == NONE else trial.scenarios[readings.scenarios[row]].name
             )
             binding = Binding(limit.KEY, site.generator if site else None, scenario, limit.setting(site))
+            worst = np.where(readings.sites == readings.sites[row], readings.values, np.inf).argmin()
+            if limit.ON_DEVICE and readings.values[worst] < 0:
+                binding = replace(binding, exceeded=float(readings.figures[worst]))
             yield binding, slopes, float(easings[row])
 
 
@@ -103,4 +130,7 @@ def _bounds_touched(trial: Trial) -> Iterator[_Touched]:
     for (group, name), entry in mapping.entries.items():
         for bounds, edges, sign in ((mapping.lower, scale.lower, 1), (mapping.upper, scale.upper, -1)):
             if abs(point[entry] - edges[entry]) < ROOM:
-                yield Binding(name, group, None, float(bounds[entry])), sign * inward[entry], MODEST_EASING
+                site, bound = mapping.sites[mapping.generators.index(group)], float(bounds[entry])
+                key = site.washout_key if name == "TW1" else name
+                binding = Binding(key, group, None, bound, can_be_eased=not site.is_shortest_lag(name, bound))
+                yield binding, sign * inward[entry], MODEST_EASING

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from psstune.design import goal as goals
 from psstune.design.formulation import Formulation
 from psstune.design.tracking import track_modes
 from psstune.linear.modes import Mode
-from psstune.tuning.binding import Binding, limited_by
+from psstune.tuning.binding import Balance, Binding, limited_by
 from psstune.tuning.run import Outcome
 from psstune.tuning.verdict import Verdict
 
@@ -72,6 +72,8 @@ class Ceiling:
     limited_by: Sequence[Binding]
     deciding: tuple[str, Mode] | None  # the scenario and the mode, if the targets are missed
     remedies: Sequence[Remedy]  # the best first
+    real_part: float | None = None  # of the mode that decides, if it is this target that it is short of
+    is_unsettled: bool = False  # the search's budget ended while a step would still have helped
 
     def sentences(self) -> list[str]:
         if not (self.limited_by or self.deciding):
@@ -79,7 +81,11 @@ class Ceiling:
         if self.reachable is None:
             return [f"The gain is capped by {listing((each.words() for each in self.limited_by), 3)}."]
         limits = f", at {listing((each.words() for each in self.limited_by), 3)}" * bool(self.limited_by)
-        sentences = [f"Damping stops at {self.reachable:.3f}{limits}."]
+        stop = f"Damping stops at {self.reachable:.3f}"
+        if self.real_part is not None:
+            stop = f"The real part stops at {self.real_part:.3f} 1/s"
+        sentences = [f"{stop}{limits}."]
+        sentences += ["The search had not settled there, so more evaluations may help."] * self.is_unsettled
         if self.deciding:
             scenario, mode = self.deciding
             lacking = [name for name in mode.generators if name not in mode.residues]
@@ -100,29 +106,35 @@ def ceiling(formulation: Formulation, outcome: Outcome, verdict: Verdict, stoppe
     goal, tuned = formulation.goal, formulation.mapping.generators
     mode = min(verdict.targeted, key=partial(goals.margin_of, goal), default=None)
     is_missed, was_searched = verdict.margin < 1, verdict.settings == outcome.design.settings
-    if mode is None or (stopped_at_goal and not is_missed):
+    if mode is None or ((stopped_at_goal or goal.objective == "squares") and not is_missed):
         changed = {site.generator: site.group for site in verdict.mapping.sites if not site.rests}
         caps = [outcome.caps.get(changed.get(name, "")) for name in (mode.generators if mode else ())]
         return Ceiling(
             None, list(dict.fromkeys(cap.binding for cap in caps if cap and cap.costs_damping)), None, []
         )
-    bindings = limited_by(formulation, outcome.best) if was_searched else []
+    balance = limited_by(formulation, outcome.best) if was_searched else Balance()
+    values = np.array([mode.eigenvalue])
+    is_by_real_part = goal.real_part is not None and mode.real / goal.real_part == goals.margin(goal, values)
     reachable = min(each.damping_ratio for each in verdict.targeted)
+    found = Ceiling(reachable, balance.bindings, None, [], mode.real if is_by_real_part else None)
+    found = replace(found, is_unsettled=balance.untaken > goals.GIVE / 4)
     if not is_missed:
-        return Ceiling(reachable, bindings, None, [])
+        return found
     if was_searched and goal.prefer != "margin":
         best, written = (formulation.least_damping(each) for each in (outcome.best, outcome.design))
         reachable += max(best - written, 0)
-    needed = float(goals.needed_shift(goal, np.array([mode.eigenvalue]))[0]) / abs(mode.eigenvalue)
+    needed = float(goals.needed_shift(goal, values)[0]) / abs(mode.eigenvalue)
     remedies = [
-        Remedy(f"easing {each.words()}", each.key, each.generator, min(each.worth, needed))
-        for each in bindings
+        Remedy(each.easing(), each.key, each.generator, min(each.worth, needed))
+        for each in balance.bindings
+        if each.can_be_eased
     ]
     for unit in _better_sites(mode, tuned):
         worth = min(_USUAL_GAIN * mode.residues[unit] / abs(mode.eigenvalue), needed)
         remedies.append(Remedy(f"a stabilizer at generator {unit}", None, unit, worth))
     scenario = next(each.name for each in verdict.judged if mode in each.modes)
-    return Ceiling(reachable, bindings, (scenario, mode), sorted(remedies, key=lambda each: -each.worth))
+    remedies.sort(key=lambda each: -each.worth)
+    return replace(found, reachable=reachable, deciding=(scenario, mode), remedies=remedies)
 
 
 def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
