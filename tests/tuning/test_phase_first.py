@@ -196,3 +196,59 @@ def test_whatever_is_left_to_tune_is_tuned(keys):
     result = tuned(tables("hydro", keys))
     assert result.goal_met
     assert result.settings[0].values["K"] >= 5
+
+
+def test_init_calls_no_device_unfit_that_is_only_a_little_over_the_ramp_limit():
+    study = tables("steam", dyr=records("steam") + ON_POWER)
+    (present,) = psstune.margins(study, workers=1).stabilizers
+    tables(
+        "steam", dyr=records("steam") + ON_POWER.replace(" -2 ", f" {-2 * 0.021 / present.ramp_output_pu} ")
+    )
+    first = psstune.init(psstune.load_study("0.raw", dyr="unit.dyr"), "study.toml", unit=1, workers=1)
+    assert not warns(first, "at a useful gain")
+
+
+def test_the_cap_on_one_gain_allows_for_a_second_that_is_fixed():
+    def on_speed_twice(first, second):
+        fields = f"1 0 1 0 {first} {second} 0 0 10 10 0.1 0.05 0 0 0 0 0.1 -0.1 0 0"
+        return f"{records('hydro')}1 'ST2CUT' 1 {fields} /\n"
+
+    alone, shared = (
+        tuned(
+            tables(
+                "hydro", {"model": "existing", "K1": [0.5, 50]}, dyr=on_speed_twice(1, second), phase_deg=None
+            )
+        )
+        for second in (0, 4)
+    )
+    assert shared.caps["1"].gain == pytest.approx(alone.caps["1"].gain - 4, rel=1e-3)
+    assert shared.settings[0].values["K1"] == pytest.approx(alone.settings[0].values["K1"] - 4, abs=0.1)
+
+
+def test_a_range_on_the_washouts_alone_tunes_nothing_else_and_is_named_as_the_study_has_it():
+    tuned(tables("hydro"), out="run")
+    dyr = (psstune.load_study(tables("hydro")).folder / "run/tuned.dyr").read_text()
+    study = tables(
+        "hydro", {"model": "existing", "Tw": [0.05, 0.1]}, dyr=dyr, damping_ratio=0.9, phase_deg=None
+    )
+    result = tuned(study, max_evaluations=30)
+    assert result.tuned == {"1": ["TW1"]}
+    study["stabilizer"][0] |= {"model": "PSS2B", "KS1": 5} | dict.fromkeys(
+        ("T1", "T2", "T3", "T4", "T10", "T11"), 0.05
+    )
+    assert [each.key for each in tuned(study, max_evaluations=30).ceiling.limited_by] == ["Tw"]
+
+
+def test_a_phase_that_is_outside_on_both_sides_is_not_said_to_need_less_lead():
+    result = tuned(tables("hydro", {"K": 5, "T1": [0.02, 1], "T2": [0.02, 1]}, phase_deg=[-2, 2]))
+    (named,) = [each for each in result.warnings if "the phase limits" in each]
+    assert "on the other side. It needs more lead at one frequency and less at another" in named
+
+
+@pytest.mark.parametrize(("target", "left_out"), [(0.01, ["1"]), (0.17, [])])
+def test_an_optional_device_outside_its_limits_is_a_last_resort_and_misses_the_goal(target, left_out):
+    keys = {"K": [1, 30], "T1": 0.1, "T2": 0.05, "optional": True}
+    result = tuned(
+        tables("hydro", keys, [(0.2, 0.4, 0)], damping_ratio=target, phase_deg=[-2, 2]), max_evaluations=40
+    )
+    assert (result.left_out, result.goal_met) == (left_out, bool(left_out))

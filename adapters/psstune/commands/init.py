@@ -234,7 +234,7 @@ def goal_table(own_modes_only: bool) -> str:
 
 
 def unfit_devices(setup: Setup, retuned: Mapping[str, Setting]) -> list[str]:
-    """Those whose ramp output is over the limit already, so that their gain can only fall."""
+    """Those that would lose more than half of their gain to the limit on ramp output."""
     if not retuned:
         return []
     mapping, limit = (
@@ -247,7 +247,7 @@ def unfit_devices(setup: Setup, retuned: Mapping[str, Setting]) -> list[str]:
         f"so it cannot meet max_ramp_output_pu of {limit} at a useful gain. The remedy is a new PSS2B: put "
         'model = "PSS2B" in its table, without its bounds.'
         for each, output in zip(retuned.values(), outputs, strict=True)
-        if not STABILIZER_MODELS[each.model].rebuilds_speed and output > limit
+        if not STABILIZER_MODELS[each.model].rebuilds_speed and output > 2 * limit
     ]
 
 

@@ -118,21 +118,24 @@ class PortSamples:
         outputs = [*signals, *(("speed", name) for name in generators)]
         return cls(Samples.of(plant, generators).to(outputs))
 
-    def unit_loop(self, controller: Controller, values: Floats, units: Indices) -> UnitLoop | None:
-        """With the other stabilizers in service. None if these units have no loop in this scenario."""
+    def unit_loop(
+        self, controller: Controller, values: Floats, units: Indices, gains: Indices
+    ) -> UnitLoop | None:
+        """Through these `gains` of these units, with all others in service. None if there is no such loop."""
         count, signals = len(controller.chains), len(controller.signal_owner)
         each_signal = [np.tile(row, (len(OMEGA), 1)) for row in np.eye(signals, dtype=complex)]
-        stabilizers = np.stack(
-            [controller.response(values, 1j * OMEGA, each) for each in each_signal], axis=2
+        rest = np.where(np.isin(np.arange(len(values)), gains), 0, values)
+        every, others = (
+            np.stack([controller.response(given, 1j * OMEGA, each) for each in each_signal], axis=2)
+            for given in (values, rest)
         )
-        others = stabilizers * ~np.isin(np.arange(count), units)[:, None]
         opened, fed_back = (
             self.response[:, :, [*units, count + units[0]]],
             self.response[:, :, :count] @ others,
         )
         sensed = np.linalg.solve(np.eye(signals) - fed_back[:, :signals], opened[:, :signals])
         speed = (opened + fed_back @ sensed)[:, [signals + units[0]]]
-        samples = np.concatenate([stabilizers[:, units] @ sensed, speed], axis=1)
+        samples = np.concatenate([(every - others)[:, units] @ sensed, speed], axis=1)
         forth, back = np.abs(samples[:, -1, 0]).mean(), np.abs(samples[:, 0, -1]).mean()
         if not forth or not back:
             return None

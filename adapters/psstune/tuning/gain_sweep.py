@@ -67,9 +67,8 @@ def _sweep(
 ) -> GainSweep | None:
     mapping, samples, lowest_hz = shared
     number, values = mapping.generators.index(unit.generator), mapping.values(np.empty(0))
-    found = {
-        name: each.unit_loop(mapping.controller, values, np.array([number])) for name, each in samples.items()
-    }
+    units, gains = np.array([number]), np.array(mapping.controller.chains[number].gains)
+    found = {name: each.unit_loop(mapping.controller, values, units, gains) for name, each in samples.items()}
     if not (loops := {name: loop for name, loop in found.items() if loop}):
         return None
     has_end = unit.gain_margin_db is not None and math.isfinite(unit.gain_margin_db)

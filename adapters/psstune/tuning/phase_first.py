@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from psstune.base.arrays import Floats
 from psstune.design.devices import ROOM, Device
@@ -157,23 +158,16 @@ def _with_gain(formulation: Formulation, device: Device, vector: Floats) -> tupl
     low, high = _factors_within_bounds(mapping, vector[gains])
     if not low < high:
         return vector, None
-    cap, binding = _cap_of_device(formulation, device, vector, high)
-
-    def scaled(factor: float) -> Floats:
-        return np.where(np.isin(np.arange(len(vector)), gains), factor * vector, vector)
+    cap, binding = _cap_of_device(formulation, device, vector, low, high)
 
     # Alone: without the other tuned stabilizers.
-    at_cap = mapping.values(scaled(cap))
-    at_cap[
-        [
-            gain
-            for chain in mapping.controller.chains
-            for gain in chain.gains
-            if mapping.owners[gain] not in device.sites
-        ]
-    ] = 0
+    at_cap = mapping.values(_scaled(mapping, vector, cap))
+    every = np.array([gain for chain in mapping.controller.chains for gain in chain.gains])
+    at_cap[every[~np.isin(mapping.owners[every], device.sites)]] = 0
+    tuned = every[mapping.selection[every].any(axis=1)]
     loops = [
-        each.unit_loop(mapping.controller, at_cap, device.sites) for each in formulation.samples.values()
+        each.unit_loop(mapping.controller, at_cap, device.sites, tuned)
+        for each in formulation.samples.values()
     ]
     if cap <= low or not any(loops):
         return vector, Cap(abs(low * vector[gains[0]]), binding, True)
@@ -192,18 +186,29 @@ def _with_gain(formulation: Formulation, device: Device, vector: Floats) -> tupl
     best = damping.max()
     wanted = max(best - (1 - _OF_THE_BEST) * abs(best), formulation.enough * (goal.damping_ratio or -1))
     chosen = fine[np.argmax(damping >= min(wanted, best))]
-    return scaled(chosen), Cap(abs(cap * vector[gains[0]]), binding, bool(damping[-1] == best))
+    found = Cap(abs(cap * vector[gains[0]]), binding, bool(damping[-1] == best))
+    return _scaled(mapping, vector, chosen), found
+
+
+def _scaled(mapping: ParameterMap, vector: Floats, factor: float) -> Floats:
+    return np.where(np.isin(np.arange(len(vector)), mapping.gain_entries), factor * vector, vector)
 
 
 def _cap_of_device(
-    formulation: Formulation, device: Device, vector: Floats, bound: float
+    formulation: Formulation, device: Device, vector: Floats, low: float, high: float
 ) -> tuple[float, Binding]:
-    """As a factor on the vector's gains, to which each of these figures is proportional."""
+    """As a factor on the vector's gains, whose bounds allow `low` to `high`."""
     site, first = device.mapping.sites[device.sites[0]], device.mapping.gain_entries[0]
     name = list(device.mapping.entries)[first][1]
-    caps = [(bound, Binding(name, site.generator, None, float(bound * vector[first])))]
-    ceilings: list[Limit] = [each for each in formulation.rules.limits if isinstance(each, Ceiling)]
-    for limit in ceilings:
-        room = device.room([limit], device.scale.to_point(vector))
-        caps.append((math.exp(room - ROOM), Binding(limit.KEY, site.generator, None, limit.setting(site))))
+    caps = [(high, Binding(name, site.generator, None, float(high * vector[first])))]
+
+    def room(factor: float, limit: Limit) -> float:
+        return device.room([limit], device.scale.to_point(_scaled(device.mapping, vector, factor))) - ROOM
+
+    for limit in formulation.rules.limits:
+        if isinstance(limit, Ceiling) and room(high, limit) < 0:
+            # A figure need not be proportional to the gain, as a device may have a second one that is fixed.
+            least = room(low, limit)
+            cap = brentq(room, low, high, (limit,)) if least > 0 else low * math.exp(least)
+            caps.append((cap, Binding(limit.KEY, site.generator, None, limit.setting(site))))
     return min(caps, key=lambda each: each[0])
