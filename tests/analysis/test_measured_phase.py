@@ -55,4 +55,23 @@ def test_a_sweep_is_read_in_its_own_units_and_order():
     assert sweep.frequencies_hz == pytest.approx((0.1, 1, 10), rel=1e-4)
     assert sweep.phases_deg == pytest.approx((-10, -90, -190))
     Path("a.csv").write_text("f,gain\n1,2\n")
-    assert "one column of phase; there are f, gain" in refusal(read_sweep, Path("a.csv"))
+    assert "needs a header with the columns frequency_hz and phase_deg" in refusal(read_sweep, Path("a.csv"))
+    Path("a.csv").write_text("f,phase,angle\n1,2,3\n")
+    assert "one column of phase; there are f, phase, angle" in refusal(read_sweep, Path("a.csv"))
+
+
+@pytest.mark.parametrize(
+    ("header", "per_hz", "per_degree"),
+    [
+        ("Frequenz [Hz],Phase [Grad]", 1, 1),
+        ("Frequency response, unit 3\nfrequency_hz,phase_deg", 1, 1),
+        ("Frequency [mHz],Phase (radians)", 1000, np.pi / 180),
+        ("omega,phase_rad", 2 * np.pi, np.pi / 180),
+        ("w [Hz],phi", 1, 1),
+    ],
+)
+def test_a_sweeps_units_are_whole_words(header, per_hz, per_degree):
+    rows = "".join(f"{hz * per_hz},{deg * per_degree}\n" for hz, deg in ((0.1, -10), (1, -80), (2, -120)))
+    Path("a.csv").write_text(f"{header}\n{rows}")
+    sweep = read_sweep(Path("a.csv"))
+    assert sweep.frequencies_hz + sweep.phases_deg == pytest.approx((0.1, 1, 2, -10, -80, -120))

@@ -30,7 +30,7 @@ _UNITS = {
 }
 _REFERENCE = TableKind(
     "modes",
-    lambda name: _mode_column(name) in ("real", "damping"),
+    lambda names: any(_mode_column(name) in ("real", "damping") for name in names),
     "there is no header row with a time column, such as time_s, or with the columns real and imag",
     limits.CASE_FILE_BYTES,
 )

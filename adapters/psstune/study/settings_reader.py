@@ -18,7 +18,7 @@ _TEXT_COLUMNS = ("generator", "input", "model", "status")
 _INPUTS: dict[str, Literal["speed", "power", "dual"]] = {"power": "power", "dual": "dual"}
 _SETTINGS = TableKind(
     "settings",
-    "generator".__eq__,
+    lambda names: "generator" in names,
     "there is no header row with a 'generator' column, such as generator,input,K,Tw,T1,T2,T3,T4",
     limits.STUDY_FILE_BYTES,
 )

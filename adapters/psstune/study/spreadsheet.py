@@ -27,7 +27,7 @@ _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 @dataclass(frozen=True)
 class TableKind:
     holds: str  # such as "settings"
-    is_key_column: Callable[[str], object]  # tells the header from a title above it
+    is_header: Callable[[list[str]], bool]  # by its columns' names; it may have a title above it
     no_header: str
     limit_bytes: int
 
@@ -77,10 +77,7 @@ def column_name(cell: Cell) -> str:
 def _from_header(rows: Rows, kind: TableKind) -> Rows:
     """The rows from the header on, without any title above it."""
     for position, (_, cells) in enumerate(rows):
-        if (
-            any(kind.is_key_column(column_name(cell)) for cell in cells)
-            and sum(cell != "" for cell in cells) > 1
-        ):
+        if kind.is_header(list(map(column_name, cells))) and sum(cell != "" for cell in cells) > 1:
             return rows[position:]
     return []
 

@@ -18,10 +18,12 @@ _FREQUENCY, _PHASE = (
 )
 _KIND = TableKind(
     "a sweep",
-    _FREQUENCY.match,
+    lambda names: any(map(_FREQUENCY.match, names)) and any(map(_PHASE.search, names)),
     "a sweep needs a header with the columns frequency_hz and phase_deg",
     limits.STUDY_FILE_BYTES,
 )
+_HZ_IN = {"hz": 1.0, "mhz": 1e-3, "rad": 1 / math.tau, "omega": 1 / math.tau, "w": 1 / math.tau}
+_DEGREES_IN = dict.fromkeys(("rad", "radian", "radians"), math.degrees(1))
 _FEWEST = 3
 
 
@@ -40,7 +42,7 @@ class Sweep:
 
 
 def read_sweep(path: Path) -> Sweep:
-    """In Hz and degrees, unless a heading, or a row of units under it, says rad/s or rad."""
+    """In Hz and degrees, unless a heading, or a row of units under it, says mHz, rad/s, omega or rad."""
     sheet, refusals = read_sheet(path, _KIND), Refusals(str(path))
     names, body = [column_name(each) for each in sheet.header], sheet.body
     phases = [at for at, name in enumerate(names) if _PHASE.search(name)]
@@ -65,13 +67,16 @@ def read_sweep(path: Path) -> Sweep:
                 rows.append([cell_number(sheet.header[at], cells[at], mark) for at in columns])
     refusals.raise_any()
     table = np.reshape(rows, (-1, 2))
-    table *= [
-        1 / math.tau if "rad" in names[columns[0]] else 1,
-        math.degrees(1) if "rad" in names[columns[1]] else 1,
-    ]
+    table *= [_factor(names[columns[0]], _HZ_IN), _factor(names[columns[1]], _DEGREES_IN)]
     frequencies, first = np.unique(table[:, 0], return_index=True)
     if len(frequencies) < _FEWEST or frequencies[0] <= 0:
         raise InputError(f"a sweep needs {_FEWEST} frequencies or more, all above zero", file=str(path))
     unwrapped = np.unwrap(table[first, 1], period=360)
     unwrapped -= 360 * math.ceil((unwrapped[0] - 90) / 360)  # a voltage lags its reference, or leads a little
     return Sweep(path, tuple(frequencies.tolist()), tuple(unwrapped.tolist()))
+
+
+def _factor(heading: str, factors: dict[str, float]) -> float:
+    """Of the first unit that is a whole word of the heading, which the "rad" in "Grad" is not."""
+    words = re.findall("[a-z]+", heading)
+    return next((factor for word, factor in factors.items() if word in words), 1.0)

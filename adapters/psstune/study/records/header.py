@@ -19,6 +19,7 @@ _TIME_NAME = re.compile(
     r"(elapsed|rel|relative|local|utc|date|dateand)?(t|time|timestamp|zeit|temps|tiempo|tempo|tid)(utc)?"
     rf"(in)?(?P<unit>{'|'.join(SECONDS_IN)})?|seconds|secs?"
 )
+_MAY_BE_A_SIGNAL = re.compile(r"ts|t[\W_]?(d|h|min)", re.IGNORECASE)  # such as a torque or a temperature
 _UNIT = re.compile(
     r"[kmµμ]?(w|va|var|vars|v|a|hz)( ?(rms|dc|ac))?|p\.? ?u\.?|%|percent|deg|degrees|°c?|rad(/s)?|rpm|-|"
     + "|".join(SECONDS_IN),
@@ -140,6 +141,7 @@ def _time_column(names: list[str], units: list[str], first_row: list[Cell]) -> i
     timed = [at for at, cell in enumerate(first_row[: len(names)]) if _is_time(cell)]
     timed.sort(key=lambda at: is_date(first_row[at]))
     named = [at for at in timed if _time_name(names[at])]
+    named = [at for at in named if not _MAY_BE_A_SIGNAL.fullmatch(names[at])] or named
     in_seconds = [at for at in named if is_number(first_row[at]) and _states_unit(names[at], units[at])]
     clocks = [at for at in timed if at < 3 and is_clock_time(first_row[at])]
     by_unit = [at for at in timed if at == 0 and units[at].lower() in SECONDS_IN]

@@ -17,11 +17,11 @@ from psstune.study import spreadsheet
 from psstune.study.records.clock import Clock
 from psstune.study.records.header import SECONDS_IN, Header, NoTimeColumnError, cell_at, find_header
 from psstune.study.records.recording import Recording, Signal, check_size, usual_step_s
-from psstune.study.spreadsheet import Cell, Row, Rows, Sheet, cell_number, is_comment, stripped
+from psstune.study.spreadsheet import Cell, Row, Rows, Sheet, cell_number, is_comment, is_number, stripped
 
 _TOP_ROWS = 1000  # the header is among them
 _BLOCK_CELLS = 3000  # few enough to be freed before the garbage collector looks at them
-_FOOTER_ROWS = 20
+_FOOTER_ROWS, _ROWS_THAT_SHOW_A_FORMAT = 20, 100
 _LARGEST_VALUE, _LARGEST_TIME = 1e12, 1e17  # the second allows for microseconds since 1970
 _GAP = re.compile(r"|[+-]?nan|#?n/?[av]|null|none|missing|bad|-+|\?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[,.' ])\d{3}((?P=mark)\d{3})*(?!(?P=mark))[.,]\d+")
@@ -69,14 +69,23 @@ def _fits_spaces(header: Header, top: Rows) -> bool:
 
 def _uncut(rows: Iterator[Row], file: str) -> Iterator[Row]:
     """The rows of a file that has no line end after its last, which must then be as long as the others."""
-    line, widths = 0, deque[int](maxlen=_TOP_ROWS)
+    line, latest = 0, deque[list[Cell]](maxlen=_TOP_ROWS)
     for line, cells in rows:
         starts_with_time = bool(cells) and str(cells[0]).lstrip("+-")[:1].isdigit()
         if starts_with_time:
-            widths.append(len(cells))
+            latest.append(cells)
         yield line, cells
-    if len(widths) > 1 and starts_with_time and widths.pop() < min(widths):
+    if len(latest) > 1 and starts_with_time and _is_shorter(latest.pop(), latest):
         raise InputError("the file is cut in the middle of this row; delete the row", f"line {line}", file)
+
+
+def _is_shorter(last: list[Cell], others: Sequence[list[Cell]]) -> bool:
+    """By a cell; or by a decimal of its last one, where many rows all have as many."""
+    decimals = [len("".join(re.split("[.,]", str(cells[-1]).strip())[1:])) for cells in (last, *others)]
+    is_fixed = len(others) >= _ROWS_THAT_SHOW_A_FORMAT and len(set(decimals[1:])) == 1
+    return len(last) < min(map(len, others)) or (
+        is_fixed and is_number(last[-1]) and decimals[0] < decimals[1]
+    )
 
 
 def _workbook_table(path: Path) -> tuple[Header, Iterator[Row], str]:
