@@ -149,3 +149,31 @@ def test_names_stay_text_in_every_page_table_and_figure(monkeypatch):
     assert len(list(Path("tune/figures").glob("*-record-_img src=x_*"))) == 2
     assert json.loads(Path("tune/result.json").read_text())["validation"]["agrees"]
     assert psstune.load_study("fit/fitted.toml").record[0].name == NAME
+
+
+def test_a_dropout_does_not_make_a_wrong_model_agree():
+    time_s, columns = sampled()
+    wrong = columns["U"][0] + 3 * (columns["U"] - columns["U"][0])
+    write(time_s, columns | {"U": np.where(np.abs(time_s - 5) < 0.015, 0, wrong)})
+    result = validated()
+    assert result.records[0].rms_error < 0.15
+    assert not result.agrees
+    assert warns(result, "the column 'U' goes far beyond all that the model does")
+
+
+def test_a_long_rest_that_hides_an_error_gets_a_warning():
+    time_s, columns = sampled()
+    columns["Q"] = columns["Q"][0] + 2 * (columns["Q"] - columns["Q"][0])
+    long_s = np.arange(0, 66, 0.02)
+    write(long_s, {name: np.interp(long_s - 60, time_s, each) for name, each in columns.items()})
+    (named,) = [each for each in validated({"window_s": [0, 66]}).warnings if "is rest" in each]
+    assert "the rms error of 'Q' is 4" in named  # half of an excursion that is soon reached
+
+
+def test_a_psse_power_is_on_100_mva_and_not_on_the_one_units_rating():
+    time_s, columns = sampled()
+    heading = "POWR 101[HYDRO 13.800]1"
+    write(time_s, {heading: columns["P"] * 120 / 100})
+    result = validated({"columns": {heading: "p_pu:1"}})
+    assert result.records[0].columns[0].error < 0.005
+    assert warns(result, "in pu of 100 MVA")

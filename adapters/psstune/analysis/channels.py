@@ -43,7 +43,18 @@ def find_channel(case: Case, heading: str) -> Channel:
         return Channel(f"{quantity}:{case.bus(target)}")
     if quantity in UNIT_QUANTITIES:
         return Channel(f"{quantity}:{case.generator(target).label}")
-    return _psse_channel(case, re.sub(r"^\d+ *[-:] *", "", heading.upper().strip()))
+    return _psse_channel(case, _without_number(heading))
+
+
+def is_psse_unit_power(heading: str) -> bool:
+    """Such a channel is in pu of the system base of the case that PSS/E ran."""
+    name = _without_number(heading)
+    found = None if _PSSE_BRANCH.fullmatch(name) else _PSSE_AT_BUS.fullmatch(name)
+    return bool(found and _PSSE_UNIT.get(found[1]) in ("p_pu", "q_pu"))
+
+
+def _without_number(heading: str) -> str:
+    return re.sub(r"^\d+ *[-:] *", "", heading.upper().strip())
 
 
 def _psse_channel(case: Case, heading: str) -> Channel:

@@ -369,7 +369,7 @@ def _records(records: Sequence[RecordMatch], limit: float) -> None:
                 each.name,
                 f"{each.rms_error:.1%}",
                 f"{each.error:.1%}",
-                _yes(each.rms_error <= limit),
+                _yes(each.agrees(limit)),
             )
             for each in record.columns
         )

@@ -190,6 +190,9 @@ def agreement(result: ValidateResult | FitResult) -> str:
         worst, limit = f"{max(each.distance for each in result.modes):.3f} 1/s", f"{result.limit:g} 1/s"
     else:
         worst = f"{max(each.error for each in result.columns):.2%}"
-    cut_short = " A simulation ended early." * any(not each.is_complete for each in result.records)
+    columns = [each for record in result.records for each in record.columns]
+    remarks = " A simulation ended early." * any(not each.is_complete for each in result.records)
+    if any(each.rms_error <= result.limit and not each.agrees(result.limit) for each in columns):
+        remarks += " A column goes far beyond all that the model does."
     word = "Agrees" if result.agrees else "DISAGREES"
-    return f"{word}: the largest {what} is {worst}, and the limit {limit}.{cut_short}"
+    return f"{word}: the largest {what} is {worst}, and the limit {limit}.{remarks}"

@@ -1,6 +1,6 @@
 """How closely a simulation follows a record."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from psstune.simulator.time_domain.recording import Run
 RMS_LIMIT = 0.15  # of a column's excursion
 _STILL, _STIRS = 1e-6, 1e-4  # the record's column does not move; but ours then does
 _ELSEWHERE_PU = {"p_pu": 0.1, "q_pu": 0.1, "terminal_pu": 0.03}  # a gap at rest that is no meter's offset
+_LEAST_REACH = 0.4  # of the record's excursion, which a model that agrees must span
 _SLACK_S = 0.05  # that a window may run past its simulation without remark
 
 
@@ -39,6 +40,14 @@ class ColumnMatch:
     @property
     def rms_error(self) -> float:
         return self._share(float(np.sqrt(np.mean((self.simulated - self.recorded) ** 2))))
+
+    @property
+    def is_dwarfed(self) -> bool:
+        """The model moves far less than the record. After a dropout, any rms error looks small."""
+        return bool(np.ptp(self.simulated) < _LEAST_REACH * self.excursion)
+
+    def agrees(self, limit: float) -> bool:
+        return self.rms_error <= limit and not (self.is_dwarfed and limit < 1 - _LEAST_REACH)
 
     def _share(self, difference: float) -> float:
         return difference / self.excursion if self.excursion > _STILL else 1.0
@@ -75,7 +84,7 @@ class RecordMatch:
         return max(each.rms_error for each in self.columns)
 
     def agrees(self, limit: float = RMS_LIMIT) -> bool:
-        return self.is_complete and self.rms_error <= limit
+        return self.is_complete and all(each.agrees(limit) for each in self.columns)
 
     def record(self) -> Record:
         return {
@@ -144,7 +153,12 @@ def match(experiment: Experiment, run: Run) -> RecordMatch:
     found = RecordMatch(
         record.name, experiment.scenario, record.stabilizers, shift_s, columns, run.ending == "completed", ()
     )
-    warnings = [*_doubts(experiment, run, found), *experiment.warnings, *run.warnings]
+    warnings = [
+        *_flattering(experiment, found),
+        *_doubts(experiment, run, found),
+        *experiment.warnings,
+        *run.warnings,
+    ]
     if left_out := [
         each.heading for each in experiment.signals if each.heading not in {c.heading for c in columns}
     ]:
@@ -174,6 +188,24 @@ def _column(experiment: Experiment, signal: Signal, traces: Traces, shift_s: flo
         return None
     offset = theirs - ours
     return ColumnMatch(signal.name, signal.heading, offset, excursion, time_s, recorded - offset, simulated)
+
+
+def _flattering(experiment: Experiment, found: RecordMatch) -> Iterator[str]:
+    """What makes an rms error look smaller than the model deserves."""
+    for column in (each for each in found.columns if each.moves and each.rms_error <= RMS_LIMIT):
+        if column.is_dwarfed:
+            at_s = column.time_s[np.abs(column.recorded - column.simulated).argmax()]
+            yield (
+                f"At {at_s:.2f} s the column '{column.heading}' goes far beyond all that the model does, so "
+                "it disagrees, however small its rms error. If that is a dropout, empty those cells."
+            )
+        later = column.time_s >= experiment.events_s[0] + found.shift_s
+        stirred = replace(column, recorded=column.recorded[later], simulated=column.simulated[later])
+        if 0 < later.mean() < 0.5 and stirred.rms_error > RMS_LIMIT:
+            yield (
+                f"Most of its window is rest. From the event on, the rms error of '{column.heading}' is "
+                f"{stirred.rms_error:.0%}; start window_s a second or two before the event."
+            )
 
 
 def _doubts(experiment: Experiment, run: Run, found: RecordMatch) -> list[str]:

@@ -95,7 +95,7 @@ def experiments_of(setup: Setup, records: Sequence[FieldRecord]) -> list[Experim
             scenario = setup.scenario_named(disturbance.scenario)
             case = scenario_case(setup.cases, scenario)
             recording = read_record(find_file(study.folder, record.file))
-            signals, warnings = signals_of(case, record, recording)
+            signals, warnings = signals_of(case, record, recording, study.unit is not None)
             if not disturbance.scenario and len(study.scenario) > 1:
                 warnings.append(
                     f"It was simulated in the first scenario, '{scenario.name}'. If the test was made in "

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from psstune.analysis.channels import Channel, find_channel
+from psstune.analysis.channels import Channel, find_channel, is_psse_unit_power
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.simulator.grid.case import Case
 from psstune.study.field_record import FieldRecord
 from psstune.study.records import Column, Recording
 
-_LEAST_ROWS = 10
+_LEAST_ROWS, _USUAL_BASE_MVA = 10, 100
 _PER_UNIT, _PERCENT = ("pu", "p.u.", "p.u", "-", "1"), ("%", "percent", "pct")
 _POWERS_MVA = {
     prefix + unit: size
@@ -46,8 +46,10 @@ class Signal:
         return self.channel.name
 
 
-def signals_of(case: Case, record: FieldRecord, recording: Recording) -> tuple[list[Signal], list[str]]:
-    """With any warnings."""
+def signals_of(
+    case: Case, record: FieldRecord, recording: Recording, is_one_unit: bool
+) -> tuple[list[Signal], list[str]]:
+    """With any warnings. The base of a study of one unit is its rating, which no PSS/E case shares."""
     refusals, signals, warnings = Refusals(), [], []
     units = {recording.column(heading).name: unit for heading, unit in record.units.items()}
     meanings = record.columns or {each: each for each in recording.names if _own_meaning(case, each)}
@@ -64,6 +66,12 @@ def signals_of(case: Case, record: FieldRecord, recording: Recording) -> tuple[l
             time_s, values = _in_window(column, record.window_s)
             warnings += column.gap_warnings(*(record.window_s or (0, math.inf)))
             unit = units.get(column.name, column.unit)
+            if is_one_unit and unit == "" and is_psse_unit_power(column.name):
+                unit = case.base_mva / _USUAL_BASE_MVA
+                warnings.append(
+                    f"The column '{column.name}' was taken to be in pu of {_USUAL_BASE_MVA} MVA, PSS/E's "
+                    "usual base; the key units sets that."
+                )
             if unit == "" and channel.scale == 1 and (unit := _likely_unit(case, channel, values)):
                 warnings.append(
                     f"The column '{column.name}' has no unit, and is too large for pu. It was taken to be "
