@@ -14,7 +14,7 @@ from psstune.analysis.acceptance.bench import benches_of
 from psstune.analysis.acceptance.tests import TESTS
 from psstune.design.setup import set_up
 from psstune.running.workers import Workers
-from support import cli, refusal, warns
+from support import cli, edited_case, refusal, warns
 
 # A separate prototype's settings.
 STAGES = {
@@ -119,3 +119,23 @@ def test_units_of_different_ratings_give_together_what_each_gives_alone(test):
     together, (alone,) = run_test((study, units), test)[1], run_test((study, units[1:]), test)
     assert together.figure == pytest.approx(alone.figure, abs=1e-4)
     assert np.ptp(together.on["p_pu"]) == pytest.approx(np.ptp(alone.on["p_pu"]), abs=1e-3)
+
+
+def test_a_machine_that_shares_its_source_is_tested_at_its_share():
+    def split(tables):
+        machine, exciter = tables["GENROU"].pop(), tables["SEXS"].pop()
+        for name in "AB":
+            tables["GENROU"].append(machine | {"idx": name, "Sn": 50, "gammap": 0.5, "gammaq": 0.5})
+            tables["SEXS"].append(exciter | {"idx": name, "syn": name})
+
+    settings = [psstune.Setting("3:1", {"K": 5, "Tw": 10, "T1": 0.2, "T2": 0.05})]
+    setup = set_up(psstune.load_study(edited_case("wscc-9", split))).with_settings(settings)
+    (found,) = run_test((setup.study, [benches_of(setup, ["3:1"], Workers(1))]), "step")
+    assert found.on["p_pu"][0] == pytest.approx(85 / 2 / 50, abs=1e-4)
+
+
+def test_a_ramp_says_where_it_is_not_the_scenario_as_given():
+    light = outcome("ramp", unit_study("steam", points=[(0.4, 0)], dyr=with_pss2b("steam")))
+    assert light.scenario.endswith(", raised to 0.5 pu")
+    weak = outcome("ramp", unit_study("steam", [0.38], [(0.9, -0.15)], with_pss2b("steam")))
+    assert (weak.off_is_damped, "raised" in weak.scenario) == (True, False)

@@ -35,6 +35,10 @@ class UnitSheet:
     measured: Sweep | None
 
     @property
+    def with_added_damping(self) -> list[str]:
+        return [each.name for each in self.tests if each.off_is_damped]
+
+    @property
     def steps_down(self) -> bool:
         traces = [each.on["terminal_pu"] for each in self.tests if each.name == "step" and each.on]
         return self.margins.is_saturated and any(trace[-1] < trace[0] for trace in traces)

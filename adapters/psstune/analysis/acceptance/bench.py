@@ -36,6 +36,7 @@ class Outcome:
     words: str  # what was seen
     on: Traces = field(default_factory=dict, repr=False)
     off: Traces = field(default_factory=dict, repr=False)
+    off_is_damped: bool = False  # on its shaft, as the unit is unstable without its stabilizer
 
     def record(self) -> Record:
         names = ("generator", "name", "figure", "limit", "passed", "scenario")

@@ -30,7 +30,7 @@ _STEP_PU, _SMALL_STEP_PU = 0.02, 0.001
 _SWING_STEP_S, _DRIFT_STEP_S = 0.02, 0.05  # of the integration
 _FIT_FROM_S = 0.1  # after the step, when the exciter's own fast response is over
 _AFTER_DRIFT_S = 6.0
-_FAULT_CYCLES = (6, 4, 3, 2, 1)  # the longest that the unit survives without its stabilizer
+_FAULT_CYCLES = (6, 4, 3, 2, 1)  # the longest whose first swing the unit survives without its stabilizer
 _FIRST_SWING_S, _LONGEST_S = 2.0, 30.0
 
 
@@ -145,14 +145,16 @@ def _drift(
         return Outcome(bench.generator, name, None, limit, False, bench.scenario, words, *traces)
     figure = float(np.abs(traces[0]["terminal_pu"] - traces[1]["terminal_pu"]).max())
     words = f"the stabilizer moves the terminal voltage by {figure:.4f} pu{remark}"
-    return Outcome(bench.generator, name, figure, limit, figure <= limit, bench.scenario, words, *traces)
+    passed = figure <= limit
+    return Outcome(bench.generator, name, figure, limit, passed, bench.scenario, words, *traces, bool(remark))
 
 
 def ramp(benches: Sequence[Bench], study: Study) -> Test:
     """Up to a point's load; or from none, if no point has enough. The power is given, so no governor acts."""
     bench = _follows_most([each for each in benches if each.connection.power.real >= RAMP_PU] or benches)
     bench = replace(bench, case=bench.case.edited(removed=[row for _, row in bench.case.rows("TurbineGov")]))
-    bench = bench if bench.connection.power.real >= RAMP_PU else bench.at_load(RAMP_PU)
+    if bench.connection.power.real < RAMP_PU:
+        bench = replace(bench.at_load(RAMP_PU), scenario=f"{bench.scenario}, raised to {RAMP_PU} pu")
     start = bench.at_load(bench.connection.power.real - RAMP_PU)
     return (
         yield from _drift(

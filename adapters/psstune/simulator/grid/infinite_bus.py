@@ -80,7 +80,11 @@ def on_infinite_bus(case: Case, unit: Generator, connection: Connection) -> Case
         ],
         "PV": [injection(TERMINALS, connection.power)],
         "Slack": [injection(INFINITE_BUS, drawn) | {"a0": 0.0}],
-        unit.model: [_unlinked(unit.machine) | {"bus": TERMINALS, "gen": f"{TERMINALS}:1", "_unit_id": UNIT}],
+        unit.model: [
+            _unlinked(unit.machine)
+            | {"bus": TERMINALS, "gen": f"{TERMINALS}:1", "_unit_id": UNIT}
+            | dict.fromkeys(unit.machine.keys() & {"gammap", "gammaq"}, 1.0)  # it shares its source no more
+        ],
     }
     parents = {"syn": unit.machine["idx"], "avr": unit.exciter.get("idx")}
     for model, row in case.rows("Exciter", "TurbineGov", "VoltComp", "PSS"):
