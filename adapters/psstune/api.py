@@ -94,6 +94,7 @@ def init(
     hz: float | None = None,
     dyr: Source | None = None,
     sheets: Sequence[str] = (),
+    ignore_models: Sequence[str] = (),
     unit: str | int | None = None,
     model: str | None = None,
     overwrite: bool = False,
@@ -109,12 +110,14 @@ def init(
     path, generator = Path(out), None if unit is None else str(unit)
     if case is None:
         with Workers(workers, progress=progress) as pool:
-            result = propose_unit_study(path, mva, hz, dyr, generator, sheets, model, overwrite, pool)
+            result = propose_unit_study(
+                path, mva, hz, dyr, generator, sheets, ignore_models, model, overwrite, pool
+            )
         write_atomically(path, result.text)
         return result
     if mva is not None or hz is not None or sheets:
         raise InputError("--mva, --hz and --sheets are for one unit with no case; give them or a case")
-    study = load_study(case, dyr=dyr)
+    study = load_study(case, dyr=dyr, ignore_models=ignore_models)
     if not study.case:
         raise InputError("this is a study of one unit already; tune it as it is", file=study.source)
     bare = Study(format=study.format, case=study.case, loads=study.loads).located(study.source, study.folder)

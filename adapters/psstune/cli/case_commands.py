@@ -77,6 +77,7 @@ def init(
             mva=mva,
             hz=hz,
             dyr=dyr if name is None else None,
+            ignore_models=ignored.replace(",", " ").split() if name is None else (),
             sheets=sheets.replace(",", " ").split(),
             unit=unit,
             model=model,

@@ -24,7 +24,8 @@ from psstune.running.workers import Workers
 from psstune.simulator.grid.infinite_bus import UNIT
 from psstune.simulator.grid.stabilizers import present_setting, site
 from psstune.simulator.models import DYR_MODELS, STABILIZER_MODELS
-from psstune.simulator.models.data_sheets import as_on_sheets, meaning, sheet_fields
+from psstune.simulator.models.data_sheets import PSS1A, as_on_sheets, sheet_fields
+from psstune.simulator.models.field_meanings import meaning
 from psstune.study.reader import Source, study_from_data
 from psstune.study.schema import FORMAT, NEW_PSS2B
 from psstune.study.unit import KINDS, UNFILLED
@@ -53,6 +54,7 @@ def propose_unit_study(
     dyr: Source | None,
     generator: str | None,
     sheets: Sequence[str],
+    ignore_models: Sequence[str],
     model: str | None,
     overwrite: bool,
     workers: Workers,
@@ -66,6 +68,7 @@ def propose_unit_study(
     unit = {"mva": mva, "hz": hz, "transformer_pu": _TRANSFORMER_PU, "grid_pu": _GRIDS_PU, "points": points}
     source: dict[str, object] = {"dyr": str(dyr)} if dyr else {"machine": {"model": "GENROU"}}
     source |= {"generator": generator} if generator else {}
+    source |= {"ignore_models": list(ignore_models)} if ignore_models else {}
     study = study_from_data({"format": FORMAT, "unit": unit | source}, "", Path(), STABILIZER_MODELS)
     records, retuned, warnings, already_met = "", {}, [], False
     if dyr:
@@ -85,11 +88,14 @@ def propose_unit_study(
         records = f"dyr = {relative_to(out.parent, Path(dyr))}\n" + (
             f"generator = {quoted(generator)}\n" if generator else ""
         )
+        records += f"ignore_models = {quoted(list(ignore_models))}\n" * bool(ignore_models)
         tables = []
     else:
         check_writable(out.parent, [out.name], None, overwrite)
         standing, tables = f'Put a value in the place of each "{UNFILLED}".', _sheets(sheets)
         warnings = [f"Fill in the data sheets in {out} before you tune."]
+    is_on_a_sheet = any(each.strip().upper() in ("PSS1A", *STABILIZER_MODELS) for each in sheets)
+    device = 'model = "existing"  # that of the sheet above\n' if is_on_a_sheet else NEW_KEYS[model]
     rows = "".join(
         f"  {{ mw = {each['mw']:g}, mvar = {each['mvar']:g} }},  # {words}\n"
         for each, words in zip(points, _POINTS.values(), strict=True)
@@ -103,31 +109,31 @@ def propose_unit_study(
         f"grid_pu = {_GRIDS_PU}  # beyond it, from strong to weak; or short_circuit_mva = [...]\n"
         f"points = [  # at the terminals; voltage_pu is 1 unless given\n{rows}]\n",
         *tables,
-        *stabilizer_tables([UnitSet([UNIT], None)], retuned, NEW_KEYS[model]),
+        *stabilizer_tables([UnitSet([UNIT], None)], retuned, device),
         goal_table(own_modes_only=False),
         _ENDING,
     ]
-    new = [] if retuned else [UNIT]
-    return InitResult(
-        "\n".join(parts), new, list(retuned), [], already_met, model, loads=_LOADS, warnings=warnings
-    )
+    new, kept = ([], [UNIT]) if retuned or is_on_a_sheet else ([UNIT], [])
+    return InitResult("\n".join(parts), new, kept, [], already_met, model, loads=_LOADS, warnings=warnings)
 
 
 def _sheets(names: Sequence[str]) -> list[str]:
-    known = {name: model for name, model in DYR_MODELS.items() if model.KIND in KINDS}
+    known = {
+        name: (model.KIND, {as_on_sheets(field): meaning(model, field) for field in sheet_fields(model)})
+        for name, model in DYR_MODELS.items()
+        if model.KIND in KINDS
+    } | {"PSS1A": ("stabilizer", PSS1A)}
     chosen = dict(_USUAL_MODELS)
     for name in (each.strip().upper() for each in names):
         if name not in known:
             raise InputError(f"psstune has no model {name}{suggestion(name, known)}", "sheets")
-        chosen[known[name].KIND] = name
+        chosen[known[name][0]] = name
     tables = []
     for kind in (each for each in KINDS if each in chosen):
-        model, lines = known[chosen[kind]], []
-        for field in sheet_fields(model):
-            key = as_on_sheets(field)
-            key = key if re.fullmatch(r"\w+", key) else quoted(key)
-            lines.append(f'{key} = "{UNFILLED}"  # {meaning(model, field)}\n')
         other = "GENSAL,ST5B" if kind == "machine" else "NAME"
-        head = f'[unit.{kind}]\nmodel = "{model.__name__}"  # for another, run init with --sheets {other}\n'
-        tables.append(head + "".join(lines))
+        lines = [f'[unit.{kind}]\nmodel = "{chosen[kind]}"  # for another, run init with --sheets {other}\n']
+        for field, words in known[chosen[kind]][1].items():
+            key = field if re.fullmatch(r"\w+", field) else quoted(field)
+            lines.append(f'{key} = "{UNFILLED}"  # {words}\n')
+        tables.append("".join(lines))
     return tables

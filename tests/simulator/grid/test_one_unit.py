@@ -54,7 +54,7 @@ def test_a_pss1a_sheet_is_the_ieeest_with_its_transfer_function():
     record = "1 'IEEEST' 1 1 0 0.01 0.001 0.02 0 0 0 0.2 0.03 0.1 0.04 8 8 9 0.1 -0.1 0 0 /"
     expected, study = (
         eigenvalues(modes(unit_study("steam", dyr=records("steam") + record))),
-        unit_study("steam"),
+        unit_study("steam", dyr=records("steam") + record.replace("0.02 0 0 0", "0.1 0.002 0 0.002")),
     )
     values = {
         "KS": 9,
@@ -98,6 +98,9 @@ def test_tuned_dyr_keeps_the_users_bus_and_id_and_all_the_other_units():
         ({"machine": MACHINE | {"H": "?"}}, "fill in H"),
         ({"machine": MACHINE | {"H": 0}}, "H of GENROU must be above zero"),
         ({"machine": MACHINE | {"Tq10": -1}}, "T'qo of -1 cannot be negative"),
+        ({"machine": MACHINE | {"T'd": 1.16}}, "T'd is a short-circuit time constant"),
+        ({"machine": MACHINE | {"Xqp": 0, "Tq10": 0}}, "cannot be above its X'q of 0"),
+        ({"machine": MACHINE | {"Ra": -0.003}}, "Ra of -0.003 cannot be negative"),
         ({"machine": {"model": "GENSAL", "H": 3}}, "GENSAL also needs T'do, T''do"),
         ({"machine": MACHINE | {"Xdd": 1}}, "no field 'Xdd'; did you mean"),
         ({"exciter": {"model": "ST99"}}, "no exciter model ST99; it has"),
@@ -152,3 +155,35 @@ def test_fields_that_differ_only_in_letter_case_are_told_apart():
 def test_the_fields_of_idle_limiters_may_be_left_out():
     given = dict.fromkeys(["TR", "TC1", "TB1", "TC2", "TB2", "KR", "VRMAX", "VRMIN", "T1", "KC"], 2.0)
     assert read_sheet("ST5B", "exciter", given)[1]["TUC1"] == 0
+
+
+def test_a_sheet_takes_the_place_of_an_exciter_that_psstune_lacks():
+    machine = records("steam").splitlines()[0]
+    study = unit_study("steam", dyr=f"{machine}\n1 'ESST2A' 1 0 1 2 3 /\n", **TUNING)
+    study["unit"]["exciter"] = {
+        "model": "SEXS",
+        "TATB": 1,
+        "TB": 1,
+        "K": 100,
+        "TE": 0.05,
+        "EMIN": -5,
+        "EMAX": 5,
+    }
+    psstune.tune(study, out="run", report=False, workers=1)
+    assert re.findall(r"'(\w+)'", Path("run/tuned.dyr").read_text())[:3] == ["GENROU", "SEXS", "PSS2B"]
+
+
+def test_init_ignores_models_of_one_unit_too():
+    Path("unit.dyr").write_text(records("steam") + "1 'HYG3' 1 1 2 3 /\n")
+    options = ("--mva", 600, "--hz", 60, "--dyr", "unit.dyr", "--out", "a.toml", "--workers", 1)
+    assert cli("init", *options).exit_code == 2
+    assert cli("init", *options, "--ignore-models", "HYG3").exit_code == 0
+    assert list(psstune.load_study("a.toml").unit.ignore_models) == ["HYG3"]
+
+
+@pytest.mark.parametrize("model", ["PSS1A", "IEEEST"])
+def test_a_stabilizer_on_a_sheet_is_retuned_and_not_replaced(model):
+    text = psstune.init(out="a.toml", mva=120, hz=50, sheets=["SEXS", model]).text
+    assert f'[unit.stabilizer]\nmodel = "{model}"' in text
+    assert 'generators = ["1"]\nmodel = "existing"' in text
+    assert 'TATB = "?"  # lead TA over lag TB' in text

@@ -18,7 +18,7 @@ from psstune.simulator.grid.from_psse.network import Network
 from psstune.simulator.grid.from_psse.repeated_records import without_repeats
 from psstune.simulator.grid.infinite_bus import Connection, on_infinite_bus
 from psstune.simulator.models.data_sheets import as_on_sheets, impossible_values, read_sheet, sheet_fields
-from psstune.simulator.models.families import declaration_of, kind_of, kind_of_record
+from psstune.simulator.models.families import declaration_of, kind_of, kind_of_record, likely_kind
 from psstune.study.unit import KINDS, DataSheet, Unit
 
 _SOURCE_PU = (0.5, 1.6)  # the voltages that an infinite bus may need
@@ -59,8 +59,9 @@ def unit_records(unit: Unit, folder: Path, source: str) -> tuple[DyrFile, Name, 
         with refusals.at(f"unit, {kind}"):
             if sheet := getattr(unit, kind):
                 model, values = read_sheet(sheet.model, kind, sheet.model_extra)
-                resistance = values.pop("ra", resistance)
-                old = [each for each in _own(dyr, name) if kind_of_record(each) == kind]
+                if (resistance := values.pop("ra", resistance)) < 0:
+                    raise InputError(f"Ra of {resistance:g} cannot be negative")
+                old = [each for each in _own(dyr, name) if likely_kind(each) == kind]
                 sheets.append(StabilizerRecord(*name, model.__name__, model.FIELDS.split(), values, old))
     refusals.raise_any()
     if sheets:

@@ -19,6 +19,7 @@ _UNSUPPORTED_KINDS = {
     "load": r"(CLOD|CIM[56W]|CMLD|LDFR|EXTL|ACMT|LDS[H3T]|LVS[H3]|DLSH|UVUF)(BL|OW|ZN|AR|AL)(U\d)?|USRLOD",
     "event": r"TOGGLER?|FAULT|ALTER",
 }
+_LIKE_AN_EXCITER = r"(ES|EX|UR|REX|IEEE?[TX]|AC\d|DC\d|ST\d|BBSEX|CELIN|EMAC|IVOEX)\w*"
 _USER_MODEL_KINDS = {  # by IC
     "3": "stabilizer",
     **dict.fromkeys(("5", "11", "23"), "governor"),
@@ -42,6 +43,12 @@ def kind_of_record(record: DyrRecord) -> str | None:
     if record.model == "USRBUS" and record.id.startswith("PLNT"):
         return "plant control"
     return kind_of(record.model)
+
+
+def likely_kind(record: DyrRecord) -> str | None:
+    """Also of an exciter that psstune lacks, which is sure enough for a data sheet to take its place."""
+    is_exciter = record.user_code == "4" or re.fullmatch(_LIKE_AN_EXCITER, record.model)
+    return kind_of_record(record) or ("exciter" if is_exciter else None)
 
 
 @cache
