@@ -129,20 +129,20 @@ def all_outages(scratch):
 def _compared(scratch):
     """Each problem's title, its study, and what gives a run's figure."""
     for title, name, goal, _, unit in _PROBLEMS:
-        yield title, variant(name, scratch, goal), lambda result, unit=unit: f"{result['margin'] * unit:.3f}"
-    yield "Every outage: margin", _with_all_outages(scratch), lambda result: f"{result['margin']:.3f}"
+        yield title, variant(name, scratch, goal), lambda result, unit=unit: result["margin"] * unit
     for name, study in least_gain_studies(scratch):
-        yield f"{name}: least gain", study, lambda result: f"{sum_of_peak_gains(result):,.1f}"
+        yield f"{name}: least gain", study, sum_of_peak_gains
+    yield "Every outage: margin", _with_all_outages(scratch), lambda result: result["margin"]
 
 
-def beside_last_release(scratch, turns=2):
-    header("Problem, seed 0", "Figure", f"At {LAST_RELEASE}", "Time", f"Over {LAST_RELEASE}'s")
+def beside_last_release(scratch):
+    """Medians over five seeds, as a search may end early on one. The two sides take turns."""
+    header("Problem", "Figure", f"At {LAST_RELEASE}", "Time", f"Over {LAST_RELEASE}'s")
     sources = (None, last_release(scratch))
     for title, study, figure in _compared(scratch):
         for source in sources:  # so that no run pays for ANDES's code generation
             command("check", study, source=source)
-        # In turns, and the quickest of each, so that a slow spell does not decide.
-        runs = [tune(study, scratch, source=source) for source in turns * sources]
-        now, then = (min(runs[side::2], key=lambda run: run.seconds) for side in (0, 1))
-        times = f"{now.seconds:.0f} s", f"{now.seconds / then.seconds:.2f}"
-        row(title, figure(now.result), figure(then.result), *times)
+        runs = [tune(study, scratch, "--seed", seed, source=each) for seed in range(5) for each in sources]
+        figures = (statistics.median(figure(run.result) for run in runs[side::2]) for side in (0, 1))
+        now, then = (statistics.median(run.seconds for run in runs[side::2]) for side in (0, 1))
+        row(title, *(f"{each:.4g}" for each in figures), f"{now:.0f} s", f"{now / then:.2f}")
