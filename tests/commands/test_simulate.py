@@ -216,3 +216,25 @@ def test_a_generator_of_a_case_in_andes_format_can_trip():
 )
 def test_an_event_that_cannot_happen_is_refused(events, words):
     assert words in refusal(classical_run, *events)
+
+
+@pytest.mark.parametrize(("droop", "verdict"), [(0.2, "settled"), (0.02, "sustained")])
+def test_a_lone_rotor_whose_governor_hunts_has_not_settled(droop, verdict):
+    """By Routh's rule, 1/R over 2H·s·(1 + 0.5s)² is stable only for a droop above 1/24."""
+    Path("case.raw").write_text(
+        "0, 100, 33, 0, 0, 60\n\n\n1,'',20,3,1,1,1,1,0\n2,'',20,1,1,1,1,1,0\n0\n2,'1',1,1,1,50,0\n0\n0\n"
+        "1,'1',50,0,99,-99,1,0,100,0,0.24\n0\n1,2,'1',0,0.05,0\n0\n0\nQ\n"
+    )
+    Path("case.dyr").write_text(
+        "1 'GENROU' 1 7.2 0.035 0.6 0.06 3 0 1.85 1.75 0.31 0.52 0.24 0.17 0 0 /\n"
+        f"1 'SEXS' 1 0.1 10 100 0.05 -8 8 /\n1 'TGOV1' 1 {droop} 0.5 1 0 0 0.5 0 /\n"
+    )
+    step = {
+        "name": "a",
+        "duration_s": 20,
+        "step_s": 0.05,
+        "events": [{"at": 0, "vref_step": 1, "size": 0.01}],
+    }
+    tables = {"case": {"file": "case.raw", "dyr": "case.dyr"}, "loads": {"p": {"admittance": 1}}}
+    found = psstune.simulate(tables | {"disturbance": [step]}, workers=1).to_dict()["disturbances"][0]
+    assert (found["verdict"], found["unstable"]) == (verdict, verdict != "settled")

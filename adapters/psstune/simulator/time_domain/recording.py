@@ -149,7 +149,7 @@ class Recorder:
                 [np.arange(len(self._times)) < self._tripped_at.get(unit.label, math.inf) for unit in units]
             )
             weights = inertias[:, None] * runs + 1e-30
-            centre = 1.0 if tied or not inertias.all() else np.average(speeds, axis=0, weights=weights)
+            centre = 1.0 if tied or not inertias.all() else _centre_speed(speeds, weights)
             swings |= {
                 unit.label: swing
                 for unit, swing, inertia in zip(units, (speeds - centre) * runs, inertias, strict=True)
@@ -163,3 +163,10 @@ class Recorder:
             tuple(self._point.warnings),
             self.grid_angle,
         )
+
+
+def _centre_speed(speeds: Floats, weights: Floats) -> Floats:
+    """Of inertia. A lone rotor is its own centre, so it is held against the speed that it ends at."""
+    if len(speeds) == 1:
+        return np.asarray(speeds[0, -math.ceil(speeds.shape[1] / 5) :].mean())
+    return np.asarray(np.average(speeds, axis=0, weights=weights))
