@@ -97,7 +97,8 @@ def _took_end(waiting: deque[Command]) -> bool:
 
 def _read_case(con: ConFile, header: Command, waiting: deque[Command]) -> None:
     name, actions, flaws = _name(header), list[Action](), list[Skipped]()
-    while waiting and not waiting[0].match(f"END|{_HEADER}"):
+    # A flawed case may have lost its END, and must not take a series with it.
+    while waiting and not waiting[0].match(f"END|{_HEADER}" + f"|{_SERIES}" * bool(flaws)):
         command = waiting.popleft()
         try:
             if command.words[-1].upper() == "DISPATCH" or command.match("DEFAULT DISPATCH .+"):

@@ -197,3 +197,9 @@ def test_a_voltage_outside_a_join_is_a_warning(file, count, is_in_doubt):
     found = read_contingencies(case, DATA / f"contingencies/kvrange/{file}.con")
     assert len(found.contingencies) == count
     assert warns(found, "sub, line 3: KVRANGE or KV stands outside a JOIN") == is_in_doubt
+
+
+def test_a_flawed_contingency_that_loses_its_end_takes_no_series_with_it():
+    flawed = "CONTINGENCY A\nREMOVE UNIT 1 FROM BUS 3 DISPATCH\nSET BUS 5 SHUNT TO 0 MVAR\nEND\n"
+    series = "SINGLE BRANCH IN AREA 1\nEND"
+    assert names(listed(flawed + series)) == names(listed(series)) != []
