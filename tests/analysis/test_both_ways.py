@@ -127,3 +127,9 @@ def test_an_input_beyond_its_limit_is_dead_and_one_within_is_not():
     assert ratios(cut_off)[0] == pytest.approx(ratios(without)[0], abs=1e-6)
     assert (ratios(cut_off)[0], ratios(free)[0]) == pytest.approx((-0.203, 0.252), abs=1e-3)
     assert not free.warnings
+
+
+def test_init_does_not_call_a_target_met_that_is_missed_with_a_limit_held():
+    found = psstune.init(pair(LIMIT, "exciter.dyr"), "first.toml", workers=1)
+    assert not found.already_met
+    assert "with limits held or deadbands open" in found.text.splitlines()[0]

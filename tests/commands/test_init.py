@@ -3,6 +3,9 @@
 import psstune
 import small_grid as grid
 from psstune.analysis import proposal
+from psstune.analysis.siting import Candidate, WeakMode
+from psstune.design.setup import set_up
+from psstune.linear.modes import Mode
 from support import ANDES_CASES, KUNDUR, warns
 
 
@@ -33,3 +36,13 @@ def test_identical_units_at_a_bus_are_taken_together_and_share_their_values():
     psstune.init(source, "study.toml", workers=1)
     tables = {each.generators: each.shared for each in psstune.load_study("study.toml").stabilizer}
     assert tables[tuple(f"5300:{number}" for number in range(1, 7))]
+
+
+def test_a_unit_that_only_takes_part_in_a_weak_mode_is_named():
+    def weak(real, *units):
+        return WeakMode("base", Mode(real, 6), [Candidate(*each) for each in units], [])
+
+    case = set_up(psstune.load_study(KUNDUR[0], dyr=KUNDUR[1])).case
+    modes = [weak(-0.1, ("1", 1, 0, False), ("2", 0.2, 1, True)), weak(-0.2, ("3", 1, 1, True))]
+    chosen, named = proposal.units_of_weakest(case, modes)
+    assert ([each.units for each in chosen], named) == ([["3"]], ["2"])

@@ -5,7 +5,9 @@ from dataclasses import replace
 import pytest
 
 import psstune
-from support import DATA, cli, study
+from dyr_samples import CONTROLS
+from one_unit import records, unit_study
+from support import DATA, cli, refusal, study
 
 
 def test_gain_margins_agree_with_a_brute_force_sweep_in_andes():
@@ -48,3 +50,8 @@ def test_margins_does_not_call_an_unstable_grid_stable():
     assert '"stable": false' in done.stdout
     assert '"stable": true' not in done.stdout
     assert "unstable as it stands" in done.stdout + done.stderr
+
+
+def test_a_stabilizer_without_margins_is_not_said_to_be_absent():
+    study = unit_study("steam", dyr=f"{records('steam')}1 'PSS3B' 1 {CONTROLS['PSS3B']} /")
+    assert "margins are not found for PSS3B" in refusal(psstune.margins, study, workers=1)

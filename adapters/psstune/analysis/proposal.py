@@ -106,7 +106,7 @@ def _one_of_each_corridor(names: Sequence[str]) -> list[str]:
 
 
 def units_of_weakest(case: Case, weak: Sequence[WeakMode]) -> tuple[list[UnitSet], list[str]]:
-    """Those chosen, and the leaders of the modes for which there was no room.
+    """Those chosen, and the best sites for the modes that have none of them.
 
     Every mode's first choice comes before any second one.
     """
@@ -135,7 +135,10 @@ def units_of_weakest(case: Case, weak: Sequence[WeakMode]) -> tuple[list[UnitSet
             chosen.append(UnitSet(_twins(case, case.generator(name)), each.mode))
             taken += chosen[-1].units
     served = [each for name, each in wanted.items() if name in taken]
-    return chosen, [name for name, each in wanted.items() if each not in served]
+    unserved = [name for name, each in wanted.items() if each not in served]
+    # A mode that no unit with an exciter leads may still have one that takes part.
+    unled = [each.site for each in weakest_first if each.site and each not in wanted.values()]
+    return chosen, list(dict.fromkeys([*unserved, *(name for name in unled if name not in wanted)]))
 
 
 def _twins(case: Case, unit: Generator) -> list[str]:

@@ -248,9 +248,14 @@ def find_margins(setup: Setup, settings: Settings, workers: Workers) -> list[Sta
     }
     settings = settings or [present_setting(*setup.cases.find(label)) for label in own]
     if not settings:
-        raise InputError(
-            "the case has no stabilizer in service; give some with --settings", file=setup.study.source
-        )
+        others = {
+            model: None
+            for unit in setup.case.generators
+            for model, _ in setup.case.stabilizers_in_service(unit)
+        }
+        cause = f"margins are not found for {listing(others)}, and " * bool(others)
+        cause += f"the case has no {'other ' * bool(others)}stabilizer in service; give some with --settings"
+        raise InputError(cause, file=setup.study.source)
     sweeps = {site.generator: site.sweep for site in setup.sites}
     sites = [replace(site, sweep=sweeps.get(site.generator)) for site in fixed_sites(setup.cases, settings)]
     mapping = ParameterMap(with_own_modes(setup, sites, workers))

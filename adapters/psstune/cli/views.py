@@ -296,7 +296,7 @@ def _init(result: InitResult) -> None:
     ):
         line(f"{what}: {', '.join(names) or 'none'}")
     if result.already_met:
-        line("The case already meets the target.", "bold")
+        line("The study's target is already met.", "bold")
 
 
 @show.register

@@ -109,9 +109,10 @@ def propose_study(
     weakest = min(modes, key=lambda mode: mode.damping_ratio, default=None)
     chosen, passed_over = ([UnitSet([unit.label], weakest)], []) if unit else units_of_weakest(case, weak)
     if passed_over:
+        need = "For the weak modes that its goal leaves out" if has_other_weak_modes else "To meet the goal"
         warnings.append(
             "The study has only the units of the weakest modes. "
-            f"To meet the goal it may also need generator {listing(passed_over)}."
+            f"{need} it may also need generator {listing(passed_over)}."
         )
     names = [name for each in chosen for name in each.units]
     retuned = {
@@ -174,16 +175,22 @@ def new_model(name: str) -> str:
 def standing_of(unit: str | None, weakest: Mode | None, spectra: Sequence[ScenarioModes]) -> tuple[str, bool]:
     """How the case stands against the target, and whether it meets it."""
     subject = f"Generator {unit}" if unit else "The grid"
+    others = [each.spectrum for scenario in spectra for each in scenario.others if each.spectrum]
+    ratios = [
+        mode.damping_ratio for each in others for mode in each.modes if not unit or mode.is_led_by([unit])
+    ]
+    least_other, is_stable = min(ratios, default=1.0), all(each.shown_stable for each in spectra)
     if weakest is None:
         if below := spectra[0].listed_below:
-            return (
-                f"{subject} already meets the target: "
-                f"it leads no mode with a damping ratio below {below:.3g}.",
-                True,
-            )
+            leads = f"leads no mode with a damping ratio below {below:.3g}"
+            if is_stable:
+                return f"{subject} already meets the target: it {leads}.", True
+            return f"{subject} {leads}, but the grid is not shown to be stable.", False
         return f"{subject} leads no mode in the band, so there is nothing of its own to tune for.", False
     figure = f"{'own ' * bool(unit)}modes in these scenarios is {weakest.damping_ratio:.3f}"
-    if weakest.damping_ratio >= WEAK_DAMPING and all(each.stable for each in spectra):
+    if least_other < WEAK_DAMPING <= weakest.damping_ratio:
+        figure += f", or {least_other:.3f} with limits held or deadbands open"
+    elif weakest.damping_ratio >= WEAK_DAMPING and is_stable:
         return (
             f"{subject} already meets the target of {WEAK_DAMPING:.2f}: "
             f"the least damping ratio of its {figure}.",

@@ -84,7 +84,10 @@ def verdict(result: TuneResult, with_limits: bool = True) -> tuple[str, str]:
         return "Goal missed, and the grid is unstable." if is_unstable else "Goal missed.", figures + broken
     if is_unstable:
         return "Goal met, but the grid stays unstable in a mode that the goal does not cover.", figures
-    if any(doubt.other.stable is not True or doubt.is_weaker for _, doubt in result.doubts):
+    is_unsolved = any(each.spectrum is None for scenario in result.judged for each in scenario.others)
+    if is_unsolved or any(
+        not (doubt.usual.stable and doubt.other.stable) or doubt.is_weaker for _, doubt in result.doubts
+    ):
         return "Goal met, but a limit or a deadband puts that in doubt.", figures
     return "Goal met.", figures
 
