@@ -38,6 +38,7 @@ def run_commands(page):
             assert finish(start(*arguments, module=None))[0] == 0, line
 
 
+@pytest.mark.long
 def test_the_tutorial():
     run_commands("tutorial.md")
     before, after = (

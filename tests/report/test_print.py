@@ -52,6 +52,7 @@ def test_every_tuned_value_of_the_widest_device_is_printed_on_the_first_page(wit
 
 
 @needs_browser
+@pytest.mark.long
 def test_the_one_unit_report_has_at_most_five_pages():
     psstune.init(psstune.load_study(KUNDUR[0], dyr=KUNDUR[1]), "unit.toml", unit=2, workers=1)
     pages = printed(psstune.tune("unit.toml", max_evaluations=10, out="run", workers=1))

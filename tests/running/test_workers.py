@@ -53,6 +53,7 @@ def all_gone(processes):
 
 
 @posix_only
+@pytest.mark.long
 def test_ctrl_c_stops_the_workers_and_writes_the_best_so_far():
     endless = ("--optimizer", "cmaes", "--max-evaluations", 10**9)
     process = start("tune", "new-england", "--out", "run", "--workers", 2, *endless, start_new_session=True)
@@ -128,6 +129,7 @@ def test_shared_data_goes_to_each_local_worker_once():
     assert len(processes - {os.getpid()}) == Plants.sent == 2
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_local_result_also_when_a_worker_is_ended():
     distributed = pytest.importorskip("distributed")
     quiet = {"stdout": None, "stderr": None}

@@ -45,6 +45,7 @@ def expect_right_modes(process):
     assert found == pytest.approx(eigenvalues(psstune.modes("wscc-9")))
 
 
+@pytest.mark.long
 def test_two_first_runs_at_once_and_then_a_damaged_cache(tmp_path):
     places = {"PSSTUNE_CACHE": str(tmp_path / "cache"), "HOME": str(tmp_path / "home")}
     for process in [modes_in_new_process(**places) for _ in range(2)]:
