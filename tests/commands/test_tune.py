@@ -9,7 +9,7 @@ import pytest
 
 import psstune
 from psstune.base import bundled
-from psstune.tuning import verdict
+from psstune.tuning import confirmation
 from support import (
     ANDES_CASES,
     GOAL,
@@ -87,14 +87,14 @@ def test_a_missed_goal_has_status_3_and_shows_before_and_after():
 
 
 def test_the_run_fails_if_andes_does_not_confirm_the_search(monkeypatch):
-    place = verdict.with_settings
+    place = confirmation.with_settings
 
     def misplace(case, settings):
         return place(
             case, [replace(each, values=each.values | {"K": 1.01 * each.values["K"]}) for each in settings]
         )
 
-    monkeypatch.setattr(verdict, "with_settings", misplace)
+    monkeypatch.setattr(confirmation, "with_settings", misplace)
     done = cli("tune", study(), "--out", "run", "--max-evaluations", 40, "--workers", 1)
     assert done.exit_code == 1
     assert "the search's modes and ANDES's differ by" in done.stderr

@@ -14,7 +14,7 @@ from psstune.linear.plant import Plant
 from psstune.optimizers.interface import Design
 from psstune.study.schema import Goal
 
-_MOST_PER_STAGE = math.radians(70)
+_MOST_PER_STAGE = math.radians(70)  # more lead than this takes a ratio of over 30
 _LEAST_DAMPING_SHIFT = 0.03  # what a mode that needs nothing is still given, as a share of its frequency
 
 

@@ -13,8 +13,8 @@ from psstune.design.mapping import ParameterMap
 from psstune.design.trial import Conditions, Trial
 from psstune.optimizers.scaling import RatioScale
 
-ROOM = 0.01  # how far inside a limit a device is put, in the limit's readings: 1% of a gain, or 0.6°
-_STARTS = 6
+CLEARANCE = 0.01  # how far inside a limit a device is put, in the limit's readings: 1% of a gain, or 0.6°
+_RANDOM_STARTS = 6  # a fit of the stages has a few local optima
 
 Smooth = Callable[[Floats], tuple[float, Floats]]  # of a point: a figure and its gradient
 
@@ -61,7 +61,9 @@ class Device:
 
     def starts(self, first: Floats) -> Iterator[Floats]:
         yield first
-        yield from np.random.default_rng(0).uniform(self.scale.lower, self.scale.upper, (_STARTS, len(first)))
+        yield from np.random.default_rng(0).uniform(
+            self.scale.lower, self.scale.upper, (_RANDOM_STARTS, len(first))
+        )
 
     def minimized(
         self, objective: Smooth, limits: Sequence[Limit], start: Floats, is_held: Mask | bool = False
@@ -72,7 +74,7 @@ class Device:
         read = lru_cache(1)(lambda point: self.read(limits, np.frombuffer(point)))
         within = {
             "type": "ineq",
-            "fun": lambda point: read(point.tobytes())[0] - ROOM / 2,
+            "fun": lambda point: read(point.tobytes())[0] - CLEARANCE / 2,
             "jac": lambda point: read(point.tobytes())[1],
         }
         bounds = np.where(is_held, start, [self.scale.lower, self.scale.upper]).T
@@ -92,10 +94,10 @@ class Device:
 
         def shortfall(point: Floats) -> tuple[float, Floats]:
             values, slopes = self.read([limit], point)
-            excess = np.maximum(ROOM - values, 0) + 1e-12
+            excess = np.maximum(CLEARANCE - values, 0) + 1e-12
             shares = (excess / excess.max()) ** 63  # a smooth stand-in for the largest
             norm = excess.max() * np.sum(shares * excess / excess.max()) ** (1 / 64)
-            return float(norm), -((excess / norm) ** 63 * (values < ROOM)) @ slopes
+            return float(norm), -((excess / norm) ** 63 * (values < CLEARANCE)) @ slopes
 
         best = first
         for start in self.starts(first):
@@ -124,10 +126,9 @@ class Attainable:
 def present_excess(limits: Sequence[Limit], mapping: ParameterMap) -> Floats:
     """By how much each existing device is above each ceiling today. The rows are the limits."""
     excess = np.zeros((len(limits), len(mapping.sites)))
-    as_found = mapping.resting({site.group for site in mapping.sites})
     for number, limit in enumerate(limits):
         if isinstance(limit, Ceiling):
-            readings = limit.read(Trial(limit.goal, as_found, np.empty(0), ()))
+            readings = limit.read(Trial(limit.goal, mapping.as_found(), np.empty(0), ()))
             excess[number, readings.sites] = np.maximum(-readings.values, 0)
     return excess
 
@@ -151,8 +152,10 @@ def attainable(
         for number, limit in ((number, each) for number, each in enumerate(eased) if each.ON_DEVICE):
             point = device.most_room(limit, earlier, point)
             if (room := device.room([limit], point)) < 0:
-                easings[number, device.sites] += ROOM - room
-                obstacle = next((each.KEY for each in earlier if device.room([each], point) < ROOM), "bounds")
+                easings[number, device.sites] += CLEARANCE - room
+                obstacle = next(
+                    (each.KEY for each in earlier if device.room([each], point) < CLEARANCE), "bounds"
+                )
                 obstacles |= {(limit.KEY, mapping.generators[site]): obstacle for site in device.sites}
             earlier.append(limit)
         vector[device.entries] = device.scale.to_vector(point)

@@ -15,18 +15,18 @@ from psstune.design.limits.base import Limit
 from psstune.design.limits.floors import Floors
 from psstune.design.limits.high_frequency_gain import HighFrequencyGain
 from psstune.design.mapping import ParameterMap
-from psstune.design.objectives import Cost, Damping, Departure
+from psstune.design.objectives import Damping, Preference
 from psstune.design.open_loop import Mobility, OpenLoop, SmallLoop, open_loop, open_plant, small_loop
 from psstune.design.own_modes import with_own_modes
-from psstune.design.problem import CERTAIN, Problem
+from psstune.design.problem import SURE_MARGIN, Problem
 from psstune.design.setup import Setup
-from psstune.design.tracking import Exemptions, HeldModes
+from psstune.design.tracking import Classified, Exemptions, HeldModes
 from psstune.design.trial import Conditions
 from psstune.linear.eigen import damping_ratios
 from psstune.linear.loop import FullLoop, Loop
 from psstune.linear.peak_gains import PeakGains
 from psstune.linear.unit_loop import PortSamples
-from psstune.optimizers.interface import Design
+from psstune.optimizers.interface import Design, Score
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.study.schema import Goal, Scenario
@@ -106,7 +106,7 @@ class Rules:
         scenarios: Sequence[tuple[str, OpenLoop]],
         small: Sequence[SmallLoop] = (),
     ) -> Problem:
-        """For the study's objective: on the small loops if they are given, and else on the full ones."""
+        """The problem of the study's objective, on the small loops if given, and else on the full ones."""
         loops: list[Loop | FullLoop] = [each.loop for each in small] or [each.full for _, each in scenarios]
         # A search keeps clear of the limit on harm, as its model and its tracking of modes are not exact.
         harm = self.goal.max_harm * (0.75 if small else 1)
@@ -198,17 +198,17 @@ class Formulation:
         self.rules = replace(self.rules, immovable_floor=min(self._immovable_floor(), 1.0))
 
     def _immovable_floor(self) -> float:
-        """Such a mode keeps the target; and the present margin, if all stabilizers are retuned."""
+        """The margin that immovable modes must keep: the target, or today's if all devices are retuned."""
         if not len(margins := self.immovable_margins()):
             return 1.0
         if self.start is None or not all(site.present for site in self.mapping.sites):
             return 1.0 if margins.min() >= 1 else -np.inf
-        present = self.problem().score_and_modes(self.start)[1]
+        present = self.modes(Candidate(self.mapping, self.start))
         return goals.margin(self.goal, present.values[present.in_band]) - 5e-7 - self._fit_error
 
     @cached_property
     def samples(self) -> dict[str, PortSamples]:
-        """For sweeping each unit's gain, in each of the study's own scenarios."""
+        """The frequency response of each of the study's own scenarios, for sweeping the units' gains."""
         scenarios = self._setup.tuned_scenarios
         found = self._setup.for_each(
             partial(_samples, self.mapping), scenarios, self._workers, "Sampling the loops"
@@ -231,9 +231,16 @@ class Formulation:
         values = np.concatenate([loop.modes.immovable(self.goal).values for loop in self.loops])
         return goals.mode_margins(self.goal, values)
 
+    def score(self, design: Candidate) -> Score:
+        return self.problem(design.mapping).score(design.vector)
+
+    def modes(self, design: Candidate) -> Classified:
+        """The design's eigenvalues in the search's model."""
+        return self.problem(design.mapping).score_and_modes(design.vector)[1]
+
     def least_damping(self, design: Candidate) -> float:
-        """Of the modes that the targets apply to, in the search's model."""
-        modes = self.problem(design.mapping).score_and_modes(design.vector)[1]
+        """The least damping ratio of those of `modes` that the targets apply to."""
+        modes = self.modes(design)
         return float(damping_ratios(modes.values[modes.targeted(self.goal)]).min(initial=1))
 
     def within_device_limits(self, design: Candidate) -> Candidate:
@@ -258,18 +265,14 @@ class Formulation:
 
     def lifting(self, best: Candidate, loss: float) -> Problem:
         """Every mode as near to the targets as it can come, while the weakest loses `loss` at most."""
-        problem = self.problem(best.mapping)
-        modes = problem.score_and_modes(best.vector)[1]
+        problem, modes = self.problem(best.mapping), self.modes(best)
         level = goals.floors_after_loss(self.goal, modes.values[modes.counted], loss).min(initial=1)
         squares = self.goal.model_copy(update={"objective": "squares"})
         return with_floor(replace(problem, _objective=Damping(squares)), level)
 
     def keeping(self, mapping: ParameterMap, reached: Candidate, loss: float) -> Problem:
         """The best damping, where a mode that misses a target in `reached` may end `loss` below that."""
-        problem, modes = (
-            self.problem(mapping),
-            self.problem(reached.mapping).score_and_modes(reached.vector)[1],
-        )
+        problem, modes = self.problem(mapping), self.modes(reached)
         floors, scenarios = goals.floors_after_loss(self.goal, modes.values, loss), []
         for number, scenario in enumerate(problem._scenarios):
             misses = modes.counted & (modes.scenario == number) & (modes.margins < 1)
@@ -280,13 +283,13 @@ class Formulation:
     @property
     def enough(self) -> float:
         """The margin in the search's model that is sure to meet the goal."""
-        return CERTAIN + self._fit_error
+        return SURE_MARGIN + self._fit_error
 
-    def cheapest(self, problem: Problem, cost: Cost | Departure, level: float = 0.0) -> Problem:
-        """With the targets, or a higher margin, as a limit, and the cost in the place of the objective."""
+    def cheapest(self, problem: Problem, cost: Preference, level: float = 0.0) -> Problem:
+        """The problem of the least cost, with the targets, or the higher margin `level`, as a limit."""
         return replace(with_floor(problem, max(level, self.enough)), _objective=cost)
 
 
 def with_floor(problem: Problem, level: float) -> Problem:
-    """With this least margin for each mode that has no floor of its own."""
+    """The same problem, with this least margin for each mode that has no floor of its own."""
     return replace(problem, _limits=(*problem._limits[:-1], Floors(problem._goal, level=level)))

@@ -13,12 +13,14 @@ from psstune.simulator.small_signal.spectrum import Listing
 from psstune.study.schema import Goal
 
 WEAK_DAMPING = 0.1  # when the study has no goal
-_BEYOND = 1.15  # times the targets, up to which a large grid's modes are all found
-_BEYOND_THE_AXIS = 0.02  # a damping ratio, so that a mode which a stabilizer makes unstable has come far
+_LISTED_PAST_TARGET = 1.15  # the factor on the targets up to which a large grid's modes are all found
+_LISTED_PAST_AXIS = 0.02  # a damping ratio, so that a mode which a stabilizer makes unstable has come far
 NO_MODE_MARGIN = 100.0  # when the band is empty
-YARDSTICK = 0.2  # the damping ratio that counts as 1 in a step
+STEP_DAMPING = 0.2  # the damping ratio that counts as 1 in a step, whatever the target
 NEGLIGIBLE = 0.005  # a share of a margin, a cost or a value that is not worth a search
-GIVE = 0.004  # of damping ratio: what all later problems of a run together may take from a missed goal
+# The damping ratio that all later problems of a run together may take from a missed goal. The manual
+# promises 0.005, and the rest is for the error of the search's model.
+ALLOWED_LOSS = 0.004
 
 
 def margin_terms(goal: Goal, values: Complexes) -> Floats:
@@ -40,7 +42,7 @@ def margin_of(goal: Goal, mode: Mode) -> float:
 def for_steps(goal: Goal) -> Goal:
     """The largest margin is the same design for any damping target, so steps take the same way to it."""
     is_plain = goal.real_part is None and goal.objective == goal.prefer == "margin"
-    return goal.model_copy(update={"damping_ratio": YARDSTICK}) if is_plain else goal
+    return goal.model_copy(update={"damping_ratio": STEP_DAMPING}) if is_plain else goal
 
 
 def floors_after_loss(goal: Goal, values: Complexes, loss: float) -> Floats:
@@ -91,12 +93,12 @@ def as_users_read_it(goal: Goal, minimized: float) -> float:
 
 def weak_region(goal: Goal, with_guard: bool = True) -> Region:
     """Where, in a large grid, every eigenvalue is found: a little beyond the targets."""
-    ratio = _BEYOND * goal.damping_ratio if goal.damping_ratio else WEAK_DAMPING
+    ratio = _LISTED_PAST_TARGET * goal.damping_ratio if goal.damping_ratio else WEAK_DAMPING
     return Region(
         goal.band_hz,
         min(round(ratio, 6), MOST_DAMPING),
         goal.guard_damping_ratio * with_guard,
-        _BEYOND * (goal.real_part or 0),
+        _LISTED_PAST_TARGET * (goal.real_part or 0),
     )
 
 
@@ -113,7 +115,7 @@ def usual_listing(goal: Goal) -> Listing:
 def tuning_listing(goal: Goal) -> Listing:
     """All steps of a run list a scenario alike, so that a large grid is searched once."""
     region = weak_region(goal)
-    return Listing(replace(region, outside=max(region.outside, _BEYOND_THE_AXIS)))
+    return Listing(replace(region, outside=max(region.outside, _LISTED_PAST_AXIS)))
 
 
 def needed_shift(goal: Goal, values: Complexes) -> Floats:

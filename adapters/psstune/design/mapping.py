@@ -13,7 +13,7 @@ from psstune.linear.slow_output import Drift, largest_output
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.settings import Setting, Settings
 
-_DUST = 1e-5  # as a share of a parameter's range
+_WRITTEN_AS_ZERO = 1e-5  # a value below this share of its range
 
 
 class ParameterMap:
@@ -84,7 +84,7 @@ class ParameterMap:
         return self.washout_gains * self.controller.high_frequency_gains(values)
 
     def largest_outputs(self, values: Floats, drifts: Sequence[Drift]) -> tuple[Floats, Floats]:
-        """Of each stabilizer under its drift, and the slopes of their logarithms."""
+        """Each stabilizer's largest output under its drift, and the slopes of their logarithms."""
         found = [
             largest_output(chain, site.inputs, values, drift)
             for chain, site, drift in zip(self.controller.chains, self.sites, drifts, strict=True)
@@ -97,16 +97,6 @@ class ParameterMap:
         gains = [gain for chain in self.controller.chains for gain in chain.gains]
         return np.flatnonzero(self.selection[gains].any(axis=0))
 
-    def with_only_gains(self, vector: Floats) -> "ParameterMap":
-        """With all else fixed at the vector's values."""
-        written = dict(zip(self.entries, self.rounded(vector).tolist(), strict=True))
-        return ParameterMap(
-            [
-                each.fixed_at({name: written[each.group, name] for name in each.ranges.keys() - each.gains})
-                for each in self.sites
-            ]
-        )
-
     def strongest(self) -> Floats:
         """The values with the most gain that the bounds allow."""
         low, high = self.values(self.lower), self.values(self.upper)
@@ -117,8 +107,8 @@ class ParameterMap:
         return np.where(self._is_lag, high, np.clip(0, low, high))
 
     def rounded(self, vector: Floats) -> Floats:
-        """As a settings file holds it."""
-        vector = np.where(np.abs(vector) < _DUST * (self.upper - self.lower), 0, vector)
+        """The vector as a settings file holds it."""
+        vector = np.where(np.abs(vector) < _WRITTEN_AS_ZERO * (self.upper - self.lower), 0, vector)
         return np.clip(
             [significant(value, digits) for value, digits in zip(vector, self.digits, strict=True)],
             self.lower,
@@ -126,19 +116,23 @@ class ParameterMap:
         )
 
     def resting(self, groups: Collection[str]) -> "ParameterMap":
-        """With these groups left as they were found. The signals stay the same."""
+        """A map in which these groups are left as they were found. The signals stay the same."""
         return ParameterMap([each.at_rest() if each.group in groups else each for each in self.sites])
+
+    def as_found(self) -> "ParameterMap":
+        return self.resting({site.group for site in self.sites})
 
     def taken_from(self, other: "ParameterMap", vector: Floats) -> Floats:
         """This map's part of the other's vector."""
         return vector[[other.entries[key] for key in self.entries]]
 
-    def fixed_at(self, vector: Floats) -> "ParameterMap":
-        """With nothing left to tune, and the vector's values as they are written."""
-        written = dict(zip(self.entries, self.rounded(vector).tolist(), strict=True))
-        return ParameterMap(
-            [each.fixed_at({name: written[each.group, name] for name in each.ranges}) for each in self.sites]
-        )
+    def fixed_at(self, vector: Floats, but_for_gains: bool = False) -> "ParameterMap":
+        """A map with the vector's values, as they are written, in the place of what was to be tuned."""
+        written, sites = dict(zip(self.entries, self.rounded(vector).tolist(), strict=True)), []
+        for site in self.sites:
+            names = site.ranges.keys() - (site.gains if but_for_gains else ())
+            sites.append(site.fixed_at({name: written[site.group, name] for name in names}))
+        return ParameterMap(sites)
 
     def settings(self, vector: Floats) -> tuple[Setting, ...]:
         return tuple(each.template for each in self.fixed_at(vector).sites if not each.is_left_out)

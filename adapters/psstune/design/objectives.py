@@ -1,6 +1,7 @@
 """What a problem makes best: the damping, or for a restrained design the gain or the change."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from psstune.linear.peak_gains import PeakGains
 from psstune.optimizers.scaling import RatioScale
 from psstune.study.schema import Goal
 
-NEAR = 1.0  # a term or a reading that is further than this from mattering is left out of a step
+ACTIVE_WITHIN = 1.0  # a term or a reading that is further than this from mattering is left out of a step
 _EDGE_SLOPE = 20.0  # the margin that a mode is granted for being out of the band, for each share of the edge
 _USUAL_GAIN = 10.0  # a new device with this peak gain counts about as much as doubling a value
 _NO_COST = 6.5  # the term of a design that costs nothing; a search judges its progress by shares of that
@@ -52,7 +53,7 @@ class Damping:
         terms = goals.margin_terms(goal, modes.values) + bonus
         wanted = modes.counted | (~modes.in_band & modes.oscillates & ~modes.exempt)
         level = terms[:, wanted].min(initial=np.inf) if is_margin else 1.0
-        is_near = wanted & (terms < level + NEAR * max(1, abs(level)))
+        is_near = wanted & (terms < level + ACTIVE_WITHIN * max(1, abs(level)))
 
         which = np.flatnonzero(is_near.any(axis=0))
         changes = trial.eigenvalue_slopes(which) @ trial.mapping.selection
@@ -75,8 +76,25 @@ class Damping:
         )
 
 
+class Preference(ABC):
+    """What decides among the designs that keep the damping."""
+
+    @abstractmethod
+    def cost(self, trial: Trial) -> tuple[float, Floats]:
+        """A figure of zero or more to minimize, and its slopes by the vector's entries."""
+
+    def value(self, trial: Trial, margin: float) -> float:
+        return -float(self.terms(trial).values[0])
+
+    def terms(self, trial: Trial) -> Terms:
+        """As a logarithm, the cost never outweighs a broken limit, however many devices it sums."""
+        cost, slopes = self.cost(trial)
+        term, gradient = np.array([_NO_COST - math.log1p(cost) / 2]), slopes / (2 + 2 * cost)
+        return Terms(term, -gradient[None], np.zeros(1, np.intp), np.ones(1, complex), None, gradient)
+
+
 @dataclass(frozen=True)
-class Cost:
+class Cost(Preference):
     """The sum of the peak gains, or of the changes from the present settings."""
 
     peak_gains: PeakGains
@@ -102,32 +120,19 @@ class Cost:
                 slopes[number] = changes / length / scale.stretch(point)
         return costs, slopes
 
-    def value(self, trial: Trial, margin: float) -> float:
-        return -float(self.terms(trial).values[0])
-
-    def terms(self, trial: Trial) -> Terms:
-        cost, slopes = (each.sum(axis=0) for each in self.by_site(trial.mapping, trial.vector))
-        return _cost_term(cost, slopes)
+    def cost(self, trial: Trial) -> tuple[float, Floats]:
+        costs, slopes = self.by_site(trial.mapping, trial.vector)
+        return float(costs.sum()), slopes.sum(axis=0)
 
 
 @dataclass(frozen=True)
-class Departure:
+class Departure(Preference):
     """The sum of the squares of the changes from a vector, as ratios. So all units share a change."""
 
     vector: Floats
 
-    def value(self, trial: Trial, margin: float) -> float:
-        return -float(self.terms(trial).values[0])
-
-    def terms(self, trial: Trial) -> Terms:
+    def cost(self, trial: Trial) -> tuple[float, Floats]:
         scale = RatioScale(trial.mapping.lower, trial.mapping.upper)
         point = scale.to_point(trial.vector)
         changes = point - scale.to_point(self.vector)
-        return _cost_term(float(changes @ changes), 2 * changes / scale.stretch(point))
-
-
-def _cost_term(cost: float, slopes: Floats) -> Terms:
-    """As a logarithm, the cost never outweighs a broken limit, however many devices it sums."""
-    gradient = slopes / (2 + 2 * cost)
-    term = np.array([_NO_COST - math.log1p(cost) / 2])
-    return Terms(term, -gradient[None], np.zeros(1, np.intp), np.ones(1, complex), None, gradient)
+        return float(changes @ changes), 2 * changes / scale.stretch(point)

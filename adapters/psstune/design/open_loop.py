@@ -34,11 +34,11 @@ class Mobility:
     largest_shift: Floats
 
     def immovable(self, goal: Goal) -> "Mobility":
-        """Those that no settings can give a damping worth having, or make stable.
+        """The modes that no settings can give a damping worth having, or make stable.
 
         That does not depend on the target, except that a mode which could just reach it is not among them.
         """
-        worth_having = np.maximum(goals.GIVE / 2 * np.abs(self.values), self.values.real)
+        worth_having = np.maximum(goals.ALLOWED_LOSS / 2 * np.abs(self.values), self.values.real)
         needed = goals.needed_shift(goal, self.values)
         could_reach = (needed > 0) & (needed < self.largest_shift)
         return self.only((self.largest_shift < worth_having) & ~could_reach)

@@ -23,7 +23,7 @@ def resolve_optimizer(study: Study, given: str | Optimizer | None) -> tuple[str,
 
 
 def with_options(study: Study, given: str | Optimizer | None, options: Mapping[str, object] | None) -> Study:
-    """With these options for the optimizer that will run."""
+    """The study, with these options for the optimizer that will run."""
     if not options:
         return study
     if callable(given):

@@ -17,7 +17,7 @@ from psstune.simulator.grid.case import Case
 
 
 def with_own_modes(setup: Setup, sites: Sequence[Site], workers: Workers) -> Sequence[Site]:
-    """Each with its highest own mode in the study's scenarios, without these stabilizers."""
+    """The sites, each with its highest own mode in the study's scenarios, without these stabilizers."""
     goal, scenarios = setup.study.goal, setup.tuned_scenarios or setup.study.scenario
     if goal.phase_band_hz[1] != "own":
         return sites

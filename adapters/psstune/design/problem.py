@@ -11,7 +11,7 @@ from psstune.base.arrays import Floats
 from psstune.design import goal as goals
 from psstune.design.limits.base import Limit
 from psstune.design.mapping import ParameterMap
-from psstune.design.objectives import NEAR, Cost, Damping, Departure
+from psstune.design.objectives import ACTIVE_WITHIN, Damping, Preference
 from psstune.design.tracking import Classified, HeldModes
 from psstune.design.trial import Conditions, Trial
 from psstune.linear.closed_loop import close_loop
@@ -23,8 +23,7 @@ from psstune.optimizers.search import checked_batch
 from psstune.study.schema import Goal
 from psstune.study.settings import Setting, Settings
 
-CERTAIN = 1 + 1e-4  # a margin that rounding the settings will not take below 1
-_MANY = 10_000  # more than there are sites or scenarios, so that several numbers make up one
+SURE_MARGIN = 1 + 1e-4  # rounding the settings will not take it below 1
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Problem:
     _loops: tuple[Loop | FullLoop, ...]
     _scenarios: tuple[Conditions, ...]
     _limits: tuple[Limit, ...]
-    _objective: Damping | Cost | Departure
+    _objective: Damping | Preference
     design: Design | None = None
 
     @property
@@ -91,7 +90,7 @@ class Problem:
         return checked_batch(candidates, self._mapping.lower, self._mapping.upper)
 
     def holding(self, more: Sequence[HeldModes]) -> "Problem":
-        """With these modes of each scenario left out of the objective too."""
+        """The same problem, with these modes of each scenario left out of the objective too."""
         scenarios = []
         for scenario, modes in zip(self._scenarios, more, strict=True):
             old = scenario.exemptions
@@ -123,7 +122,7 @@ class Problem:
         broken = -sum(np.minimum(values, 0).sum() for values in readings)
         acceptable = bool(not broken and margin > 0)
         objective = self._objective.value(trial, margin) + RULE_PRICE * broken
-        return Score(float(objective), acceptable, acceptable and margin >= CERTAIN)
+        return Score(float(objective), acceptable, acceptable and margin >= SURE_MARGIN)
 
     def local_model(self, vector: Floats) -> LocalModel:
         trial = self._evaluation(vector, eigenvectors=True)
@@ -132,9 +131,10 @@ class Problem:
         for number, limit in enumerate(self._limits, 1):
             readings = limit.read(trial)
             all_values.append(values := limit.values(readings))
-            if len(near := np.flatnonzero(values < NEAR)):
-                slacks = number * _MANY + readings.sites[near]
-                families = slacks * _MANY + readings.scenarios[near]
+            if len(near := np.flatnonzero(values < ACTIVE_WITHIN)):
+                # A slack for each limit and site, and a family for each scenario of it. Either may be NONE.
+                slacks = number * (len(self._mapping.sites) + 2) + readings.sites[near]
+                families = slacks * 2 * len(self._scenarios) + readings.scenarios[near]
                 anchors = np.ones(len(near), complex) if readings.anchors is None else readings.anchors[near]
                 slopes = readings.slopes(near) @ self._mapping.selection
                 pieces.append((values[near], slopes, slacks, families, anchors))

@@ -31,7 +31,7 @@ from psstune.study.sweep import Sweep, read_sweep
 Bounds = dict[str, tuple[float, float]]
 DIGITS = 6  # unless the study says otherwise
 SHORTEST_LAG_S = 0.02  # PSS/E needs more than two of its steps, which are usually half a cycle
-_PAST_OWN_MODE = 1.2
+_PAST_OWN_MODE = 1.2  # the phase limits reach this factor past a unit's own mode, which a stiffer grid raises
 NEW_GAIN, NEW_LEAD, NEW_LAG = (0.5, 50.0), (0.02, 1.0), (0.02, 0.5)
 
 
@@ -63,12 +63,12 @@ class Site:
         return self.template.generator
 
     def at_rest(self) -> "Site":
-        """With the device as it was found, or without any."""
+        """The site with its device as it was found, or without any."""
         silent = replace(self.template, values={**self.template.values, **dict.fromkeys(self.gains, 0.0)})
         return replace(self, template=self.present or silent, ranges={}, rests=True)
 
     def fixed_at(self, values: Mapping[str, float]) -> "Site":
-        """With these values for what was to be tuned. What has none is still tuned."""
+        """The site with these values for what was to be tuned. A parameter that has none is still tuned."""
         tuned = {name: values[name] for name in self.ranges if name in values}
         ranges = {name: ends for name, ends in self.ranges.items() if name not in tuned}
         if self.probe and "TW1" in tuned:
@@ -235,7 +235,7 @@ def new_bounds(model: str) -> Bounds:
 
 
 def practical_bounds(present: Setting) -> Bounds:
-    """Around a device's present values: its gain within a factor of 5, and at least two stages."""
+    """Bounds around a device's present values: its gain within a factor of 5, and at least two stages."""
     model, values = STABILIZER_MODELS[present.model], present.values
     bounds: Bounds = {}
     for name in [name for name in model.gains if values.get(name)] or model.gains[:1]:

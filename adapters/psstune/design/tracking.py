@@ -10,7 +10,8 @@ from psstune.design.goal import margin_terms, term_weights
 from psstune.linear.eigen import ROUNDING, damping_ratios, in_band
 from psstune.study.schema import Goal
 
-_OSCILLATES = 1e-4  # rad/s; below it a pair is two real eigenvalues and some rounding
+SAME_MODE = 0.03  # two eigenvalues this near, as a share of their size, are taken for one mode
+_SLOWEST_RAD_S = 1e-4  # a slower pair is two real eigenvalues and some rounding
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ class Exemptions:
 def already_worse(goal: Goal, values: Complexes) -> Complexes:
     """The eigenvalues outside the band that have less damping than the guard asks for."""
     is_weak = np.where(
-        values.imag > _OSCILLATES, damping_ratios(values) < goal.guard_damping_ratio, values.real > ROUNDING
+        values.imag > _SLOWEST_RAD_S,
+        damping_ratios(values) < goal.guard_damping_ratio,
+        values.real > ROUNDING,
     )
     return values[is_weak & (values.imag >= 0) & ~in_band(values, goal.band_hz)]
 
@@ -68,7 +71,7 @@ class Classified:
         return np.asarray(self.in_band & np.isnan(self.floors).all(axis=0))
 
     def least_margin(self, at_most: float) -> float:
-        """Of the modes that make up the objective."""
+        """The least margin of the modes that make up the objective."""
         return float(self.margins[:, self.counted].min(initial=at_most))
 
     def targeted(self, goal: Goal) -> Mask:
@@ -81,10 +84,10 @@ class Classified:
 
     @property
     def oscillates(self) -> Mask:
-        return self.values.imag > _OSCILLATES
+        return self.values.imag > _SLOWEST_RAD_S
 
     def stable(self, scenario: int) -> bool:
-        """Apart from what the stabilizers are not blamed for."""
+        """Whether a scenario is stable, apart from what the stabilizers are not blamed for."""
         own = (self.scenario == scenario) & ~self.exempt & ~self.held
         return bool(np.all(self.values.real[own] <= ROUNDING))
 

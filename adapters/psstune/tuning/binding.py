@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from psstune.base.arrays import Floats
 from psstune.base.output import Record
 from psstune.design import goal as goals
-from psstune.design.devices import ROOM
+from psstune.design.devices import CLEARANCE
 from psstune.design.formulation import Candidate, Formulation
 from psstune.design.limits.base import MODEST_EASING, NONE
 from psstune.design.problem import trial_of
@@ -77,13 +77,13 @@ def limited_by(formulation: Formulation, best: Candidate) -> Balance:
     ):
         known = found.get((each.key, each.generator), each)
         found[each.key, each.generator] = replace(known, worth=known.worth + easing * float(weight))
-    telling = [each for each in found.values() if each.worth > goals.GIVE / 20]
+    telling = [each for each in found.values() if each.worth > goals.ALLOWED_LOSS / 20]
     untaken = MODEST_EASING * float(np.linalg.norm(columns @ weights))
     return Balance(sorted(telling, key=lambda each: -each.worth), untaken)
 
 
 def _weakest_slopes(trial: Trial) -> Floats:
-    """Of the damping ratios of the modes that decide the margin, by the vector's entries.
+    """The slopes of the damping ratios of the modes that decide the margin, by the vector's entries.
 
     A sum of squares weighs all modes that miss a target, so it has one row: their weighted mean.
     """
@@ -92,7 +92,7 @@ def _weakest_slopes(trial: Trial) -> Floats:
     level = modes.margins[:, targeted].min(initial=np.inf)
     adds_up = goal.objective == "squares" and level < 1  # else all squares are zero
     targets, which = np.nonzero(
-        targeted & (modes.margins <= (1 if adds_up else level + 2 * ROOM * abs(level)))
+        targeted & (modes.margins <= (1 if adds_up else level + 2 * CLEARANCE * abs(level)))
     )
     values, changes = modes.values[which], trial.eigenvalue_slopes(which) @ trial.mapping.selection
     is_ratio, sizes = (targets == 0) & (goal.damping_ratio is not None), np.abs(values)
@@ -129,7 +129,7 @@ def _bounds_touched(trial: Trial) -> Iterator[_Touched]:
     inward = np.eye(len(point)) / scale.stretch(point)
     for (group, name), entry in mapping.entries.items():
         for bounds, edges, sign in ((mapping.lower, scale.lower, 1), (mapping.upper, scale.upper, -1)):
-            if abs(point[entry] - edges[entry]) < ROOM:
+            if abs(point[entry] - edges[entry]) < CLEARANCE:
                 site, bound = mapping.sites[mapping.generators.index(group)], float(bounds[entry])
                 key = site.washout_key if name == "TW1" else name
                 binding = Binding(key, group, None, bound, can_be_eased=not site.is_shortest_lag(name, bound))

@@ -10,6 +10,7 @@ from psstune.analysis.stabilizer_margins import saturation_warnings, torsion_war
 from psstune.base.errors import listing
 from psstune.design import goal as goals
 from psstune.design.formulation import Formulation
+from psstune.design.limits.base import MODEST_EASING
 from psstune.design.limits.high_frequency_gain import HighFrequencyGain
 from psstune.design.limits.ramp_output import RampOutput
 from psstune.design.setup import Setup
@@ -22,8 +23,7 @@ from psstune.tuning.shortfall import StuckMode
 from psstune.tuning.verdict import Verdict, margin_on
 
 _MOST_NAMED = 5
-_ON_ITS_LIMIT = 0.2  # as a logarithm; a restrained miss ends this far inside
-_TWO_STEPS_S = 1 / 60
+_TWO_STEPS_S = 1 / 60  # of PSS/E's usual half a cycle
 _USUAL_PEAK_GAIN = 5_000
 _USUAL_GAIN_MARGIN_DB = 6
 
@@ -61,10 +61,11 @@ def design_warnings(
 
 def unfit_devices(formulation: Formulation, verdict: Verdict) -> list[str]:
     """Existing devices that break a limit at any gain, or that their ramp output holds to a token one."""
+    # A restrained miss ends a little inside the limit that holds it.
     held = {
         each.generator: each.key
         for each in verdict.checks
-        if each.key == RampOutput.KEY and each.room < _ON_ITS_LIMIT
+        if each.key == RampOutput.KEY and each.room < MODEST_EASING
     }
     keys = ({} if verdict.goal_met else held) | {name: key for key, name in formulation.attainable.obstacles}
     eased = (

@@ -15,13 +15,13 @@ from psstune.linear.unit_loop import PortSamples, UnitLoop, least_damping
 from psstune.running.workers import Workers
 from psstune.tuning.verdict import Verdict
 
-_WOBBLE = 0.02  # of a damping ratio, from one gain to the next
-_WITHOUT_AN_END, _MOST = 10.0, 1000.0  # factors on the gain
+_LARGEST_RISE = 0.02  # in the damping ratio of a falling mode, from one gain to the next
+_FACTOR_IF_STABLE, _LARGEST_FACTOR = 10.0, 1000.0  # on the chosen gain, at which a sweep ends
 
 
 @dataclass(frozen=True)
 class GainSweep:
-    """With the other stabilizers in service. Each damping ratio is the least over the study's scenarios."""
+    """One unit's, with the other stabilizers in service. A damping ratio is the least over the scenarios."""
 
     generator: str
     parameter: str
@@ -72,11 +72,11 @@ def _sweep(
     if not (loops := {name: loop for name, loop in found.items() if loop}):
         return None
     has_end = unit.gain_margin_db is not None and math.isfinite(unit.gain_margin_db)
-    end = min(10 ** ((unit.gain_margin_db or 0) / 20), _MOST) if has_end else _WITHOUT_AN_END
+    end = min(10 ** ((unit.gain_margin_db or 0) / 20), _LARGEST_FACTOR) if has_end else _FACTOR_IF_STABLE
     factors = np.unique([*np.linspace(0, 1, 11), *np.geomspace(1, end, 18), 1.1 * end])
     own, exciter, _ = least_damping(list(loops.values()), factors, lowest_hz)
     # In a grid, other modes take turns at losing damping. The exciter's is the one that falls to the end.
-    turns = np.flatnonzero(~(np.diff(exciter) < _WOBBLE))
+    turns = np.flatnonzero(~(np.diff(exciter) < _LARGEST_RISE))
     exciter[: turns.max(initial=-1) + 1] = np.nan
     site, scenario = mapping.sites[number], unit.scenario if unit.scenario in loops else next(iter(loops))
     gain = max(site.gains, key=lambda name: abs(site.template.values[name]))

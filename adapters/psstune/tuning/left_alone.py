@@ -22,9 +22,7 @@ def groups_to_leave(formulation: Formulation, before: Sequence[Spectrum]) -> set
     needed = {name for mode in weak for name in mode.generators}
     unable = {generator for _, generator in formulation.attainable.obstacles}
 
-    as_found = trial_of(
-        formulation.problem(formulation.mapping.resting({site.group for site in sites})), np.empty(0)
-    )
+    as_found = trial_of(formulation.problem(formulation.mapping.as_found()), np.empty(0))
     outside = {
         check.generator
         for limit in formulation.limits

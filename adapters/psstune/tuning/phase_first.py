@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from psstune.base.arrays import Floats
-from psstune.design.devices import ROOM, Device
+from psstune.design.devices import CLEARANCE, Device
 from psstune.design.formulation import Candidate, Formulation
 from psstune.design.limits.base import Ceiling, Limit
 from psstune.design.limits.gain_margin import GainMargin
@@ -18,12 +18,12 @@ from psstune.linear.unit_loop import least_damping
 from psstune.running.workers import Workers
 from psstune.tuning.binding import Binding
 
-_NORM = 16  # of the phase errors: near their largest, and smooth
+_ERROR_NORM = 16  # of the phase errors; it is near their largest, and smooth
 # The phase error, in degrees, that is worth a factor of e between a stage's lead and its lag. Lead passes
 # noise. Lag is dearer, as it takes gain from the swings and none from the ramp and frequency outputs.
 _PRICE_OF_LEAD, _PRICE_OF_LAG = 2.0, 6.0
-_IDLE = 0.03  # a stage whose lead and lag are this near, as a logarithm, does nothing
-_OF_THE_BEST = 0.9  # damping, which the gain must give; the rest would take far more gain
+_IDLE_STAGE = 0.03  # a stage whose lead and lag are this near, as a logarithm, does nothing
+_SHARE_OF_BEST_DAMPING = 0.9  # that the gain must give; the rest would take far more gain
 _GAINS_TRIED = 40
 
 
@@ -44,7 +44,7 @@ class PhaseFirst:
     def caps_for(self, later: Candidate) -> dict[str, Cap]:
         """A cap is for the stages that it was found with, so it lapses where a search has moved those."""
         mapping, vector = self.design.mapping, later.in_terms_of(self.design)
-        is_moved = ~np.isclose(vector, self.design.vector, rtol=_IDLE)
+        is_moved = ~np.isclose(vector, self.design.vector, rtol=_IDLE_STAGE)
         is_moved[mapping.gain_entries] = False
         moved = {group for (group, _), entry in mapping.entries.items() if is_moved[entry]}
         return {group: cap for group, cap in self.caps.items() if group not in moved}
@@ -76,11 +76,14 @@ def _with_stages(formulation: Formulation, device: Device) -> Floats:
     def cost(point: Floats) -> tuple[float, Floats]:
         room, slopes = device.read([phase], point)
         errors = np.maximum(half_width - room, 0) + 1e-9
-        error = np.mean(errors**_NORM) ** (1 / _NORM) if len(errors) else 0.0
-        gradient = -((errors / error) ** (_NORM - 1)) @ slopes / max(len(errors), 1)
+        error = np.mean(errors**_ERROR_NORM) ** (1 / _ERROR_NORM) if len(errors) else 0.0
+        gradient = -((errors / error) ** (_ERROR_NORM - 1)) @ slopes / max(len(errors), 1)
         values = mapping.values(scale.to_vector(point)) + 1e-4
         ratios = np.log(values[leads] / values[lags])
-        sizes, by_value = np.hypot(ratios, _IDLE / 10), np.zeros(len(values))  # |ratio|, without its corner
+        sizes, by_value = (
+            np.hypot(ratios, _IDLE_STAGE / 10),
+            np.zeros(len(values)),
+        )  # |ratio|, without its corner
         mean, tilt = np.radians([_PRICE_OF_LEAD + _PRICE_OF_LAG, _PRICE_OF_LEAD - _PRICE_OF_LAG]) / 2
         by_ratio = mean * ratios / sizes + tilt
         by_value[leads], by_value[lags] = by_ratio / values[leads], -by_ratio / values[lags]
@@ -141,7 +144,7 @@ def _tidy(mapping: ParameterMap, vector: Floats, leads: Sequence[int], lags: Seq
         return vector
     times = [sorted(values[list(part)]) for part in (leads, lags)]
     for lead in list(times[0]):
-        twin = next((lag for lag in times[1] if math.isclose(lead, lag, rel_tol=_IDLE)), None)
+        twin = next((lag for lag in times[1] if math.isclose(lead, lag, rel_tol=_IDLE_STAGE)), None)
         if twin is not None and max(low[leads[0]], low[lags[0]]) > 0:
             times[0].remove(lead)
             times[1].remove(twin)
@@ -171,7 +174,7 @@ def _with_gain(formulation: Formulation, device: Device, vector: Floats) -> tupl
     ]
     if cap <= low or not any(loops):
         return vector, Cap(abs(low * vector[gains[0]]), binding, True)
-    margin = 10 ** ((goal.gain_margin_db or 0) / 20) * (1 + ROOM)
+    margin = 10 ** ((goal.gain_margin_db or 0) / 20) * (1 + CLEARANCE)
     factors = np.geomspace(low, cap * margin, _GAINS_TRIED)
     damping = np.nan_to_num(
         least_damping(list(filter(None, loops)), factors / cap, goal.band_hz[0])[-1], nan=1
@@ -184,7 +187,9 @@ def _with_gain(formulation: Formulation, device: Device, vector: Floats) -> tupl
     fine = np.geomspace(low, cap, 50 * _GAINS_TRIED)
     damping = np.interp(fine, factors, damping)
     best = damping.max()
-    wanted = max(best - (1 - _OF_THE_BEST) * abs(best), formulation.enough * (goal.damping_ratio or -1))
+    wanted = max(
+        best - (1 - _SHARE_OF_BEST_DAMPING) * abs(best), formulation.enough * (goal.damping_ratio or -1)
+    )
     chosen = fine[np.argmax(damping >= min(wanted, best))]
     found = Cap(abs(cap * vector[gains[0]]), binding, bool(damping[-1] == best))
     return _scaled(mapping, vector, chosen), found
@@ -197,13 +202,15 @@ def _scaled(mapping: ParameterMap, vector: Floats, factor: float) -> Floats:
 def _cap_of_device(
     formulation: Formulation, device: Device, vector: Floats, low: float, high: float
 ) -> tuple[float, Binding]:
-    """As a factor on the vector's gains, whose bounds allow `low` to `high`."""
+    """The most that the limits allow, as a factor on the gains, whose bounds allow `low` to `high`."""
     site, first = device.mapping.sites[device.sites[0]], device.mapping.gain_entries[0]
     name = list(device.mapping.entries)[first][1]
     caps = [(high, Binding(name, site.generator, None, float(high * vector[first])))]
 
     def room(factor: float, limit: Limit) -> float:
-        return device.room([limit], device.scale.to_point(_scaled(device.mapping, vector, factor))) - ROOM
+        return (
+            device.room([limit], device.scale.to_point(_scaled(device.mapping, vector, factor))) - CLEARANCE
+        )
 
     for limit in formulation.rules.limits:
         if isinstance(limit, Ceiling) and room(high, limit) < 0:

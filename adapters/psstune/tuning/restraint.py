@@ -6,12 +6,12 @@ import numpy as np
 
 from psstune.base.errors import listing
 from psstune.design.formulation import Candidate, Formulation
-from psstune.design.goal import GIVE, NEGLIGIBLE
+from psstune.design.goal import ALLOWED_LOSS, NEGLIGIBLE
 from psstune.design.objectives import Cost
 from psstune.design.problem import Problem
 from psstune.tuning.searcher import QUICK, SHORT, Searcher
 
-_IDLE = 0.1  # a stabilizer with less than this share of the cost may do nothing of use
+_IDLE_SHARE = 0.1  # a stabilizer with less than this share of the cost may do nothing of use
 
 
 def as_found_if_enough(formulation: Formulation) -> Candidate | None:
@@ -20,8 +20,8 @@ def as_found_if_enough(formulation: Formulation) -> Candidate | None:
     gains_could_fall = formulation.goal.prefer == "least_gain" and any(site.present for site in sites)
     if gains_could_fall or not all(site.can_rest for site in sites):
         return None
-    as_found = Candidate(formulation.mapping.resting({site.group for site in sites}), np.empty(0))
-    return as_found if formulation.problem(as_found.mapping).score(as_found.vector).goal_met else None
+    as_found = Candidate(formulation.mapping.as_found(), np.empty(0))
+    return as_found if formulation.score(as_found).goal_met else None
 
 
 def restrained(
@@ -31,7 +31,7 @@ def restrained(
 
     `earlier` is the design of a round with a coarser model or fewer outages. Its stabilizers may still do.
     """
-    if not formulation.problem(reached.mapping).score(reached.vector).acceptable:
+    if not formulation.score(reached).acceptable:
         return reached
     restraint = _Restraint(formulation, searcher, reached)
     if earlier and (mended := restraint.mended(earlier, "Mending the design")):
@@ -61,16 +61,13 @@ class _Restraint:
 
     def _keeping(self, design: Candidate) -> Problem:
         """Where the goal is out of reach, the last of the damping is not worth the gain that it takes."""
-        return self._formulation.keeping(design.mapping, self._reached, 0.75 * GIVE)
+        return self._formulation.keeping(design.mapping, self._reached, 0.75 * ALLOWED_LOSS)
 
     def cheapest(self, start: Candidate, effort: float) -> Candidate | None:
         """The same stabilizers at the least cost."""
         problem = self._formulation.cheapest(self._keeping(start), self._cost)
         label = "Lessening the change" if self._cost.counts_change else "Lowering the gains"
-        vector = self._searcher.search(
-            label, problem, start.mapping, start.vector, effort, stop_at_goal=False
-        )
-        return Candidate(start.mapping, vector) if problem.score(vector).acceptable else None
+        return self._searcher.within(label, problem, start, effort)
 
     def dispensable(self, design: Candidate, only_idle: bool) -> list[str]:
         """The groups that could rest, the least used first."""
@@ -88,7 +85,7 @@ class _Restraint:
         return [
             group
             for group in sorted(shares, key=shares.__getitem__)
-            if shares[group] < _IDLE or not only_idle
+            if shares[group] < _IDLE_SHARE or not only_idle
         ]
 
     def mended(self, design: Candidate, label: str) -> Candidate | None:

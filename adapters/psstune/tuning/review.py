@@ -15,6 +15,7 @@ from psstune.design.formulation import Candidate, Formulation, Rules
 from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import OpenLoop, SmallLoop, open_loop
 from psstune.design.setup import Setup
+from psstune.design.tracking import SAME_MODE
 from psstune.linear.eigen import damping_ratios, in_band, polished
 from psstune.linear.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
 from psstune.linear.reduction import least_fitted_damping
@@ -23,9 +24,8 @@ from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.study.schema import Goal, Scenario
 
-_FOLLOWED = 4e-4  # of a large grid's mode: the error in its damping ratio that a search allows for
-_MOST_AT_ONCE = 4  # outages, as each one slows the search
-_SAME_MODE = 0.03  # as a share of the eigenvalue
+_DAMPING_TOLERANCE = 4e-4  # the error in the damping ratio of a large grid's mode that a search allows for
+_MOST_NEW_OUTAGES = 4  # in a round, as each one slows the search
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def model_mismatch(goal: Goal, searched: Complexes, true: Complexes, is_fitted: 
         return largest_mismatch(searched, true, goal.band_hz)
     true = true[in_band(true, goal.band_hz)]
     margins = goals.mode_margins(goal, true)
-    is_weak = goals.weak_region(goal).holds(true) & (damping_ratios(true) < goals.YARDSTICK)
+    is_weak = goals.weak_region(goal).holds(true) & (damping_ratios(true) < goals.STEP_DAMPING)
     distances = np.abs(true[is_weak | (margins == margins.min(initial=np.inf)), None] - searched)
     return float(distances[linear_sum_assignment(distances)].max(initial=0))
 
@@ -104,10 +104,10 @@ class Reviewer:
         for score, mode, outage in sorted(solved, key=lambda each: each[0].rank, reverse=True):
             is_critical = score.falls_short_of(in_play) or score.objective > bar
             # Lines in series give one weak mode twice, and each scenario more slows the search.
-            is_new = not any(abs(mode - other) < _SAME_MODE * abs(mode) for _, other in chosen)
+            is_new = not any(abs(mode - other) < SAME_MODE * abs(mode) for _, other in chosen)
             if is_critical and is_new and not (score.goal_met and self._stop_at_goal):
                 chosen.append((outage, mode))
-        return [outage for outage, _ in chosen[:_MOST_AT_ONCE]]
+        return [outage for outage, _ in chosen[:_MOST_NEW_OUTAGES]]
 
 
 def _checked(shared: tuple[Rules, Candidate], loops: tuple[OpenLoop, SmallLoop]) -> tuple[Score, Score, bool]:
@@ -132,7 +132,7 @@ def _strays_in_large_grid(design: Candidate, opened: OpenLoop, modelled: Complex
     def lacks(values: Complexes, others: Complexes) -> bool:
         values = values[~(damping_ratios(values) >= 0.99 * least_fitted_damping(region, values))]
         gaps = np.abs(values[:, None] - others).min(axis=1, initial=np.inf)
-        return not np.all(gaps <= _FOLLOWED * np.abs(values))
+        return not np.all(gaps <= _DAMPING_TOLERANCE * np.abs(values))
 
     return lacks(moved, true) or lacks(true, modelled)
 

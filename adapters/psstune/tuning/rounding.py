@@ -4,14 +4,14 @@ import numpy as np
 
 from psstune.base.arrays import Floats
 from psstune.design.formulation import Candidate, Formulation, with_floor
-from psstune.design.goal import GIVE, NEGLIGIBLE
+from psstune.design.goal import ALLOWED_LOSS, NEGLIGIBLE
 from psstune.design.mapping import ParameterMap
 from psstune.design.objectives import Departure
 from psstune.optimizers.interface import LocalModel
 from psstune.optimizers.quadratic_step import CUSHION
 from psstune.tuning.searcher import QUICK, Searcher
 
-_MOST_NUDGES, _MOST_MOVES = 12, 4
+_MOST_NUDGES, _MOST_MOVES = 12, 4  # changes of a last digit, and searches for a design with more to spare
 
 
 def within_limits(formulation: Formulation, design: Candidate) -> Candidate:
@@ -27,13 +27,13 @@ def within_limits(formulation: Formulation, design: Candidate) -> Candidate:
 
 
 def as_written(formulation: Formulation, searcher: Searcher, design: Candidate) -> Candidate:
-    """Rounded, so that the limits and targets that held do so again.
+    """Rounds a design, so that the limits and targets that held do so again.
 
     Where two modes meet, the last digit can cost more damping than nudges win back. A design that meets the
     goal is then moved until it has that much to spare, and rounded anew.
     """
     mapping, vector = design.mapping, design.vector
-    problem = formulation.keeping(mapping, design, GIVE / 8)
+    problem = formulation.keeping(mapping, design, ALLOWED_LOSS / 8)
     score, modes = problem.score_and_modes(vector)
     if not len(vector) or not score.acceptable:
         return Candidate(mapping, mapping.rounded(vector))
@@ -56,7 +56,7 @@ def as_written(formulation: Formulation, searcher: Searcher, design: Candidate) 
 
 
 def _nudged(mapping: ParameterMap, model: LocalModel, vector: Floats) -> Floats:
-    """By a few single steps, each the one that the slopes say mends most."""
+    """The vector after a few changes of a last digit, each the one that the slopes say mends most."""
     rules, slopes, vector = model.values[model.is_rule], model.slopes[model.is_rule], vector.copy()
     for _ in range(_MOST_NUDGES):
         units = 10 ** (np.floor(np.log10(np.abs(vector) + 1e-300)) + 1 - mapping.digits)

@@ -9,30 +9,27 @@
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from psstune.analysis.modal import ScenarioModes
-from psstune.base.arrays import Complexes, Floats
-from psstune.design.devices import present_excess
+from psstune.base.arrays import Complexes
 from psstune.design.formulation import Candidate, Formulation
-from psstune.design.goal import GIVE
-from psstune.design.mapping import ParameterMap
-from psstune.design.objectives import Departure
 from psstune.design.setup import Setup
 from psstune.linear.eigen import LISTED_IN_FULL
 from psstune.linear.reduction import FULL
 from psstune.running.workers import Workers
-from psstune.tuning.left_alone import groups_to_leave
-from psstune.tuning.phase_first import Cap, phase_first
+from psstune.tuning.most_damping import MostDamping
+from psstune.tuning.near_the_phase import NearThePhase
+from psstune.tuning.phase_first import Cap
 from psstune.tuning.restraint import as_found_if_enough, restrained
 from psstune.tuning.review import Review, Reviewer
-from psstune.tuning.rounding import as_written, within_limits
-from psstune.tuning.searcher import LONG, QUICK, SHORT, TUNING, USUAL, Searcher
+from psstune.tuning.rounding import as_written
+from psstune.tuning.searcher import LONG, QUICK, SHORT, USUAL, Searcher
 
-_MOST_ROUNDS = 12
-_ON_A_LARGE_GRID = 300  # evaluations in one search, which is about a minute
+_MOST_ROUNDS = 12  # of solving and reviewing; each but the last adds outages, or refines the model
+_LARGE_GRID_EVALUATIONS = 300  # evaluations in one search, which is about a minute
 _RESTRAINED_WORK = 2e11  # operations in one search of a restrained run, which has many
 
 
@@ -44,11 +41,6 @@ class Outcome:
     caps: Mapping[str, Cap]  # on each group's gain, where the phase came first
 
 
-def _one_descent(mapping: ParameterMap) -> int:
-    """The evaluations that it takes, for a problem with a single best point."""
-    return min(20 + 8 * len(mapping.names), 200)
-
-
 class Run:
     def __init__(
         self,
@@ -58,17 +50,18 @@ class Run:
         stop_at_goal: bool,
         workers: Workers,
     ) -> None:
-        self._before, self._workers = [each for each in before if not each.check_only], workers
-        self.formulation, self._searcher = Formulation(setup, workers), searcher
-        self._is_restrained = self.formulation.goal.prefer != "margin"
+        self.formulation = formulation = Formulation(setup, workers)
+        self._searcher, self._is_restrained = searcher, formulation.goal.prefer != "margin"
         self.stops_at_goal = stop_at_goal or self._is_restrained
         if self._is_restrained:
-            searcher.most_evaluations = np.clip(
-                _RESTRAINED_WORK / self.formulation.problem().work, 150, 1_500
-            )
-        if any(loop.full.system.size > LISTED_IN_FULL for loop in self.formulation.loops):
-            searcher.most_evaluations = min(searcher.most_evaluations, _ON_A_LARGE_GRID)
-        self._reviewer = Reviewer(self.formulation, setup, self.stops_at_goal, workers)
+            searcher.most_evaluations = np.clip(_RESTRAINED_WORK / formulation.problem().work, 150, 1_500)
+        if any(loop.full.system.size > LISTED_IN_FULL for loop in formulation.loops):
+            searcher.most_evaluations = min(searcher.most_evaluations, _LARGE_GRID_EVALUATIONS)
+        self._damping = MostDamping(formulation, searcher, self.stops_at_goal)
+        self._from_phase = NearThePhase(
+            self._damping, [each for each in before if not each.check_only], workers
+        )
+        self._reviewer = Reviewer(formulation, setup, self.stops_at_goal, workers)
         self._rounds: list[tuple[Review, Outcome]] = []
 
     def find(self) -> Outcome:
@@ -106,126 +99,21 @@ class Run:
 
     def _solve(self, effort: float) -> Outcome:
         formulation, earlier = self.formulation, self._rounds[-1][1] if self._rounds else None
+        earlier_best = earlier.best if earlier else None
         caps: Mapping[str, Cap] = {}
         if formulation.goal.prefer == "phase":
-            design, best, caps = self._phase_first(earlier, min(effort, SHORT))
+            design, best, caps = self._from_phase.solve(earlier_best, min(effort, SHORT))
         elif self._is_restrained and (as_found := as_found_if_enough(formulation)):
             design = best = as_found
         else:
-            start = (
-                earlier.best.vector
-                if earlier and earlier.best.mapping is formulation.mapping
-                else formulation.start
-            )
-            best = self._best_damping(formulation.mapping, start, effort)
-            design = self._with_others_lifted(best)
+            can_go_on = earlier_best and earlier_best.mapping is formulation.mapping
+            start = earlier_best.vector if earlier_best and can_go_on else formulation.start
+            best = self._damping.best(formulation.mapping, start, effort)
+            design = self._damping.with_others_lifted(best)
             if self._is_restrained:
                 design = restrained(formulation, self._searcher, design, earlier.design if earlier else None)
         self._searcher.best = design = as_written(formulation, self._searcher, design)
-        modes = formulation.problem(design.mapping).score_and_modes(design.vector)[1]
+        modes = formulation.modes(design)
         names = (scenario.name for scenario in formulation.scenarios)
         searched = {name: modes.values[modes.scenario == at] for at, name in enumerate(names)}
         return Outcome(design, best, searched, caps)
-
-    def _phase_first(
-        self, earlier: Outcome | None, effort: float
-    ) -> tuple[Candidate, Candidate, Mapping[str, Cap]]:
-        """No ceiling is worth an unstable grid, where an existing device is above it already."""
-        formulation = self.formulation
-        first = phase_first(formulation, self._workers)
-        design, best = self._together(first.design, earlier, effort)
-        is_unstable = not formulation.allows_present_excess and formulation.least_damping(design) < 0
-        if is_unstable and present_excess(formulation.limits, formulation.mapping).any():
-            formulation.allow_present_excess(True)
-            eased = self._phase_first(None, SHORT)
-            if formulation.least_damping(eased[0]) > 0:
-                return eased
-            formulation.allow_present_excess(False)
-        return design, best, first.caps_for(design)
-
-    def _together(
-        self, first: Candidate, earlier: Outcome | None, effort: float
-    ) -> tuple[Candidate, Candidate]:
-        """As near to each unit's own design as the goal allows; and the best that was seen on the way.
-
-        The gains move first. Then the stages may too, and last the units that were to be left alone.
-        """
-        formulation, left = self.formulation, groups_to_leave(self.formulation, self._before)
-        best = wanted = first.resting(left)
-        if self._meets_goal(wanted):
-            return wanted, wanted
-        gains = wanted.mapping.with_only_gains(wanted.vector)
-        tries = [Candidate(gains, gains.taken_from(wanted.mapping, wanted.vector)), wanted]
-        if left:
-            present = formulation.mapping.start(first.vector)
-            tries.append(first if present is None else replace(first, vector=present))
-            tries[-1] = replace(first, vector=wanted.in_terms_of(tries[-1]))
-        nearest_to = wanted
-        for each in tries:
-            is_of_gains = each.mapping is gains
-            start = (earlier.best if earlier and not is_of_gains else best).in_terms_of(each)
-            most = _one_descent(gains) if is_of_gains else None
-            found = self._best_damping(each.mapping, start, SHORT if is_of_gains else effort, most)
-            if self._meets_goal(found):
-                return self._nearest(each, found), found
-            if not left or each is not tries[-1] or self._is_clearly_better(found, best):
-                best, nearest_to = found, each
-        lifted = self._with_others_lifted(best, _one_descent(best.mapping))
-        return self._nearest(nearest_to, lifted), best
-
-    def _meets_goal(self, design: Candidate) -> bool:
-        return self.formulation.problem(design.mapping).score(design.vector).goal_met
-
-    def _is_clearly_better(self, design: Candidate, other: Candidate) -> bool:
-        return self.formulation.least_damping(design) > self.formulation.least_damping(other) + GIVE / 8
-
-    def _nearest(self, wanted: Candidate, reached: Candidate) -> Candidate:
-        """To the wanted design, while each mode keeps the target, or nearly what it has reached."""
-        mapping, formulation = reached.mapping, self.formulation
-        departure = Departure(wanted.vector)
-        problem = formulation.cheapest(formulation.keeping(mapping, reached, 0.75 * GIVE), departure)
-        vector = self._searcher.search(
-            "Keeping near the fitted phase",
-            problem,
-            mapping,
-            reached.vector,
-            SHORT,
-            False,
-            most=_one_descent(mapping),
-        )
-        return Candidate(mapping, vector) if problem.score(vector).acceptable else reached
-
-    def _best_damping(
-        self, mapping: ParameterMap, start: Floats | None, effort: float, most: int | None = None
-    ) -> Candidate:
-        formulation, searcher = self.formulation, self._searcher
-        start = None if start is None else formulation.within_device_limits(Candidate(mapping, start)).vector
-        problem, is_last = formulation.problem(mapping), not self._is_restrained and not self._may_stall
-        vector = searcher.search(TUNING, problem, mapping, start, effort, self.stops_at_goal, is_last, most)
-        while (
-            not is_last
-            and len(vector)
-            and searcher.left
-            and searcher.was_cut_short
-            and searcher.was_still_rising
-        ):
-            vector = searcher.search(TUNING, problem, mapping, vector, effort, self.stops_at_goal, most=most)
-        return within_limits(formulation, Candidate(mapping, vector))
-
-    @property
-    def _may_stall(self) -> bool:
-        goal = self.formulation.goal
-        return goal.objective == "margin" and any(
-            loop.modes.may_stall(goal) for loop in self.formulation.loops
-        )
-
-    def _with_others_lifted(self, best: Candidate, most: int | None = None) -> Candidate:
-        """The margin heeds only the weakest mode. Where that stalls, the rest still deserve the target."""
-        score = self.formulation.problem(best.mapping).score(best.vector)
-        if not self._may_stall or score.goal_met or not score.acceptable:
-            return best
-        problem, label = self.formulation.lifting(best, GIVE / 4), "Improving the other modes"
-        vector = self._searcher.search(
-            label, problem, best.mapping, best.vector, SHORT, False, not self._is_restrained, most
-        )
-        return Candidate(best.mapping, vector) if problem.score(vector).acceptable else best

@@ -20,11 +20,11 @@ TUNING = "Tuning"  # the label of the searches for the study's objective, which 
 
 # Efforts, as multiples of the usual budget of an optimizer that has no end of its own.
 QUICK, SHORT, USUAL, LONG = 0.125, 0.5, 1.0, 2.5
-_SHARE = 0.7  # of what is left of a given budget, for a search of usual effort that is not the last
+_BUDGET_SHARE = 0.7  # of what is left of a given budget, for a search of usual effort that is not the last
 
 
 class Searcher:
-    """It is also the `Host` of its searches."""
+    """Gives each search its share of the budget, and carries out its tasks as its `Host`."""
 
     def __init__(
         self, optimizer: Optimizer, choice: OptimizerChoice, goal: Goal, workers: Workers, journal: Journal
@@ -38,13 +38,31 @@ class Searcher:
         self.history: list[tuple[int, float]] = []
         self.keeps_some_back = False  # of the budget, even from a round's last search, for another round
         self.was_cut_short = False  # the last search, by its share of the budget
-        self.was_still_rising = False  # in its second half
+        self._was_still_rising = False  # in its second half
         self.most_evaluations = math.inf  # in a search of usual effort
         self._running: tuple[str, ParameterMap, int]  # the label, the map, and the evaluations before it
 
     @property
     def left(self) -> float:
         return (self._choice.max_evaluations or math.inf) - self.evaluations
+
+    @property
+    def is_worth_going_on(self) -> bool:
+        """The last search ended on its share of the budget while it was still gaining, and some is left."""
+        return bool(self.left) and self.was_cut_short and self._was_still_rising
+
+    def within(
+        self,
+        label: str,
+        problem: Problem,
+        start: Candidate,
+        effort: float,
+        is_last: bool = False,
+        most: int | None = None,
+    ) -> Candidate | None:
+        """The best design that a search from `start` finds, unless even that one breaks a limit."""
+        vector = self.search(label, problem, start.mapping, start.vector, effort, False, is_last, most)
+        return Candidate(start.mapping, vector) if problem.score(vector).acceptable else None
 
     def search(
         self,
@@ -60,7 +78,7 @@ class Searcher:
         """`most` evaluations take the place of the effort, for a problem that needs no restarts."""
         if not len(mapping.names) or (start is not None and not self.left):
             return np.empty(0) if start is None else start
-        share = 1 if is_last and not self.keeps_some_back else _SHARE * min(effort / SHORT, 1)
+        share = 1 if is_last and not self.keeps_some_back else _BUDGET_SHARE * min(effort / SHORT, 1)
         budget = math.ceil(share * self.left) if self._choice.max_evaluations else None
         budget = min(budget or most, most) if most else budget
         self._running = (label, mapping, self.evaluations)
@@ -72,7 +90,7 @@ class Searcher:
         halfway = min(
             (each for count, each in search.history if 2 * count <= search.evaluations), default=math.inf
         )
-        self.was_still_rising = not search.best_score.goal_met and halfway - last > NEGLIGIBLE * abs(last)
+        self._was_still_rising = not search.best_score.goal_met and halfway - last > NEGLIGIBLE * abs(last)
         salvaged = [each for each in self._journal.salvaged if each.shape == search.best.shape]
         return (
             min([search.best, *salvaged], key=lambda each: problem.score(each).rank)

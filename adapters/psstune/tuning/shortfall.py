@@ -12,13 +12,12 @@ from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.design import goal as goals
 from psstune.design.formulation import Formulation
-from psstune.design.tracking import track_modes
+from psstune.design.tracking import SAME_MODE, track_modes
 from psstune.linear.modes import Mode
 from psstune.tuning.binding import Balance, Binding, limited_by
 from psstune.tuning.run import Outcome
 from psstune.tuning.verdict import Verdict
 
-_HARDLY = 0.03  # a mode that has moved by less than this share of its size is stuck
 _USUAL_GAIN = 20.0  # of a stabilizer at a mode's frequency, for an estimate of what one more would bring
 
 
@@ -117,7 +116,7 @@ def ceiling(formulation: Formulation, outcome: Outcome, verdict: Verdict, stoppe
     is_by_real_part = goal.real_part is not None and mode.real / goal.real_part == goals.margin(goal, values)
     reachable = min(each.damping_ratio for each in verdict.targeted)
     found = Ceiling(reachable, balance.bindings, None, [], mode.real if is_by_real_part else None)
-    found = replace(found, is_unsettled=balance.untaken > goals.GIVE / 4)
+    found = replace(found, is_unsettled=balance.untaken > goals.ALLOWED_LOSS / 4)
     if not is_missed:
         return found
     if was_searched and goal.prefer != "margin":
@@ -138,7 +137,7 @@ def ceiling(formulation: Formulation, outcome: Outcome, verdict: Verdict, stoppe
 
 
 def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
-    """Worst first, and each once, in the scenario where it is worst."""
+    """The stuck modes, worst first. Each comes once, in the scenario where it is worst."""
     goal, tuned, loops = formulation.goal, formulation.mapping.generators, dict(formulation.named_loops)
     found = []
     for scenario in (each for each in verdict.judged if each.name in loops):
@@ -146,7 +145,7 @@ def stuck_modes(formulation: Formulation, verdict: Verdict) -> list[StuckMode]:
             mode for mode in scenario.modes if goals.margin_of(goal, mode) < 1 and mode in verdict.targeted
         ]
         opened, values = loops[scenario.name].modes, np.array([mode.eigenvalue for mode in short], complex)
-        radii = _HARDLY * np.abs(opened.values)
+        radii = SAME_MODE * np.abs(opened.values)
         for old, new in zip(
             *track_modes(opened.values, radii, values, np.ones(len(short), bool)), strict=True
         ):

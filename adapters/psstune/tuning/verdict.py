@@ -1,4 +1,4 @@
-"""Puts settings into ANDES as real devices, and judges them there."""
+"""Judges settings by the modes that ANDES finds with them."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,47 +8,27 @@ from functools import partial
 import numpy as np
 
 from psstune.analysis.both_ways import Disagreement, disagreements
-from psstune.analysis.modal import BothWays, ScenarioModes, both_ways
-from psstune.analysis.screening import OutageSpectrum, Screening, likely_worst, outage_words, screening_of
+from psstune.analysis.modal import ScenarioModes
+from psstune.analysis.screening import Screening
 from psstune.analysis.stabilizer_margins import (
-    OutsideLoop,
     StabilizerMargins,
-    close_outside,
     summarize_margins,
 )
 from psstune.base.arrays import Complexes
-from psstune.base.errors import ConfirmationError, DivergenceError, InputError, IslandError, listing
+from psstune.base.errors import listing
 from psstune.design import goal as goals
 from psstune.design.formulation import Formulation
-from psstune.design.limits import observations
-from psstune.design.limits.base import Check, Limit
-from psstune.design.limits.phase import Phase
+from psstune.design.limits.base import Check
 from psstune.design.mapping import ParameterMap
-from psstune.design.open_loop import open_plant, studied_loop
 from psstune.design.setup import Setup
-from psstune.design.trial import Conditions, Trial
-from psstune.linear.closed_loop import ClosedLoop
 from psstune.linear.eigen import damping_ratios
-from psstune.linear.modes import AGREEMENT, FITTED_AGREEMENT, Mode, largest_mismatch
+from psstune.linear.modes import Mode
 from psstune.running.workers import Workers
-from psstune.simulator.grid.case import Case
-from psstune.simulator.grid.stabilizers import with_settings
-from psstune.simulator.small_signal.spectrum import AsGiven, Spectrum, case_spectrum
+from psstune.simulator.small_signal.spectrum import Spectrum
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
-from psstune.tuning.review import model_mismatch
+from psstune.tuning.confirmation import Confirmed, agreement, confirm_outages, confirm_scenario
 from psstune.tuning.run import Outcome
-
-_NO_VECTOR = np.empty(0)
-
-
-@dataclass(frozen=True)
-class _Confirmed:
-    """One scenario."""
-
-    andes: BothWays
-    outside: OutsideLoop
-    checks: Sequence[Check]
 
 
 @dataclass(frozen=True)
@@ -80,52 +60,41 @@ def final_verdict(
     before: Sequence[ScenarioModes],
     workers: Workers,
 ) -> Verdict:
-    """On the search's design; or on the present settings, which may lie outside its bounds and be better."""
-    design, goal, is_restrained = outcome.design, setup.study.goal, setup.study.goal.prefer != "margin"
+    """The verdict on the search's design; or on the present settings, which may lie outside its bounds."""
+    design, goal = outcome.design, setup.study.goal
     verdict = _judge(setup, formulation, design.mapping.fixed_at(design.vector), outcome.searched, workers)
-    is_better = verdict.margin > margin_on(setup, [each for each in before if not each.check_only]) + 1e-6
-    is_sound = is_better and not verdict.broken_rules and goal.objective == "margin"
+    if not _present_may_win(setup, formulation, verdict, before):
+        return verdict
     present = [
-        replace(site.fixed_at(site.present.values), rests=is_restrained)
+        replace(site.fixed_at(site.present.values), rests=goal.prefer != "margin")
         for site in formulation.mapping.sites
         if site.present
     ]
-    is_changed = not all(site.rests for site in design.mapping.sites)
-    if is_sound or (verdict.goal_met and is_restrained) or len(present) < len(setup.sites) or not is_changed:
-        return verdict
-    # Where the phase comes first so do the limits, and the present settings can only win on the damping.
-    if goal.prefer == "phase" and (is_better or formulation.attainable.obstacles):
-        return verdict
     kept = _judge(setup, formulation, ParameterMap(present), {}, workers)
-    is_worse = (bool(verdict.broken_rules), verdict.objective) > (
-        bool(kept.broken_rules),
-        kept.objective + 1e-6,
-    )
-    if goal.prefer == "phase" and kept.broken_rules:
-        return verdict
-    if is_worse and (not is_restrained or verdict.objective > kept.objective):
-        remark = "Nothing within the bounds scored better than the present settings, so those are the result."
-        return replace(kept, remarks=[remark])
-    return verdict
+    remark = "Nothing within the bounds scored better than the present settings, so those are the result."
+    return replace(kept, remarks=[remark]) if _wins(goal, kept, verdict) else verdict
 
 
-def _confirm(
-    mapping: ParameterMap, goal: Goal, limits: Sequence[Limit], is_studied: bool, case: Case
-) -> _Confirmed:
-    """A scenario that `is_studied` has had its open loop solved, for the search."""
-    listed, tuned = goals.tuning_listing(goal), with_settings(case, mapping.settings(_NO_VECTOR))
-    andes = both_ways(listed, tuned, AsGiven.of(case, listed, mapping.generators) if is_studied else None)
-    as_given = case_spectrum(listed, case).modes if goal.modes == "own" else ()
-    plant = open_plant(mapping, case)
-    observed = observations(goal, mapping, plant)
-    known = (andes, studied_loop(mapping, goal, plant, case)) if is_studied else None
-    outside = close_outside(mapping, goal, plant, observed.get(Phase.KEY), known)
-    conditions = Conditions("", outside.exemptions, observed)
-    closed = ClosedLoop(andes.eigenvalues, outside.form)
-    trial = Trial(goal, mapping, _NO_VECTOR, [conditions], [closed], [(andes.modes, as_given)])
-    return _Confirmed(
-        andes, replace(outside, form=None), [each for limit in limits for each in limit.checks(trial)]
-    )
+def _present_may_win(
+    setup: Setup, formulation: Formulation, searched: Verdict, before: Sequence[ScenarioModes]
+) -> bool:
+    goal, sites = setup.study.goal, searched.mapping.sites
+    if not all(site.present for site in sites) or all(site.rests for site in sites):
+        return False
+    if searched.goal_met and goal.prefer != "margin":
+        return False
+    damps_more = searched.margin > margin_on(setup, [each for each in before if not each.check_only]) + 1e-6
+    if goal.prefer == "phase":  # the limits come first then, so the present settings can only win on damping
+        return not damps_more and not formulation.attainable.obstacles
+    return not damps_more or bool(searched.broken_rules) or goal.objective != "margin"
+
+
+def _wins(goal: Goal, present: Verdict, searched: Verdict) -> bool:
+    if goal.prefer == "phase" and present.broken_rules:
+        return False
+    if bool(present.broken_rules) == bool(searched.broken_rules):
+        return searched.objective > present.objective + 1e-6
+    return not present.broken_rules and (goal.prefer == "margin" or searched.objective > present.objective)
 
 
 def _judge(
@@ -136,14 +105,14 @@ def _judge(
     workers: Workers,
 ) -> Verdict:
     """`mapping` has nothing left to tune. `searched` has its eigenvalues in the search's model."""
-    study, goal, settings = setup.study, setup.study.goal, mapping.settings(_NO_VECTOR)
-    confirm = partial(_confirm, mapping, goal, formulation.limits)
+    study, goal, settings = setup.study, setup.study.goal, mapping.settings(np.empty(0))
+    confirm = partial(confirm_scenario, mapping, goal, formulation.limits)
     own = setup.for_each(partial(confirm, True), study.scenario, workers, "Confirming in ANDES")
-    screening, solved, broken = _outages(
+    screening, solved, broken = confirm_outages(
         setup, settings, partial(confirm, False), own[0].andes.warnings, workers
     )
     found = [*zip(study.scenario, own, strict=True), *solved]
-    mismatch, remarks = _agreement(formulation, found, searched)
+    mismatch, remarks = agreement(formulation, found, searched)
 
     judged = [(scenario, each) for scenario, each in found if not scenario.check_only]
     scenarios, loops = [scenario for scenario, _ in judged], [each.outside for _, each in judged]
@@ -186,7 +155,7 @@ def _judge(
     )
 
 
-def _deciding_checks(judged: Sequence[tuple[Scenario, _Confirmed]]) -> list[Check]:
+def _deciding_checks(judged: Sequence[tuple[Scenario, Confirmed]]) -> list[Check]:
     worst: dict[tuple[str, str | None], Check] = {}
     for scenario, found in judged:
         for check in found.checks:
@@ -213,7 +182,7 @@ def _target_checks(setup: Setup, scenarios: Sequence[ScenarioModes], values: Com
 
 
 def _idle_checks(formulation: Formulation, checks: Sequence[Check]) -> Iterator[Check]:
-    """For the limits that found nothing to read, such as a gain margin where no gain is too much."""
+    """Checks for the limits that found nothing to read, such as a gain margin where no gain is too much."""
     keys, goal = {each.key for each in checks}, formulation.goal
     for limit in formulation.limits:
         if limit.KEY not in keys and getattr(goal, limit.KEY) is not None:
@@ -252,67 +221,3 @@ def targeted_modes(setup: Setup, spectra: Sequence[Spectrum]) -> list[Mode]:
 def margin_on(setup: Setup, spectra: Sequence[Spectrum]) -> float:
     values = np.array([mode.eigenvalue for mode in targeted_modes(setup, spectra)], complex)
     return goals.margin(setup.study.goal, values)
-
-
-def _outages(
-    setup: Setup, settings: Settings, confirm: partial[_Confirmed], intact: Sequence[str], workers: Workers
-) -> tuple[Screening | None, list[tuple[Scenario, _Confirmed]], list[str]]:
-    """Their list, those that were solved, and a complaint if one solves and yet has no modes."""
-    if not (outages := setup.goal_outages):
-        return None, [], []
-    chosen, estimates = likely_worst(setup.with_settings(settings), outages, workers)
-    outcomes, solved = dict(estimates), list[tuple[Scenario, _Confirmed]]()
-    for outage, each in zip(
-        chosen, setup.try_each(confirm, chosen, workers, "Screening outages"), strict=True
-    ):
-        if isinstance(each, InputError):
-            outcomes[outage.contingency] = each
-        else:
-            andes = each.andes
-            outcomes[outage.contingency] = OutageSpectrum(
-                andes.eigenvalues, andes.shown_stable, andes.warnings
-            )
-            solved.append((outage, each))
-    causes = {
-        contingency: each.cause
-        for contingency, each in outcomes.items()
-        if isinstance(each, InputError) and not isinstance(each, IslandError | DivergenceError)
-    }
-    unjudged = [
-        f"The goal cannot be shown with {outage_words(list(causes))}; with {first.name}, {cause}."
-        for first, cause in list(causes.items())[:1]
-    ]
-    return screening_of(outcomes, setup.study.goal.band_hz, intact), solved, unjudged
-
-
-def _agreement(
-    formulation: Formulation, found: Sequence[tuple[Scenario, _Confirmed]], searched: Mapping[str, Complexes]
-) -> tuple[float, list[str]]:
-    """Holds two models against ANDES: the one that the search scored, and the one behind the margins.
-
-    A fitted model that strays only makes the settings less good than they could be, so it gets a warning.
-    """
-    goal, largest, remarks = formulation.goal, 0.0, []
-    fitted = {
-        name
-        for (name, _), each in zip(formulation.named_loops, formulation.small, strict=True)
-        if each.is_approximate
-    }
-    for scenario, each in found:
-        name, true = scenario.name, each.andes.eigenvalues
-        region = goals.weak_region(goal) if each.outside.region or each.andes.listed_below else None
-        if (exact := each.outside.fit_error) is None:
-            exact = largest_mismatch(each.outside.eigenvalues, true, goal.band_hz, region)
-        scored = model_mismatch(goal, searched[name], true, name in fitted) if name in searched else 0.0
-        if not (mismatch := exact if name in fitted else max(exact, scored)) <= AGREEMENT:
-            raise ConfirmationError(
-                f"In scenario '{name}' the search's modes and ANDES's differ by {mismatch:.2g}, "
-                f"which is more than {AGREEMENT:g}, so the settings are not confirmed."
-            )
-        if scored > max(largest, FITTED_AGREEMENT):
-            remarks = [
-                f"In scenario '{name}' the search's small model is {scored:.2g} 1/s off ANDES's modes. "
-                "The figures are ANDES's, but better settings may exist."
-            ]
-        largest = max(largest, exact, scored)
-    return largest, remarks

@@ -84,7 +84,7 @@ class Limit(ABC):
 
     @classmethod
     def demands(cls, goal: Goal, tables: Sequence[Stabilizer]) -> list[str]:
-        """The goal's, and those of single tables."""
+        """The limit in words, as the goal sets it and as single stabilizers' tables do."""
         given = [(getattr(goal, cls.KEY), "")]
         given += [(each.limits.get(cls.KEY), f" at generator {listing(each.generators)}") for each in tables]
         return [cls.DEMAND.format(value) + where for value, where in given if value and cls.DEMAND]
@@ -96,7 +96,7 @@ class Limit(ABC):
 
     @classmethod
     def frequencies(cls, goal: Goal, mapping: ParameterMap) -> Floats:
-        """Those of the rows that `observe` gives, if it gives a table with a column for each signal."""
+        """The frequency of each row that `observe` gives, if it gives a column for each signal."""
         return np.empty(0)
 
     @abstractmethod
@@ -114,7 +114,7 @@ class Limit(ABC):
         return site.limit(self.goal, self.KEY) if site else float(getattr(self.goal, self.KEY))
 
     def modest_easings(self, readings: Readings) -> Floats:
-        """Of each reading. A verdict says how much damping that would bring."""
+        """How much each reading might be eased. A verdict says how much damping that would bring."""
         return np.full(len(readings.values), MODEST_EASING)
 
     def values(self, readings: Readings) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from psstune.base.arrays import Floats, Indices
-from psstune.design.goal import YARDSTICK, damping_changes
+from psstune.design.goal import STEP_DAMPING, damping_changes
 from psstune.design.limits.base import NONE, Check, Limit, Readings
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
@@ -38,10 +38,10 @@ class Guard(Limit):
 
         def slopes(rows: Indices) -> Floats:
             changes = trial.eigenvalue_slopes(which[rows])
-            by_damping = damping_changes(values[rows], changes) / YARDSTICK
+            by_damping = damping_changes(values[rows], changes) / STEP_DAMPING
             return np.where(oscillates[rows, None], by_damping, -changes.real)
 
-        room = np.where(oscillates, (ratios - least) / YARDSTICK, most_real - values.real)
+        room = np.where(oscillates, (ratios - least) / STEP_DAMPING, most_real - values.real)
         return Readings(room, ratios, np.full(len(which), NONE), modes.scenario[which], slopes, values)
 
     def checks(self, trial: Trial) -> list[Check]:

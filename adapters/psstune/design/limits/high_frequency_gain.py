@@ -39,7 +39,7 @@ class HighFrequencyGain(Ceiling):
         return gains, lambda: slopes
 
     def checks(self, trial: Trial) -> list[Check]:
-        """With the exact peak gain."""
+        """A verdict has the exact peak gain, where a search has its smooth stand-in."""
         mapping, controller = trial.mapping, trial.mapping.controller
         peaks = PeakGains.of(controller, self.studied).exact(controller, trial.values)
         peaks *= [site.is_limited_by_peak(self.goal) for site in mapping.sites]

@@ -43,7 +43,7 @@ class Phase(Limit):
 
     @classmethod
     def observe(cls, goal: Goal, mapping: ParameterMap, plant: Plant) -> Complexes:
-        """Turned to a unit's measured phase, where it has one."""
+        """The path from each signal to the torque, turned to a unit's measured phase where it has one."""
         omega = limited_frequencies(goal, mapping.sites)
         paths = torque_paths(plant, mapping.signals, omega)
         for number, site in enumerate(mapping.sites):
@@ -81,7 +81,7 @@ class Phase(Limit):
         return ranges.T
 
     def read(self, trial: Trial) -> Readings:
-        """Two for each site and frequency: in the scenario that lags most, and in the one that leads most."""
+        """Two readings for each site and frequency, in the scenarios that lag most and that lead most."""
         mapping, omega = trial.mapping, limited_frequencies(self.goal, trial.mapping.sites)
         low, high = np.radians(self.setting(None))
         # A tuned gain of zero has the phase that it gets once it moves. Else a search would meet a cliff.
