@@ -10,6 +10,7 @@ from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.design.mapping import ParameterMap
 from psstune.design.tracking import Classified, Exemptions, classify
 from psstune.linear.closed_loop import ClosedLoop
+from psstune.linear.modal_form import ModalForm
 from psstune.linear.modes import Mode
 from psstune.study.schema import Goal
 
@@ -44,14 +45,17 @@ class Trial:
 
     def eigenvalue_slopes(self, which: Indices) -> Complexes:
         """The derivatives of these of `modes` by every value. One outside the loop has none."""
-        modes, slopes = self.modes, np.zeros((len(which), len(self.values)), complex)
-        for number in np.unique(modes.scenario[which]):
-            form = self.closed[number].form
-            assert form
-            rows = np.flatnonzero(
-                (modes.scenario[which] == number) & (modes.position[which] < len(form.poles))
-            )
-            slopes[rows] = self.mapping.controller.eigenvalue_derivatives(
-                self.values, form, modes.position[which[rows]]
-            )
+        return self._all_slopes[which] if len(which) else np.zeros((0, len(self.values)), complex)
+
+    @cached_property
+    def _all_slopes(self) -> Complexes:
+        """One pass over all the modes is quicker than one for each scenario and each limit."""
+        modes, forms = self.modes, [each.form for each in self.closed if each.form]
+        sizes = np.array([len(form.poles) for form in forms])
+        in_loop = modes.position < sizes[modes.scenario]
+        places = (np.cumsum(sizes) - sizes)[modes.scenario] + modes.position
+        slopes = np.zeros((len(modes.values), len(self.values)), complex)
+        slopes[in_loop] = self.mapping.controller.eigenvalue_derivatives(
+            self.values, ModalForm.joined(forms), places[in_loop]
+        )
         return slopes

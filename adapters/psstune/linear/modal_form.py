@@ -1,5 +1,6 @@
 """A small system's transfer matrix as a sum over its poles."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,14 @@ class ModalForm:
     poles: Complexes
     inputs: Complexes
     outputs: Complexes
+
+    @classmethod
+    def joined(cls, forms: Sequence["ModalForm"]) -> "ModalForm":
+        """The poles of several systems that have the same ports, one after another."""
+        poles = np.concatenate([each.poles for each in forms])
+        return cls(
+            poles, np.vstack([each.inputs for each in forms]), np.hstack([each.outputs for each in forms])
+        )
 
 
 def modal_form(a: Floats, b: Floats, c: Floats) -> ModalForm:
