@@ -1,6 +1,7 @@
 """Sparse LU factors by KLU, which on a grid's equations is five times quicker than SuperLU."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,16 @@ class _Factors:
 
     def log_determinant(self) -> complex:
         _, upper, rows, columns, scales, *_ = klu.get_numeric(*self._parts)
-        pivots = np.asarray(upper.V)[np.asarray(upper.I) == np.asarray(upper.J)]
-        swaps = _swaps(rows) + _swaps(columns)
-        return complex(np.log(pivots).sum() - np.log(np.asarray(scales.V)).sum() + 1j * np.pi * (swaps % 2))
+        column_ends = np.asarray(upper.CCS[0]).ravel()[1:]
+        pivots = np.asarray(upper.V).ravel()[column_ends - 1]  # the diagonal ends each column of U
+        size = np.log(np.abs(pivots)).sum() - np.log(np.asarray(scales.V)).sum()
+        swaps = sum(_swaps(np.asarray(each.I, np.int64).tobytes()) for each in (rows, columns))
+        return complex(size, np.angle(pivots).sum() + np.pi * (swaps % 2))
 
 
-def _swaps(permutation: Any) -> int:
+@lru_cache(4)  # the pivots seldom change from one frequency to the next
+def _swaps(permutation: bytes) -> int:
     """The fewest that make it up."""
-    places, size = (np.asarray(permutation.I).ravel(), np.asarray(permutation.J).ravel()), len(permutation)
-    return size - int(connected_components(sparse.csr_array((np.ones(size), places)))[0])
+    places = np.frombuffer(permutation, np.int64)
+    links = sparse.csr_array((np.ones(len(places)), places, np.arange(len(places) + 1)))
+    return len(places) - int(connected_components(links)[0])
