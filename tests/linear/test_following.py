@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
+from psstune.linear import following
 from psstune.linear.descriptor import Resolvent
 from psstune.linear.eigen import sparse_eigensystem
 from psstune.linear.following import POINTS, Relative
@@ -87,6 +88,25 @@ def test_a_ratio_that_cannot_be_fitted_leads_to_a_whole_search():
     relative = relative_of(with_poles(SWINGS), new)
     found = sparse_eigensystem(new, REGION, relative=replace(relative, log_ratio=noise + 0j))
     assert_same(found.values, linalg.eigvals(new.dense()[0]))
+
+
+def test_a_pole_that_the_fit_invents_beside_a_true_one_does_not_cost_a_whole_search(monkeypatch):
+    fitted = following._telling_poles
+    monkeypatch.setattr(following, "_telling_poles", lambda samples: np.append(fitted(samples), -1 + 12j))
+    new = with_poles([-0.12 + 4j, *SWINGS[1:]])
+    values, was_spared = followed(with_poles(SWINGS), new)
+    assert_same(values, linalg.eigvals(new.dense()[0]))
+    assert was_spared
+
+
+@pytest.mark.parametrize("gap", [0, 1e-6, 1e-4, 0.01, 0.3])
+def test_the_left_vectors_of_followed_modes_are_true_ones_however_close_their_neighbours(gap):
+    known, new = (with_poles([*SWINGS, -0.3 + (7 + gap) * 1j, mode]) for mode in (-0.2 + 5j, -0.21 + 5j))
+    found = sparse_eigensystem(new, REGION, REGION.holds, relative=relative_of(known, new))
+    (pairs,) = found.pairs
+    assert len(pairs.values) == 5
+    assert pairs.left @ new.dense()[0] == pytest.approx(pairs.values[:, None] * pairs.left, abs=1e-5)
+    assert pairs.left @ pairs.right == pytest.approx(np.eye(5), abs=1e-4)
 
 
 def test_a_region_that_widens_at_low_frequency_is_searched_again_only_there():

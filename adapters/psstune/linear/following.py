@@ -27,6 +27,7 @@ POINTS = np.append(_ARC * np.exp(1j * np.radians(np.arange(5, 90, 10))), 1j * np
 _CORNERS = np.append(0, np.geomspace(0.3, 1e5, 12))  # rad/s, of the trend that is taken out before a fit
 _EDGE = 0.01  # of damping ratio: modes are followed this far beyond the region, and must be found this far in
 _SPACING = 0.06  # of the samples where rotors swing, as a share of the frequency
+INVENTED_IF_CLEAR = 1.1 * _SPACING  # a fit's pole is false if nothing is unknown within this share of it
 # As shares of the remainder. An eigenvalue that crosses the edge unseen changes it by 0.04 or more.
 _FIT_TOLERANCE, _TELLING = 1e-3, 0.01
 

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator
 
 from psstune.base.arrays import Complexes
 from psstune.linear.descriptor import Descriptor, Resolvent, Solver
-from psstune.linear.following import SLOWEST_FOLLOWED, UNMOVED, Relative
+from psstune.linear.following import INVENTED_IF_CLEAR, SLOWEST_FOLLOWED, UNMOVED, Relative
 from psstune.linear.region import MOST_DAMPING, ZERO, Disc, Region
 
 # A narrow sector at the axis has small discs, which reach less far into the crowd of well-damped modes.
@@ -27,6 +27,7 @@ _TRUSTED = 0.88  # the share of a look's distance that is taken to be empty
 _LOOK_STEPS, _MOST_ROUNDS, _MOST_FOUND, _CROWD = 30, 60, 4_000, 40
 _FOLLOWED_WITHIN, _FOLLOWING_STEPS, _FOLLOWING_ROUNDS = 0.02, 6, 5  # the first is a share of the eigenvalue
 _SAME = 100 * UNMOVED
+_LEFT_STEPS, _LEFT_RESIDUAL = 10, 1e-7  # more steps cost as much as a factorization at the eigenvalue itself
 
 
 class _UnknownPart:
@@ -65,6 +66,7 @@ class WeakEigenvalues:
         self.inherited: tuple[Disc, ...] = ()  # and those that count on a relative's word
         self.values: list[complex] = []  # without the conjugates
         self.vectors: list[Complexes] = []
+        self._left_vectors: dict[int, Complexes] = {}  # by their places in `values`, if they came cheaply
         self.unmoved: list[complex] = []  # a relative's that are this system's too, and have no vector here
         self._followed: set[complex] | None = None
         self._inherited_from = SLOWEST_FOLLOWED
@@ -101,12 +103,14 @@ class WeakEigenvalues:
         for _ in range(_FOLLOWING_ROUNDS):
             suspects, is_complete = relative.missing(region, self.with_conjugates(), self.cleared)
             unseen = [each for each in suspects.tolist() if not self._is_cleared(each)]
-            if not unseen:
+            if not unseen and (is_complete or not len(suspects)):
                 self.inherited = relative.discs if is_complete else ()
                 return
-            for guess in unseen:
+            # Where a close look has found nothing, a wide one can show that the fit invented the pole.
+            reach = _FOLLOWED_WITHIN if unseen else INVENTED_IF_CLEAR
+            for guess in unseen or suspects.tolist():
                 centre = guess + 1e-4j * abs(guess)
-                self.cleared.append((centre, self._clear(centre, _FOLLOWED_WITHIN * abs(guess))))
+                self.cleared.append((centre, self._clear(centre, reach * abs(guess))))
 
     def _is_cleared(self, point: complex) -> bool:
         return any(abs(point - centre) < radius for centre, radius in self.cleared)
@@ -114,10 +118,25 @@ class WeakEigenvalues:
     def _find_one(self, guess: complex) -> None:
         """The nearest eigenvalue that is not yet known, if it is much nearer than the next."""
         centre, reach = guess + 1e-4j * abs(guess), _FOLLOWED_WITHIN * abs(guess)
-        solve, unmoved = self._resolvent.at(centre), math.inf
+        solve, unmoved, known = self._resolvent.at(centre), math.inf, len(self.values)
         while len(self.unmoved) < unmoved:  # an unmoved one may be nearer, and is found first
             rest, unmoved = self._unknown_part(solve, centre, reach), len(self.unmoved)
             self._keep(*rest.eigenpairs(*self._arpack(rest, 1, _FOLLOWING_STEPS, 1e-10, 3)))
+        for place in range(known, len(self.values)):
+            self._try_left_vector(place, solve, centre)
+
+    def _try_left_vector(self, place: int, solve: Solver, centre: complex) -> None:
+        """Inverse iteration on the factors that are at hand, for as long as it converges quickly."""
+        vector, gap, residual = self.vectors[place].conj(), centre - self.values[place], math.inf
+        for _ in range(_LEFT_STEPS):
+            image = gap * solve(vector, transposed=True)[: self._size]
+            length = float(np.linalg.norm(image))
+            earlier, residual = residual, float(np.linalg.norm(image - vector)) / length
+            vector = image / length
+            if residual < _LEFT_RESIDUAL:
+                self._left_vectors[place] = vector
+            if residual < _LEFT_RESIDUAL or residual > earlier / 3:
+                return
 
     def with_conjugates(self) -> Complexes:
         values = np.array([*self.values, *self.unmoved], complex)
@@ -220,9 +239,11 @@ class WeakEigenvalues:
                 found = partial.eigenvalues, partial.eigenvectors
         return found
 
-    def left_vector(self, value: complex, right: Complexes) -> Complexes:
-        """By inverse iteration."""
-        solve, vector = self._resolvent.at(value + 1e-9), right.conj()
+    def left_vector(self, place: int) -> Complexes:
+        """Of the eigenvalue at this place in `values`, by inverse iteration."""
+        if place in self._left_vectors:
+            return self._left_vectors[place]
+        solve, vector = self._resolvent.at(self.values[place] + 1e-9), self.vectors[place].conj()
         for _ in range(2):
             vector = solve(vector, transposed=True)[: self._size]
             vector = vector / np.linalg.norm(vector)
