@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 import psstune
-from psstune.analysis import both_ways, modal, stabilizer_margins
+from psstune.analysis import both_ways, stabilizer_margins
 from psstune.design import goal, open_loop
 from psstune.linear import loop, reduction
 from psstune.linear.weak_eigenvalues import WeakEigenvalues
@@ -17,7 +17,7 @@ ACTIVSG500 = [next((SHARED / "psse/cases/activsg500").glob(each), None) for each
 
 
 def tuned(monkeypatch, dense_up_to, path="unit.toml", **options):
-    for module in (both_ways, loop, modal, spectrum):
+    for module in (both_ways, loop, spectrum):
         monkeypatch.setattr(module, "SPARSE_PAYS", dense_up_to)
     monkeypatch.setattr(open_loop, "SMALL", min(dense_up_to, reduction.SMALL))
     monkeypatch.setattr(goal, "Listing", partial(spectrum.Listing, in_full_up_to=dense_up_to))

@@ -9,10 +9,8 @@ from psstune.base.arrays import Complexes
 from psstune.base.output import Record
 from psstune.design.goal import usual_listing
 from psstune.design.setup import Setup, by_scenario
-from psstune.linear.eigen import (
-    SPARSE_PAYS,
-    nearest_eigenvalues,
-)
+from psstune.linear.eigen import nearest_eigenvalues
+from psstune.linear.following import Relative
 from psstune.linear.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
@@ -64,14 +62,9 @@ def both_ways(listing: Listing, case: Case, given: AsGiven | None = None) -> Bot
     return BothWays(**vars(replace(usual, warnings=warnings)), others=others, disagreements=found)
 
 
-def one_way(listing: Listing, case: Case) -> BothWays:
+def one_way(listing: Listing, case: Case, relative: Relative | None = None) -> BothWays:
     """The usual linear model's modes alone, where no verdict rests on them."""
-    return BothWays(**vars(case_spectrum(listing, case)), others=(), disagreements=())
-
-
-def as_given(listing: Listing, case: Case) -> BothWays:
-    """Before tuning. A large grid is solved one way only, as the verdict solves it both ways afterwards."""
-    return (one_way if linearize_cached(case).system.size > SPARSE_PAYS else both_ways)(listing, case)
+    return BothWays(**vars(case_spectrum(listing, case, relative)), others=(), disagreements=())
 
 
 def eigenvalues_near(targets: Sequence[complex], case: Case) -> tuple[Complexes, Sequence[str]]:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from psstune.analysis.modal import ScenarioModes, as_given, scenario_modes
+from psstune.analysis.as_given import modes_as_given
+from psstune.analysis.modal import ScenarioModes
 from psstune.analysis.proposal import UnitSet, can_be_retuned, nearby_outages, units_of_weakest, worst_outages
 from psstune.analysis.siting import least_damped_of_machines, rank_sites
 from psstune.base import bundled
@@ -96,7 +97,7 @@ def propose_study(
     setup = replace(setup, study=setup.study.model_copy(update={"scenario": scenarios}))
     # As `tune` will list them, so that it finds a large grid's modes in the cache.
     listed = tuning_listing(Goal(damping_ratio=WEAK_DAMPING, guard_damping_ratio=WEAK_DAMPING))
-    spectra = scenario_modes(setup, workers, listed, as_given)
+    spectra = modes_as_given(setup, listed, [unit.label] if unit else [], workers)
     if not spectra[0].modes:
         raise InputError("the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=case.name)
     weak, warnings = rank_sites(setup, spectra, Goal(damping_ratio=WEAK_DAMPING))

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
+from psstune.analysis.as_given import modes_as_given
 from psstune.analysis.both_ways import Disagreement
 from psstune.analysis.measured_phase import sweep_warnings
-from psstune.analysis.modal import ScenarioModes, as_given, scenario_modes, scenario_warnings, worst_figures
+from psstune.analysis.modal import ScenarioModes, scenario_warnings, worst_figures
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text, json_text
 from psstune.base.version import __version__
@@ -166,7 +167,9 @@ def run_tuning(
     resolved = study.model_copy(update={"optimizer": choice})
 
     with run_folder.journal_of(setup, folder, resume, choice) as journal:
-        before = scenario_modes(setup, workers, tuning_listing(study.goal), as_given)
+        before = modes_as_given(
+            setup, tuning_listing(study.goal), [each.generator for each in setup.sites], workers
+        )
         searcher = Searcher(method, choice, study.goal, workers, journal)
         run = Run(setup, before, searcher, choice.stop_at_goal, workers)
     try:

@@ -137,17 +137,27 @@ class Setup:
         return replace(self, cases=cases, settings=settings, settings_warnings=warnings)
 
     def try_each(
-        self, task: Callable[[Case], Outcome], scenarios: Sequence[Scenario], workers: Workers, label: str
+        self,
+        task: Callable[[Case], Outcome],
+        scenarios: Sequence[Scenario],
+        workers: Workers,
+        label: str,
+        first_task: Callable[[Case], Outcome] | None = None,
     ) -> list[Outcome | InputError]:
-        is_large = len(self.case.generators) > 60
+        jobs = [(task if number else first_task or task, each) for number, each in enumerate(scenarios)]
         # Only the cases are shared, so that a worker is sent them once for all of a command's tasks.
-        return workers.map(_in_scenario, self.cases, [(task, each) for each in scenarios], label, is_large)
+        return workers.map(_in_scenario, self.cases, jobs, label, slow=len(self.case.generators) > 60)
 
     def for_each(
-        self, task: Callable[[Case], Outcome], scenarios: Sequence[Scenario], workers: Workers, label: str
+        self,
+        task: Callable[[Case], Outcome],
+        scenarios: Sequence[Scenario],
+        workers: Workers,
+        label: str,
+        first_task: Callable[[Case], Outcome] | None = None,
     ) -> list[Outcome]:
-        """Run a task in each scenario. If any is refused, the error names them all."""
-        outcomes = self.try_each(task, scenarios, workers, label)
+        """Run a task in each scenario, or `first_task` in the first. An error names all that are refused."""
+        outcomes = self.try_each(task, scenarios, workers, label, first_task)
         refusals = Refusals(self.study.source)
         for scenario, outcome in zip(scenarios, outcomes, strict=True):
             if isinstance(outcome, InputError):

@@ -12,7 +12,7 @@ from psstune.simulator.grid.stabilizers import with_settings
 from psstune.simulator.small_signal import spectrum
 from psstune.simulator.small_signal.earlier_settings import Earlier
 from psstune.simulator.small_signal.plant_cache import linearize_cached
-from psstune.simulator.small_signal.spectrum import AsGiven, Listing, case_spectrum
+from psstune.simulator.small_signal.spectrum import AsGiven, Listing, case_spectrum, torn_at
 from psstune.study.settings import Setting
 from support import KUNDUR, SHARED, case_of, needs_shared
 from weak_systems import assert_same
@@ -31,7 +31,7 @@ def with_gain(case, unit, gain):
 
 def torn(case, unit):
     plant = linearize_cached(case)
-    return AsGiven(case, LISTING, [unit]).torn(plant), plant.system.dense()[0]
+    return torn_at(plant, [unit]), plant.system.dense()[0]
 
 
 @pytest.mark.parametrize("unit", ["1", "3"])

@@ -8,6 +8,7 @@ import numpy as np
 
 from psstune.base.arrays import Complexes, Mask
 from psstune.base.errors import InputError
+from psstune.base.output import Record
 from psstune.linear.eigen import (
     LISTED_IN_FULL,
     SPARSE_PAYS,
@@ -33,7 +34,7 @@ DENSE_LIMIT = 10_000  # states
 UNSTABLE_OUTSIDE_THE_BAND = "An eigenvalue outside the band is unstable"
 _SPARSE_PAYS_BELOW = 0.25  # damping ratio
 _NAMED_STATES = 3
-_MOST_CHANGED_UNITS = 4  # more move so many modes that a new search is as quick as following them
+MOST_CHANGED_UNITS = 4  # more move so many modes that a new search is as quick as following them
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Spectrum:
     stable: bool | None  # None if that was not established
     listed_below: float | None  # the damping ratio, unless every mode in the band is listed
     _cleared: tuple[Disc, ...] = field(default=(), repr=False, kw_only=True)  # where no eigenvalue is unknown
+    # If the modes were followed, those discs hold only within this region.
+    _followed_in: Region | None = field(default=None, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -66,18 +69,25 @@ class AsGiven:
 
     @classmethod
     def of(cls, case: Case, listing: Listing, generators: Sequence[str]) -> "AsGiven | None":
-        return cls(case, listing, generators) if len(generators) <= _MOST_CHANGED_UNITS else None
-
-    def torn(self, plant: Plant) -> Torn:
-        return Torn(plant.system, np.isin(np.array(plant.owners)[plant.owner], self.generators))
+        return cls(case, listing, generators) if len(generators) <= MOST_CHANGED_UNITS else None
 
     def relative(self, changed: Plant) -> Relative:
         known, plant = case_spectrum(self.listing, self.case), linearize_cached(self.case)
-        old, new = (self.torn(each).log_determinants(POINTS) for each in (plant, changed))
-        return Relative(known.eigenvalues, known._cleared, old - new)
+        old, new = (torn_at(each, self.generators).log_determinants(POINTS) for each in (plant, changed))
+        return relative_of(known, old - new)
 
 
-def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | None = None) -> Spectrum:
+def torn_at(plant: Plant, generators: Sequence[str]) -> Torn:
+    return Torn(plant.system, np.isin(np.array(plant.owners)[plant.owner], generators))
+
+
+def relative_of(known: Spectrum, log_ratio: Complexes) -> Relative:
+    """`log_ratio` is of the known system's characteristic polynomial over the new one's, at POINTS."""
+    return Relative(known.eigenvalues, known._cleared, log_ratio, followed_in=known._followed_in)
+
+
+def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | Relative | None = None) -> Spectrum:
+    """A large grid's modes are followed from what is `given`."""
     system, region, below = plant.system, listing.region, listing.below
     is_sparse = system.size > listing.in_full_up_to
     if below is not None:
@@ -94,14 +104,14 @@ def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | None = None) ->
     def wanted(values: Complexes) -> Mask:
         return in_range(values) & (damping_ratios(values) < (np.inf if below is None else below))
 
-    if is_sparse and given:
-        found, modes = _followed(plant, listing, given, partial(sparse_eigensystem, system, region, wanted))
+    solve = partial(sparse_eigensystem, system, region, wanted)
+    if not is_sparse:
+        found = dense_eigensystem(system.dense()[0], wanted)
+        modes = modes_of(plant, found.pairs)
+    elif isinstance(given, AsGiven):
+        found, modes = _followed(plant, listing, given, solve)
     else:
-        found = (
-            sparse_eigensystem(system, region, wanted, below is None)
-            if is_sparse
-            else dense_eigensystem(system.dense()[0], wanted)
-        )
+        found = solve(below is None, given, False)
         modes = modes_of(plant, found.pairs)
     warnings = list(plant.warnings)
     if found.region and below is None:
@@ -117,14 +127,22 @@ def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | None = None) ->
         warnings.append(
             "Not every eigenvalue outside the band could be accounted for, so stability is not shown."
         )
-    return Spectrum(tuple(modes), found.values, tuple(warnings), found.stable, below, _cleared=found.cleared)
+    return Spectrum(
+        tuple(modes),
+        found.values,
+        tuple(warnings),
+        found.stable,
+        below,
+        _cleared=found.cleared + found.inherited,
+        _followed_in=found.region if found.inherited else None,
+    )
 
 
 def _followed(
     plant: Plant, listing: Listing, given: AsGiven, solve: Callable[[bool, Relative, bool], Eigensystem]
 ) -> tuple[Eigensystem, list[Mode]]:
     """From the same grid with earlier settings of these units, or else from the case as given."""
-    torn = given.torn(plant)
+    torn = torn_at(plant, given.generators)
     earlier = Earlier.load(key := f"{torn.key} {plant.owners} {listing}")
     relative = earlier.relative(torn) if earlier else given.relative(plant)
     found = solve(listing.below is None, relative, earlier is None)
@@ -145,23 +163,35 @@ def _unstable(plant: Plant, value: complex) -> str:
     )
 
 
-def case_spectrum(listing: Listing, case: Case, given: AsGiven | None = None) -> Spectrum:
+def case_spectrum(listing: Listing, case: Case, given: AsGiven | Relative | None = None) -> Spectrum:
     return kept_spectrum(linearize_cached(case), listing, lambda: case_key(case), given)
 
 
 def kept_spectrum(
-    plant: Plant, listing: Listing, plant_key: Callable[[], str], given: AsGiven | None = None
+    plant: Plant, listing: Listing, plant_key: Callable[[], str], given: AsGiven | Relative | None = None
 ) -> Spectrum:
     """A large grid's is kept in the cache, as several steps of a study need it."""
     if plant.system.size <= SPARSE_PAYS:
         return spectrum_of(plant, listing)
-    key = f"{plant_key()} {listing} {bool(given)}"
-    parts = cache.load_record("spectra", key)
-    parts = parts or cache.store_record("spectra", key, asdict(spectrum_of(plant, listing, given)))
-    modes, eigenvalues = (
+    if found := spectrum_in_cache(listing, key := plant_key()):
+        return found
+    return _parsed(
+        cache.store_record("spectra", f"{key} {listing}", asdict(spectrum_of(plant, listing, given)))
+    )
+
+
+def spectrum_in_cache(listing: Listing, plant_key: str) -> Spectrum | None:
+    parts = cache.load_record("spectra", f"{plant_key} {listing}")
+    return _parsed(parts) if parts else None
+
+
+def _parsed(parts: Record) -> Spectrum:
+    return Spectrum(
         tuple(Mode(**each) for each in parts["modes"]),
         np.array(parts["eigenvalues"], complex),
+        tuple(parts["warnings"]),
+        parts["stable"],
+        parts["listed_below"],
+        _cleared=tuple((centre, radius) for centre, radius in parts["_cleared"]),
+        _followed_in=parts["_followed_in"] and Region(**parts["_followed_in"]),
     )
-    cleared = tuple((centre, radius) for centre, radius in parts["_cleared"])
-    figures = tuple(parts["warnings"]), parts["stable"], parts["listed_below"]
-    return Spectrum(modes, eigenvalues, *figures, _cleared=cleared)
