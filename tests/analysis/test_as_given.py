@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import psstune
+from psstune.analysis import as_given
 from psstune.analysis.as_given import modes_as_given
 from psstune.design.setup import set_up
 from psstune.linear.region import Region
@@ -34,7 +35,8 @@ def test_scenarios_near_the_first_or_far_from_it_have_the_dense_modes(monkeypatc
     setup, steps = set_up(psstune.load_study(study(SCENARIOS, WECC, WECC.with_name("wecc_full.dyr")))), []
     workers = Workers(1, progress=lambda label, done, total, _: steps.append((label.split()[0], done, total)))
     dense = modes_as_given(setup, replace(LISTING, in_full_up_to=10_000), ["115"], workers)
-    monkeypatch.setattr(spectrum, "SPARSE_PAYS", 0)
+    for module in (as_given, spectrum):
+        monkeypatch.setattr(module, "SPARSE_PAYS", 0)
     followed = modes_as_given(setup, LISTING, ["115"], workers)
     assert steps[-1] == ("Following", 3, 3)
     assert [bool(each._followed_in) for each in followed[:3]] == [False, True, True]

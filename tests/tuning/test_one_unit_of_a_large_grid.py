@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 import psstune
-from psstune.analysis import both_ways, stabilizer_margins
+from psstune.analysis import as_given, both_ways, stabilizer_margins
 from psstune.design import goal, open_loop
 from psstune.linear import loop, reduction
 from psstune.linear.weak_eigenvalues import WeakEigenvalues
@@ -17,7 +17,7 @@ ACTIVSG500 = [next((SHARED / "psse/cases/activsg500").glob(each), None) for each
 
 
 def tuned(monkeypatch, dense_up_to, path="unit.toml", **options):
-    for module in (both_ways, loop, spectrum):
+    for module in (as_given, both_ways, loop, spectrum):
         monkeypatch.setattr(module, "SPARSE_PAYS", dense_up_to)
     monkeypatch.setattr(open_loop, "SMALL", min(dense_up_to, reduction.SMALL))
     monkeypatch.setattr(goal, "Listing", partial(spectrum.Listing, in_full_up_to=dense_up_to))
@@ -48,7 +48,9 @@ def test_the_settings_and_the_verdict_are_those_of_dense_solves(raw, dyr, unit, 
     assert {(each.key, each.passed) for each in sparse.checks} == {
         (each.key, each.passed) for each in dense.checks
     }
-    for ours, theirs in zip(sparse.scenarios, dense.scenarios, strict=True):
+    for ours, theirs in zip(
+        [*sparse.before, *sparse.scenarios], [*dense.before, *dense.scenarios], strict=True
+    ):
         weak = [mode.eigenvalue for mode in theirs.modes if mode.damping_ratio < 0.11]
         assert ours.stable == theirs.stable
         assert [mode.eigenvalue for mode in ours.modes[: len(weak)]] == pytest.approx(weak, abs=1e-3)

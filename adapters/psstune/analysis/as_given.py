@@ -12,12 +12,18 @@ from functools import partial
 from psstune.analysis.modal import BothWays, ScenarioModes, both_ways, one_way
 from psstune.base.arrays import Complexes
 from psstune.design.setup import Setup
+from psstune.linear.eigen import SPARSE_PAYS
 from psstune.linear.following import POINTS
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
-from psstune.simulator.small_signal import spectrum
 from psstune.simulator.small_signal.plant_cache import case_key, linearize_cached
-from psstune.simulator.small_signal.spectrum import Listing
+from psstune.simulator.small_signal.spectrum import (
+    MOST_CHANGED_UNITS,
+    Listing,
+    relative_of,
+    spectrum_in_cache,
+    torn_at,
+)
 
 
 @dataclass(frozen=True)
@@ -44,13 +50,13 @@ def modes_as_given(
 def _begin(listing: Listing, tuned: Sequence[str], is_first: bool, case: Case) -> _Begun:
     """While the first scenario is searched, the others get ready to follow it."""
     plant = linearize_cached(case)
-    if plant.system.size <= spectrum.SPARSE_PAYS:
+    if plant.system.size <= SPARSE_PAYS:
         return _Begun(both_ways(listing, case))
-    if plant.system.size <= listing.in_full_up_to or not 0 < len(tuned) <= spectrum.MOST_CHANGED_UNITS:
+    if plant.system.size <= listing.in_full_up_to or not 0 < len(tuned) <= MOST_CHANGED_UNITS:
         return _Begun(one_way(listing, case))
     if is_first:
         return _Begun(one_way(listing, case), _log_determinants(tuned, case))
-    if spectrum.spectrum_in_cache(listing, case_key(case)):
+    if spectrum_in_cache(listing, case_key(case)):
         return _Begun(one_way(listing, case))
     _log_determinants(tuned, case)  # into the cache
     return _Begun(None)
@@ -59,9 +65,9 @@ def _begin(listing: Listing, tuned: Sequence[str], is_first: bool, case: Case) -
 def _follow(listing: Listing, tuned: Sequence[str], first: _Begun, case: Case) -> BothWays:
     relative = None
     if first.modes and first.log_determinants is not None:  # else the first scenario's grid is a small one
-        relative = spectrum.relative_of(first.modes, first.log_determinants - _log_determinants(tuned, case))
+        relative = relative_of(first.modes, first.log_determinants - _log_determinants(tuned, case))
     return one_way(listing, case, relative)
 
 
 def _log_determinants(tuned: Sequence[str], case: Case) -> Complexes:
-    return spectrum.torn_at(linearize_cached(case), tuned).log_determinants(POINTS)
+    return torn_at(linearize_cached(case), tuned).log_determinants(POINTS)

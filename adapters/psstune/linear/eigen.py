@@ -136,7 +136,7 @@ def sparse_eigensystem(
         chosen := np.flatnonzero(wanted(values) & (region.holds(values + 1e-4) | pairs_beyond))
     ):
         right = np.column_stack([search.vectors[each] for each in chosen])
-        left = np.array([search.left_vector(each) for each in chosen])
+        left = np.array([search.left_vector(each) for each in chosen.tolist()])
         searched = _paired(np.flatnonzero(coupled), values[chosen], right, left)
     pairs, discs = [*outside.pairs, *filter(None, [searched])], (tuple(search.cleared), search.inherited)
     return Eigensystem(every, pairs, region, has_rest, *discs, tuple(search.unmoved), searched)
