@@ -18,13 +18,13 @@ Changes = list[tuple[Row, Row]]
 
 
 def apply_scenario(case: Case, scenario: Scenario) -> Case:
-    case = replace(case, loads=case.loads.overridden_by(scenario.loads))
+    given, case = case, replace(case, loads=case.loads.overridden_by(scenario.loads))
     case = with_shared_pickup(case) if scenario.pickup == "shared" else case
     refusals = Refusals()
     changes: Changes = []
     for name in scenario.outages:
         with refusals.at("outages"):
-            branch = case.branch(name)
+            branch = given.branch(name)  # which keeps its index of them from one call to the next
             if not branch.in_service:
                 raise InputError(f"line {name} is already out of service in the case")
             changes += [(line, {"u": 0}) for line in branch.lines]
