@@ -22,6 +22,7 @@ from psstune.linear.eigen import (
     sparse_eigensystem,
 )
 from psstune.linear.growth import Growth, look_for_growth
+from psstune.linear.kron import kron_reduced
 from psstune.linear.mode_estimates import ModeEstimator
 from psstune.linear.modes import Mode
 from psstune.linear.plant import Plant
@@ -29,6 +30,7 @@ from psstune.linear.region import Region
 from psstune.linear.worst_modes import deciding_eigenvalues
 from psstune.running.workers import Workers
 from psstune.simulator.grid.contingencies import Contingency
+from psstune.simulator.small_signal.linearize import linearize
 from psstune.simulator.small_signal.outage_plants import OutagePlants
 from psstune.simulator.small_signal.plant_cache import linearize_cached
 from psstune.study.schema import Goal
@@ -156,7 +158,7 @@ def _solve(job: _Job, contingency: Contingency) -> OutageSpectrum | InputError:
             growth = Growth.SUSPECTED
         return OutageSpectrum(values, False if growth is Growth.FOUND else None, plant.warnings, growth)
     if plant.system.size > SPARSE_PAYS:
-        found = sparse_eigensystem(plant.system, job.region, with_worst=True)
+        found = sparse_eigensystem(kron_reduced(plant.system), job.region, with_worst=True)
         return OutageSpectrum(found.values, found.stable, plant.warnings)
     values = deciding_eigenvalues(plant.system, job.region.band_hz)
     return OutageSpectrum(values, is_stable(values), plant.warnings)
@@ -182,7 +184,8 @@ class Screener:
 
     def estimated(self, outages: Sequence[Contingency]) -> Outcomes:
         self._workers.progress("Finding the modes to follow", 0, None, "")
-        estimator = _estimator(self.intact, self._goal)
+        # With all its buses, which a cached plant may lack, as each outage's equations are set against it.
+        estimator = _estimator(linearize(self._job.plants.case), self._goal)
         if estimator is None:
             return self.solved(outages)
         places = {name: place for place, name in enumerate(self.intact.state_names)}

@@ -1,4 +1,4 @@
-"""Keeps linear plants on disk."""
+"""Keeps linear plants on disk. A large one is kept without most of its passive buses."""
 
 import gc
 import hashlib
@@ -15,6 +15,7 @@ from scipy import sparse
 
 from psstune.linear.descriptor import Arrays, Descriptor
 from psstune.linear.eigen import SPARSE_PAYS
+from psstune.linear.kron import kron_reduced
 from psstune.linear.plant import Plant
 from psstune.simulator.engine import cache
 from psstune.simulator.engine.operating_point import at_rest
@@ -95,9 +96,10 @@ def _packed_others(others: list[OtherPlant]) -> bytes:
 
 
 def _packed(plant: Plant) -> bytes:
+    system = kron_reduced(plant.system) if plant.system.size > SPARSE_PAYS else plant.system
     arrays = {part.name: np.array(getattr(plant, part.name)) for part in fields(Plant)[1:]}
     for name in "jbc":
-        arrays |= {f"{name} {part}": getattr(getattr(plant.system, name), part) for part in (*_CSR, "shape")}
+        arrays |= {f"{name} {part}": getattr(getattr(system, name), part) for part in (*_CSR, "shape")}
     np.savez(stream := io.BytesIO(), allow_pickle=False, **arrays)
     return stream.getvalue()
 
