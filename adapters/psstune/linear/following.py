@@ -10,6 +10,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Relative:
         if not np.all(np.isfinite(logarithm)):
             return np.empty(0, complex), False
         remainder = _without_trend(logarithm)
-        if (poles := _telling_poles(remainder)) is None:
+        if (poles := _telling_poles(tuple(remainder.tolist()))) is None:
             return np.empty(0, complex), False
         poles = _near(region, poles[np.abs(poles) > _ARC])
         for centre, radius in cleared:
@@ -100,11 +101,12 @@ def _without_trend(logarithm: Complexes) -> Complexes:
     return np.asarray(np.exp(logarithm - terms @ powers))
 
 
-def _telling_poles(samples: Complexes) -> Complexes | None:
+@lru_cache(1)  # a region that is widened a little mostly leaves the same remainder
+def _telling_poles(samples: tuple[complex, ...]) -> Complexes | None:
     """Of a rational fit, on or above the real axis. None if the samples are too few to check it."""
     from scipy.interpolate import AAA  # slow to load, and only large grids need it
 
-    points, values = np.append(POINTS, POINTS.conj()), np.append(samples, samples.conj())
+    points, values = np.append(POINTS, POINTS.conj()), np.append(samples, np.conj(samples))
     sizes = np.abs(values)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a fit that does not settle, which is tested here
