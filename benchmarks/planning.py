@@ -181,18 +181,25 @@ def while_waiting(scratch, names=("activsg2000", "texas7k")):
         "Case and unit", f"`modes` at {LAST_RELEASE}", "`init`, `tune`", "Ratio", "Again", "Share", "Memory"
     )
     released, study = last_release(scratch), scratch / "unit.toml"
+
+    def weak_modes_at_release(name):
+        forget_plants(released)
+        return on_case("modes", name, "--below", 0.1, source=released)
+
     for name in names:
         for source in (released, None):  # so that no run pays for ANDES's code generation
             on_case("check", name, source=source)
-        forget_plants(released)
-        baseline = on_case("modes", name, "--below", 0.1, source=released)
-        modes = baseline.result["scenarios"][0]["modes"]
+        baselines = [weak_modes_at_release(name)]
+        modes = baselines[0].result["scenarios"][0]["modes"]
         for kind, is_local in (("local", True), ("inter-area", False)):
             unit = next(each["generators"][0] for each in modes if (each["frequency_hz"] > 1) == is_local)
             forget_plants()
             first = on_case("init", name, "--unit", unit, "--out", study, "--overwrite")
             arguments = ("tune", study, "--out", scratch / "run", "--overwrite", "--json")
             tuned = command(*arguments)
+            # On both sides of the job, as a machine's speed may drift.
+            baselines.append(weak_modes_at_release(name))
+            baseline = (baselines[-2].seconds + baselines[-1].seconds) / 2
             # A limit that the first settings break, so that the second run has new ones to confirm.
             lower = (
                 f"max_high_frequency_gain = {0.8 * tuned.result['stabilizers'][0]['high_frequency_gain']:.0f}"
@@ -200,7 +207,7 @@ def while_waiting(scratch, names=("activsg2000", "texas7k")):
             text = study.read_text(encoding="utf-8")
             study.write_text(text.replace("max_high_frequency_gain = 1000", lower), encoding="utf-8")
             again, seconds = command(*arguments), first.seconds + tuned.seconds
-            times = f"{baseline.seconds:.0f} s", f"{seconds:.0f} s", f"{seconds / baseline.seconds:.1f}"
+            times = f"{baseline:.0f} s", f"{seconds:.0f} s", f"{seconds / baseline:.1f}"
             more = f"{again.seconds:.0f} s", f"{again.seconds / seconds:.2f}"
             row(
                 f"`{name}`, {unit}, {kind}", *times, *more, f"{max(first.megabytes, tuned.megabytes):,.0f} MB"
