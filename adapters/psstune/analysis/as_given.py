@@ -13,16 +13,15 @@ from psstune.analysis.modal import BothWays, ScenarioModes, both_ways, one_way
 from psstune.base.arrays import Complexes
 from psstune.design.setup import Setup
 from psstune.linear.eigen import SPARSE_PAYS
-from psstune.linear.following import POINTS
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.small_signal.plant_cache import case_key, linearize_cached
 from psstune.simulator.small_signal.spectrum import (
     MOST_CHANGED_UNITS,
     Listing,
+    log_determinants,
     relative_of,
     spectrum_in_cache,
-    torn_at,
 )
 
 
@@ -55,19 +54,16 @@ def _begin(listing: Listing, tuned: Sequence[str], is_first: bool, case: Case) -
     if plant.system.size <= listing.in_full_up_to or not 0 < len(tuned) <= MOST_CHANGED_UNITS:
         return _Begun(one_way(listing, case))
     if is_first:
-        return _Begun(one_way(listing, case), _log_determinants(tuned, case))
+        return _Begun(one_way(listing, case), log_determinants(plant, tuned))
     if spectrum_in_cache(listing, case_key(case)):
         return _Begun(one_way(listing, case))
-    _log_determinants(tuned, case)  # into the cache
+    log_determinants(plant, tuned)  # into the cache
     return _Begun(None)
 
 
 def _follow(listing: Listing, tuned: Sequence[str], first: _Begun, case: Case) -> BothWays:
     relative = None
     if first.modes and first.log_determinants is not None:  # else the first scenario's grid is a small one
-        relative = relative_of(first.modes, first.log_determinants - _log_determinants(tuned, case))
+        own = log_determinants(linearize_cached(case), tuned)
+        relative = relative_of(first.modes, first.log_determinants - own)
     return one_way(listing, case, relative)
-
-
-def _log_determinants(tuned: Sequence[str], case: Case) -> Complexes:
-    return torn_at(linearize_cached(case), tuned).log_determinants(POINTS)

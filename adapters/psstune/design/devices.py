@@ -125,10 +125,10 @@ class Attainable:
 
 def present_excess(limits: Sequence[Limit], mapping: ParameterMap) -> Floats:
     """By how much each existing device is above each ceiling today. The rows are the limits."""
-    excess = np.zeros((len(limits), len(mapping.sites)))
+    excess, as_found = np.zeros((len(limits), len(mapping.sites))), mapping.as_found()
     for number, limit in enumerate(limits):
         if isinstance(limit, Ceiling):
-            readings = limit.read(Trial(limit.goal, mapping.as_found(), np.empty(0), ()))
+            readings = limit.read(Trial(limit.goal, as_found, np.empty(0), ()))
             excess[number, readings.sites] = np.maximum(-readings.values, 0)
     return excess
 

@@ -106,8 +106,9 @@ class Run:
         elif self._is_restrained and (as_found := as_found_if_enough(formulation)):
             design = best = as_found
         else:
-            can_go_on = earlier_best and earlier_best.mapping is formulation.mapping
-            start = earlier_best.vector if earlier_best and can_go_on else formulation.start
+            start = formulation.start
+            if earlier_best and earlier_best.mapping is formulation.mapping:
+                start = earlier_best.vector
             best = self._damping.best(formulation.mapping, start, effort)
             design = self._damping.with_others_lifted(best)
             if self._is_restrained:

@@ -73,12 +73,17 @@ class AsGiven:
 
     def relative(self, changed: Plant) -> Relative:
         known, plant = case_spectrum(self.listing, self.case), linearize_cached(self.case)
-        old, new = (torn_at(each, self.generators).log_determinants(POINTS) for each in (plant, changed))
+        old, new = (log_determinants(each, self.generators) for each in (plant, changed))
         return relative_of(known, old - new)
 
 
 def torn_at(plant: Plant, generators: Sequence[str]) -> Torn:
     return Torn(plant.system, np.isin(np.array(plant.owners)[plant.owner], generators))
+
+
+def log_determinants(plant: Plant, generators: Sequence[str]) -> Complexes:
+    """At POINTS. The slow part is cached, and serves for any settings of these generators' stabilizers."""
+    return torn_at(plant, generators).log_determinants(POINTS)
 
 
 def relative_of(known: Spectrum, log_ratio: Complexes) -> Relative:
