@@ -110,9 +110,9 @@ def _telling_poles(samples: tuple[complex, ...]) -> Complexes | None:
     sizes = np.abs(values)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a fit that does not settle, which is tested here
-        fit = AAA(
-            points, values, rtol=_FIT_TOLERANCE * sizes.min() / sizes.max(), max_terms=len(POINTS) * 2 // 3
-        )
+        tolerance = _FIT_TOLERANCE * sizes.min() / sizes.max()
+        # Poles with no effect are dropped below. SciPy's own clean-up of them loads all of scipy.stats.
+        fit = AAA(points, values, rtol=tolerance, max_terms=len(POINTS) * 2 // 3, clean_up=False)
     if not np.all(np.abs(fit(points) - values) < 2 * _FIT_TOLERANCE * sizes):
         return None
     poles = fit.poles()
