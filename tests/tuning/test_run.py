@@ -103,6 +103,26 @@ def test_a_reduced_model_that_misleads_is_refined(monkeypatch):
     assert levels == [0, 1]
 
 
+def test_no_search_is_spent_on_a_refined_model_that_still_strays(monkeypatch):
+    def coarse(loop, poles, gains, level):
+        true = reduction.reduced(loop, poles, gains, level)
+        return true if level > 1 else replace(true, b=1.2 * true.b)
+
+    steps = []
+    monkeypatch.setattr(open_loop, "reduced", coarse)
+    result = psstune.tune(
+        study(SMALL + "[optimizer]\nstop_at_goal = true"),
+        workers=1,
+        progress=lambda *step: steps.append(step),
+    )
+    assert result.goal_met and result.mismatch < 1e-6
+    labels = [label for label, *_ in steps]
+    refinements = [at for at, step in enumerate(steps) if step[:2] == ("Refining the reduced model", 0)]
+    assert len(refinements) == 2
+    assert "Tuning" not in labels[refinements[0] : refinements[1]]
+    assert "Tuning" in labels[refinements[1] :]
+
+
 def spoil(monkeypatch, factor):
     """The search's model overrates the stabilizers, however it is refined."""
 

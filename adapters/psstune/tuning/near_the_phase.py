@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from psstune.design.devices import present_excess
-from psstune.design.formulation import Candidate
+from psstune.design.formulation import Candidate, Rules
 from psstune.design.goal import ALLOWED_LOSS
 from psstune.design.mapping import ParameterMap
 from psstune.design.objectives import Departure
@@ -12,7 +12,7 @@ from psstune.running.workers import Workers
 from psstune.simulator.small_signal.spectrum import Spectrum
 from psstune.tuning.left_alone import groups_to_leave
 from psstune.tuning.most_damping import MostDamping
-from psstune.tuning.phase_first import Cap, phase_first
+from psstune.tuning.phase_first import Cap, PhaseFirst, phase_first
 from psstune.tuning.searcher import SHORT
 
 
@@ -20,6 +20,7 @@ class NearThePhase:
     def __init__(self, damping: MostDamping, before: Sequence[Spectrum], workers: Workers) -> None:
         self._formulation, self._damping = damping.formulation, damping
         self._before, self._workers = before, workers
+        self._first: tuple[Rules, PhaseFirst] | None = None
 
     def solve(
         self, earlier: Candidate | None, effort: float
@@ -29,7 +30,7 @@ class NearThePhase:
         No ceiling is worth an unstable grid, where an existing device is above that ceiling already.
         """
         formulation = self._formulation
-        first = phase_first(formulation, self._workers)
+        first = self._phase_first()
         design, best = self._together(first.design, earlier, effort)
         is_unstable = not formulation.allows_present_excess and formulation.least_damping(design) < 0
         if is_unstable and present_excess(formulation.limits, formulation.mapping).any():
@@ -39,6 +40,13 @@ class NearThePhase:
                 return eased
             formulation.allow_present_excess(False)
         return design, best, first.caps_for(design)
+
+    def _phase_first(self) -> PhaseFirst:
+        """It does not use the small model, so it holds until outages or an eased ceiling change the rules."""
+        rules = self._formulation.rules
+        if self._first is None or self._first[0] is not rules:
+            self._first = rules, phase_first(self._formulation, self._workers)
+        return self._first[1]
 
     def _together(
         self, first: Candidate, earlier: Candidate | None, effort: float

@@ -57,18 +57,25 @@ class Reviewer:
         self._outages = likely_worst(setup, setup.goal_outages, workers)[0]
         self.has_outages = bool(self._outages)
 
-    def review(self, design: Candidate) -> Review:
+    @property
+    def _rules(self) -> Rules:
+        """An immovable mode is no fault of a design, however weak an outage makes it."""
+        return replace(self._formulation.rules, immovable_floor=-np.inf)
+
+    def _checks(self, design: Candidate) -> list[tuple[Score, Score, bool]]:
         formulation = self._formulation
-        # An immovable mode is no fault of the design, however weak an outage makes it.
-        rules = replace(formulation.rules, immovable_floor=-np.inf)
         is_large = any(loop.full.region for loop in formulation.loops)
-        label, loops = (
-            "Checking on the full model" * is_large,
-            list(zip(formulation.loops, formulation.small, strict=True)),
-        )
-        scores, promises, strayed = zip(
-            *self._workers.map(_checked, (rules, design), loops, label, is_large), strict=True
-        )
+        loops = list(zip(formulation.loops, formulation.small, strict=True))
+        label = "Checking on the full model" * is_large
+        return self._workers.map(_checked, (self._rules, design), loops, label, is_large)
+
+    def model_strays(self, design: Candidate) -> bool:
+        """Whether the small model's eigenvalues do, from the full one's."""
+        return any(strays for _, _, strays in self._checks(design))
+
+    def review(self, design: Candidate) -> Review:
+        formulation, rules = self._formulation, self._rules
+        scores, promises, strayed = zip(*self._checks(design), strict=True)
         in_play, strays = self._together(scores), any(strayed)
         promised = self._together(promises)
         is_worse = (

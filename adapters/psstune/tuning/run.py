@@ -89,6 +89,11 @@ class Run:
             outages = review.critical_outages if searcher.left else []
             if refines:
                 formulation.refine()
+                # A check costs far less than a search on a model that would have to be refined again.
+                while (
+                    review.strays and formulation.level < FULL and self._reviewer.model_strays(outcome.design)
+                ):
+                    formulation.refine()
             if outages:
                 formulation.add(outages)
             if not refines and not outages:
