@@ -7,6 +7,7 @@ import pytest
 import psstune
 from psstune.design import open_loop
 from psstune.linear import reduction
+from psstune.tuning import near_the_phase
 from support import (
     GOAL,
     SMALL,
@@ -121,6 +122,25 @@ def test_no_search_is_spent_on_a_refined_model_that_still_strays(monkeypatch):
     assert len(refinements) == 2
     assert "Tuning" not in labels[refinements[0] : refinements[1]]
     assert "Tuning" in labels[refinements[1] :]
+
+
+@pytest.mark.parametrize(("is_exact", "fits"), [(False, 1), pytest.param(True, 2, marks=pytest.mark.long)])
+def test_the_phase_first_design_is_kept_only_while_its_aim_is(is_exact, fits, monkeypatch):
+    path = study(stabilizer(161) + GOAL + 'prefer = "phase"\n', WECC, wecc_dyr(""))
+    aims, fit = [], near_the_phase.phase_first
+    monkeypatch.setattr(
+        near_the_phase, "phase_first", lambda *given: aims.append(given[0].enough) or fit(*given)
+    )
+
+    def coarse(loop, poles, gains, level):
+        true = reduction.reduced(loop, poles, gains, reduction.FULL if is_exact and level else 2)
+        return true if level else replace(true, b=1.5 * true.b)
+
+    labels = set()
+    monkeypatch.setattr(open_loop, "reduced", coarse)
+    psstune.tune(path, workers=1, progress=lambda label, *_: labels.add(label))
+    assert "Refining the reduced model" in labels
+    assert len(aims) == len(set(aims)) == fits
 
 
 def spoil(monkeypatch, factor):

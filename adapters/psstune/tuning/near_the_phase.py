@@ -20,7 +20,7 @@ class NearThePhase:
     def __init__(self, damping: MostDamping, before: Sequence[Spectrum], workers: Workers) -> None:
         self._formulation, self._damping = damping.formulation, damping
         self._before, self._workers = before, workers
-        self._first: tuple[Rules, PhaseFirst] | None = None
+        self._first: tuple[Rules, float, PhaseFirst] | None = None
 
     def solve(
         self, earlier: Candidate | None, effort: float
@@ -42,11 +42,11 @@ class NearThePhase:
         return design, best, first.caps_for(design)
 
     def _phase_first(self) -> PhaseFirst:
-        """It does not use the small model, so it holds until outages or an eased ceiling change the rules."""
-        rules = self._formulation.rules
-        if self._first is None or self._first[0] is not rules:
-            self._first = rules, phase_first(self._formulation, self._workers)
-        return self._first[1]
+        """It holds from round to round, until the rules change, or the margin that its gains aim at."""
+        rules, enough = self._formulation.rules, self._formulation.enough
+        if self._first is None or self._first[0] is not rules or self._first[1] != enough:
+            self._first = rules, enough, phase_first(self._formulation, self._workers)
+        return self._first[2]
 
     def _together(
         self, first: Candidate, earlier: Candidate | None, effort: float
