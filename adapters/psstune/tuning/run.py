@@ -88,12 +88,7 @@ class Run:
             refines = can_refine and (review.strays or review.was_misled)
             outages = review.critical_outages if searcher.left else []
             if refines:
-                formulation.refine()
-                # A check costs far less than a search on a model that would have to be refined again.
-                while (
-                    review.strays and formulation.level < FULL and self._reviewer.model_strays(outcome.design)
-                ):
-                    formulation.refine()
+                self._refine(outcome.design, review.strays)
             if outages:
                 formulation.add(outages)
             if not refines and not outages:
@@ -101,6 +96,13 @@ class Run:
                     return
                 searcher.keeps_some_back = False
             effort = QUICK if refines and not (outages or review.was_misled) else SHORT
+
+    def _refine(self, design: Candidate, has_strayed: bool) -> None:
+        """A check costs far less than a search on a model that would have to be refined again."""
+        formulation = self.formulation
+        formulation.refine()
+        while has_strayed and formulation.level < FULL and self._reviewer.model_strays(design):
+            formulation.refine()
 
     def _solve(self, effort: float) -> Outcome:
         formulation, earlier = self.formulation, self._rounds[-1][1] if self._rounds else None
