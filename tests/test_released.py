@@ -87,3 +87,32 @@ def test_a_stored_checkpoint_of_a_least_gain_search_resumes_and_loses_nothing():
     assert result.margins.stabilizers[0].peak_gain <= held.peak_gain * (1 + last_digit)
     assert json.loads(Path("run/result.json").read_text())["finished"]
     assert not Path("run/checkpoint.jsonl").exists()
+
+
+WITH_A_RECORD = DATA / "release-3"
+
+
+def test_a_stored_unit_study_opens_with_every_key_as_it_was_and_its_record_agrees():
+    stored = json.loads((WITH_A_RECORD / "run/result.json").read_text())["study"]
+    study = psstune.load_study(WITH_A_RECORD / "study.toml")
+    reopened = type(study).model_validate(stored)
+    for table in ("unit", "stabilizer", "disturbance", "record"):
+        assert getattr(reopened, table) == getattr(study, table)
+    assert (reopened.goal.prefer, reopened.goal.phase_deg) == (study.goal.prefer, study.goal.phase_deg)
+    assert psstune.validate(study, workers=1).agrees
+
+
+@pytest.mark.parametrize("settings", ["run", "run/tuned.dyr"])
+def test_a_stored_phase_first_run_gives_the_modes_that_it_reported(settings):
+    stored = json.loads((WITH_A_RECORD / "run/result.json").read_text())
+    found = psstune.modes(WITH_A_RECORD / "study.toml", WITH_A_RECORD / settings, workers=1)
+    for number, scenario in enumerate(stored["scenarios"]):
+        reported = [complex(mode["real"], mode["imag"]) for mode in scenario["modes"]]
+        assert eigenvalues(found, number) == pytest.approx(reported, abs=1e-4)
+
+
+def test_a_stored_checkpoint_of_a_phase_first_run_resumes_to_the_goal():
+    shutil.copytree(WITH_A_RECORD / "interrupted", "run")
+    result = psstune.tune(WITH_A_RECORD / "study.toml", out="run", resume=True, report=False, workers=1)
+    assert result.worst["damping_ratio"] >= 0.4
+    assert json.loads(Path("run/result.json").read_text())["finished"]
