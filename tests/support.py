@@ -22,6 +22,7 @@ from psstune.design.setup import set_up
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
+FAULTS = DATA / "faults"
 SHARED = ROOT.parent / "shared"
 ANDES_CASES = Path(andes.__file__).parent / "cases"
 needs_shared = pytest.mark.skipif(
@@ -148,6 +149,6 @@ def warns(result, words):
 
 
 def contents(folder):
-    """Every file's bytes, by its name within the folder."""
-    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    """Every file's bytes, by its name within the folder, without the lists of what each command wrote."""
+    files = (path for path in Path(folder).rglob("*") if path.is_file() and not path.match(".*.json"))
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

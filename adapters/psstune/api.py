@@ -31,6 +31,7 @@ from psstune.commands import tune as tuning
 from psstune.commands import validate as validation
 from psstune.commands.init import InitResult, propose_study
 from psstune.commands.init_unit import propose_unit_study
+from psstune.commands.out_folder import check_file, checked_replacement
 from psstune.commands.result import Result
 from psstune.design.formulation import Formulation
 from psstune.design.optimizer_choice import resolve_optimizer, with_options
@@ -122,7 +123,7 @@ def init(
         raise InputError("this is a study of one unit already; tune it as it is", file=study.source)
     bare = Study(format=study.format, case=study.case, loads=study.loads).located(study.source, study.folder)
     with _working_on(bare, workers, progress) as (setup, pool):
-        run_folder.check_writable(path.parent, [path.name], setup, overwrite)
+        check_file(path, setup.files, overwrite)
         result = propose_study(setup, path.parent, generator, model, pool)
     write_atomically(path, result.text)
     return result
@@ -158,7 +159,7 @@ def linearize(
     with _working_on(study, 1, progress) as (setup, pool):
         if out is not None:
             linearization.check_file_name(Path(out))
-            run_folder.check_writable(Path(out).parent, [Path(out).name], setup, overwrite)
+            check_file(Path(out), setup.files, overwrite)
         result = linearization.linearize(setup.with_settings(settings), scenario, pool)
     if out is not None:
         result.write(Path(out))
@@ -233,9 +234,7 @@ def validate(
     path = None if reference is None else Path(reference)
     with _working_on(study, workers, progress) as (setup, pool):
         if out is not None:
-            replacement = run_folder.replacement_in(
-                Path(out), "validate", validation.VALIDATION_FILES, setup, overwrite, validation.overlays_in
-            )
+            replacement = checked_replacement(Path(out), "validate", validation.FILES, setup.files, overwrite)
         setup = setup.with_settings(settings)
         result = validation.validate(setup, path, disturbance, limit, pool)
         if out is not None:
@@ -263,9 +262,7 @@ def fit(
     """
     with _working_on(study, workers, progress) as (setup, pool):
         if out is not None:
-            replacement = run_folder.replacement_in(
-                Path(out), "fit", fitting.FILES, setup, overwrite, fitting.figures_in
-            )
+            replacement = checked_replacement(Path(out), "fit", fitting.FILES, setup.files, overwrite)
         result = fitting.fit(setup, free, records, pool)
         if out is not None:
             from psstune.report.record_pages import write_fit
@@ -289,13 +286,8 @@ def acceptance(
     """The commissioning tests, in the time domain. With `out`, write their traces and a page there."""
     with _working_on(study, workers, progress) as (setup, pool):
         if out is not None:
-            replacement = run_folder.replacement_in(
-                Path(out),
-                "acceptance",
-                acceptance_command.FILES,
-                setup,
-                overwrite,
-                acceptance_command.traces_in,
+            replacement = checked_replacement(
+                Path(out), "acceptance", acceptance_command.FILES, setup.files, overwrite
             )
         result = acceptance_command.acceptance(setup, settings, None if unit is None else str(unit), pool)
         if out is not None:
@@ -338,13 +330,13 @@ def tune(
         raise InputError(
             "there is no checkpoint to resume from; a finished run keeps none", file=str(out or "--out")
         )
-    with run_folder.claimed(folder, setup, overwrite, resume) if folder else nullcontext() as working_folder:
+    with run_folder.claimed(folder, setup, overwrite, resume, report) if folder else nullcontext() as run:
         with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
-            result = tuning.run_tuning(setup, optimizer, overrides, working_folder, resume, pool)
-            if working_folder and report:
+            result = tuning.run_tuning(setup, optimizer, overrides, run.path if run else None, resume, pool)
+            if run and report:
                 from psstune.report.page import with_report
 
-                result = with_report(setup, result, working_folder, pool)
+                result = with_report(setup, result, run, pool)
         tuning.write_result(result)  # with the report's warnings
     return replace(result, folder=folder)
 
@@ -371,9 +363,7 @@ def compare(
     if not resolved or len(dict(resolved)) < len(resolved):
         raise InputError("give one or more optimizers to compare, each once")
     if out is not None:
-        replacement = run_folder.replacement_in(
-            Path(out), "compare", comparison.COMPARISON_FILES, setup, overwrite
-        )
+        replacement = checked_replacement(Path(out), "compare", comparison.FILES, setup.files, overwrite)
     with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
         result = comparison.compare(setup, dict(resolved), runs, overrides, pool)
     if out is not None:

@@ -99,7 +99,6 @@ def test_tuned_json_gives_the_reported_modes_in_stock_andes(tmp_path):
 def test_an_earlier_run_is_replaced_only_when_asked_and_only_by_a_sound_one():
     options = {"out": "run", "max_evaluations": 5, "report": False, "workers": 1}
     first = psstune.tune(study(), **options)
-    Path("run/report.html").write_text("of the first run")
     assert "already holds settings.csv" in refusal(psstune.tune, "study.toml", seed=1, **options)
     unsound = study('[[scenario]]\nname = "a"\nload_scale = 30\n' + SMALL, name="unsound.toml")
     assert "diverges" in refusal(psstune.tune, unsound, overwrite=True, **options)
@@ -109,7 +108,6 @@ def test_an_earlier_run_is_replaced_only_when_asked_and_only_by_a_sound_one():
         == psstune.read_settings("run")
         != first.settings
     )
-    assert not Path("run/report.html").exists()
 
 
 def fill_disk(monkeypatch):

@@ -33,6 +33,7 @@ def test_new_england_meets_its_goal_in_every_scenario_and_fills_the_run_folder()
     assert done.exit_code == 0
     (folder,) = Path("runs").iterdir()
     assert {path.name for path in folder.iterdir()} == {
+        ".tune-files.json",
         "settings.csv",
         "result.json",
         "history.csv",

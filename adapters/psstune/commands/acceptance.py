@@ -1,6 +1,5 @@
 """`acceptance`: a stabilizer's commissioning tests."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +16,6 @@ from psstune.design.setup import SettingsSource, Setup
 from psstune.running.workers import Workers
 
 FILES = ("acceptance.json", "acceptance.html")
-_TRACE = re.compile(r"(step|triple-gain|ramp|frequency|fault)-.+-(on|off)\.csv|acceptance-.+\.(svg|png)")
 ON_AN_EQUIVALENT = (
     "The acceptance tests ran on each unit behind its short-circuit reactance, not in the grid."
 )
@@ -55,10 +53,6 @@ class AcceptanceResult(Result):
                         columns = [each if each == "time_s" else f"{each}:{name}" for each in traces]
                         rows = np.column_stack(list(traces.values())).round(9).tolist()
                         write_atomically(folder / f"{test.name}-{stem}-{side}.csv", csv_text(columns, rows))
-
-
-def traces_in(folder: Path) -> list[Path]:
-    return [path for path in sorted(folder.glob("*")) if _TRACE.fullmatch(path.name)]
 
 
 def acceptance(

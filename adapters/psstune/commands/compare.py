@@ -26,7 +26,7 @@ from psstune.study.schema import Goal
 from psstune.study.settings import Settings
 
 DEFAULT_BUDGET = 3_000
-COMPARISON_FILES = ("runs.csv", "summary.csv", "comparison.json", "convergence.svg", "convergence.png")
+FILES = ("runs.csv", "summary.csv", "comparison.json", "convergence.svg", "convergence.png")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from psstune.base.errors import InputError, suggestion
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, json_text
 from psstune.commands.result import Result
-from psstune.commands.run_folder import numbered_figures
 from psstune.design.setup import Setup, set_up
 from psstune.running.workers import Workers
 from psstune.simulator.models import STABILIZER_MODELS
@@ -26,10 +25,6 @@ from psstune.study.writer import unit_study_text
 
 Names = str | Sequence[str]  # the former with commas
 FILES = ("fitted.toml", "fit.json", "fit.html", "fit-01.svg", "fit-01.png")
-
-
-def figures_in(folder: Path) -> list[Path]:
-    return numbered_figures(folder, "fit")
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from psstune.commands.init import (
     standing_of,
     unfit_devices,
 )
-from psstune.commands.run_folder import check_writable
+from psstune.commands.out_folder import check_file
 from psstune.design.setup import set_up
 from psstune.running.workers import Workers
 from psstune.simulator.grid.infinite_bus import UNIT
@@ -73,7 +73,7 @@ def propose_unit_study(
     records, retuned, warnings, already_met = "", {}, [], False
     if dyr:
         setup = set_up(study)
-        check_writable(out.parent, [out.name], setup, overwrite)
+        check_file(out, setup.files, overwrite)
         case, spectra = setup.case, scenario_modes(setup, workers)
         weakest = min(
             (mode for each in spectra for mode in each.modes),
@@ -91,7 +91,7 @@ def propose_unit_study(
         records += f"ignore_models = {quoted(list(ignore_models))}\n" * bool(ignore_models)
         tables = []
     else:
-        check_writable(out.parent, [out.name], None, overwrite)
+        check_file(out, (), overwrite)
         standing, tables = f'Put a value in the place of each "{UNFILLED}".', _sheets(sheets)
         warnings = [f"Fill in the data sheets in {out} before you tune."]
     is_on_a_sheet = any(each.strip().upper() in ("PSS1A", *STABILIZER_MODELS) for each in sheets)

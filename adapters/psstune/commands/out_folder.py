@@ -1,13 +1,11 @@
-"""Checks that a command may write its results in a folder."""
+"""Checks, before a command does its work, that it may write its results."""
 
-import tempfile
-from collections.abc import Callable, Iterable
+import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
-from psstune.base.errors import InputError, listing
-from psstune.base.replacement import Replacement, files_in
-
-CHECKPOINT = "checkpoint.jsonl"
+from psstune.base.errors import InputError
+from psstune.base.replacement import Replacement, refuse_inputs
 
 
 def checked_replacement(
@@ -16,40 +14,37 @@ def checked_replacement(
     names: Iterable[str],
     inputs: Iterable[Path],
     overwrite: bool,
-    find_earlier: Callable[[Path], Iterable[Path]] = lambda _: (),
+    keeps_earlier: bool = False,
+    advice: str = "",
 ) -> Replacement:
-    """Check, before a command does its work, that it may write these files; and give the means to do so.
+    """Give the means to write a command's results, or refuse if a file that must stay has one of these names.
 
-    `find_earlier` gives the command's earlier results in a folder, where those may have other names.
+    Names that only the work can tell are checked when the results are moved in.
     """
-    Replacement(folder, command).undo_incomplete()
-    found = dict.fromkeys([*(folder / name for name in names), *find_earlier(folder)])
-    replacement = Replacement(folder, command, list(found))
-    at_stake = [*found, *files_in(replacement.pending)]
-    check_free(folder, [str(path.relative_to(folder)) for path in at_stake], inputs, overwrite)
+    _check_folder(folder)
+    replacement = Replacement(folder, command, overwrite, keeps_earlier, list(inputs))
+    replacement.undo_incomplete()
+    replacement.check_free(map(Path, names), advice)
     return replacement
 
 
-def check_free(folder: Path, names: Iterable[str], inputs: Iterable[Path], overwrite: bool) -> None:
+def check_file(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
+    """Refuse unless a command may write its one result to this file."""
+    refuse_inputs([path], inputs)
+    if path.exists() and not overwrite:
+        cause = f"already holds {path.name}; choose another --out, or add --overwrite"
+        raise InputError(cause, file=str(path.parent.resolve() if path.parent == Path() else path.parent))
+    _check_folder(path.parent)
+
+
+def _check_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, not a folder for results", file=str(folder))
-    present = [folder / name for name in names if (folder / name).exists()]
-    files = [path for path in inputs if path.is_file()]
-    for path in present:
-        if any(path.samefile(each) for each in files):
-            raise InputError(
-                "is an input of this study and would be overwritten; choose another --out", file=str(path)
-            )
-    if present and not overwrite:
-        is_unfinished = any(path.name == CHECKPOINT for path in present)
-        resume = ", add --resume to go on with it" if is_unfinished else ""
-        cause = (
-            f"already holds {listing(path.relative_to(folder).as_posix() for path in present)}; "
-            f"choose another --out{resume}, or add --overwrite"
-        )
-        raise InputError(cause, file=str(folder.resolve() if folder == Path() else folder))
+    # Not by tempfile, which on Windows tries again almost for ever where writing is denied (CPython 66305).
+    probe = folder / f".{secrets.token_hex(8)}.part"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise InputError(f"cannot be written to ({error.strerror})", file=str(folder)) from None

@@ -7,17 +7,18 @@ import json
 import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from psstune.base.errors import InputError, PsstuneError
 from psstune.base.files import write_atomically
-from psstune.base.replacement import Replacement, remove_if_empty
+from psstune.base.replacement import Replacement, files_in
 from psstune.base.text import file_stems
-from psstune.commands.out_folder import CHECKPOINT as CHECKPOINT
-from psstune.commands.out_folder import check_free, checked_replacement
+from psstune.commands.out_folder import checked_replacement
 from psstune.design.setup import Setup
-from psstune.psse.dyr_writer import StabilizerRecord, rewritten
+from psstune.psse.dyr_writer import rewritten
 from psstune.running import checkpoint
 from psstune.running.checkpoint import Journal
 from psstune.running.lock import locked, refuse_if_locked
@@ -31,19 +32,9 @@ from psstune.simulator.grid.stabilizers import (
 from psstune.study.schema import OptimizerChoice, Study
 from psstune.study.settings import Settings, settings_csv
 
-RUN_FILES = (
-    "settings.csv",
-    "result.json",
-    "history.csv",
-    "tuned.json",
-    "tuned.dyr",
-    "report.html",
-    CHECKPOINT,
-)
-_FIGURE = re.compile(
-    r"\d{2,3}-(s-plane|mode-shapes|convergence|margins|phases|outages"
-    r"|(disturbance|voltage|bode|root-locus|step|record)-.+)\.(svg|png)"
-)
+CHECKPOINT = "checkpoint.jsonl"
+REPORT = "report.html"
+_RESULTS = ("settings.csv", "result.json", "history.csv", CHECKPOINT)
 
 
 @contextlib.contextmanager
@@ -64,62 +55,65 @@ def new_folder(study: Study) -> Iterator[Path]:
             folder.parent.rmdir()
 
 
-def replacement_in(
-    folder: Path,
-    command: str,
-    names: Iterable[str],
-    setup: Setup,
-    overwrite: bool,
-    find_earlier: Callable[[Path], Iterable[Path]] = lambda _: (),
-) -> Replacement:
-    """`checked_replacement`, for a command that works on a study."""
-    return checked_replacement(folder, command, names, _inputs(setup), overwrite, find_earlier)
-
-
-def numbered_figures(folder: Path, stem: str) -> list[Path]:
-    """Such as overlay-01.svg."""
-    return [
-        path for path in sorted(folder.glob("*")) if re.fullmatch(rf"{stem}-\d{{2,3}}\.(svg|png)", path.name)
-    ]
-
-
 def unfinished_in(folder: Path) -> Path | None:
     """The folder that has the checkpoint of the latest run into this one, if that did not finish."""
-    places = (Replacement(folder, "tune").pending, folder)
+    # An earlier release's pending folder has no list to mark it.
+    places = (Replacement(folder, "tune").pending, folder / "pending-tune", folder)
     return next((place for place in places if (place / CHECKPOINT).is_file()), None)
 
 
+@dataclass(frozen=True)
+class RunFolder:
+    """Where one run of `tune` writes: in the folder itself, or in a pending one if it replaces anything."""
+
+    path: Path
+    replacement: Replacement
+
+    def for_report(self) -> AbstractContextManager[Path]:
+        """Give a folder for the report, whose figures have names that were not known before."""
+        if self.path != self.replacement.folder:
+            return contextlib.nullcontext(self.path)
+        return replace(self.replacement, overwrite=True, keeps_earlier=True).writing()
+
+
 @contextlib.contextmanager
-def claimed(folder: Path, setup: Setup, overwrite: bool, resume: bool) -> Iterator[Path]:
-    """Gives the folder for one run of `tune` to write to. An earlier run stays until the block succeeds."""
+def claimed(folder: Path, setup: Setup, overwrite: bool, resume: bool, report: bool) -> Iterator[RunFolder]:
+    """Claim a folder for one run of `tune`. An earlier run stays until the block succeeds."""
     refuse_if_locked(folder)
-    names = (*RUN_FILES, *tuned_files(setup.cases))
-    replacement = replacement_in(folder, "tune", names, setup, overwrite or resume, _further_run_files)
-    if resume:
-        replaces = unfinished_in(folder) == replacement.pending
-    else:
-        replaces = any(path.exists() for path in (*replacement.earlier, replacement.pending))
+    names = [*_RESULTS, *tuned_files(setup.cases), *([REPORT] if report else [])]
+    advice = "; or add --resume to go on with its run" if unfinished_in(folder) and not resume else ""
+    replacement = checked_replacement(folder, "tune", names, setup.files, overwrite or resume, advice=advice)
     with locked(folder):
+        place = _working_folder(replacement, names, resume)
+        if place == folder:
+            replacement.write_list([*replacement.listed, *map(Path, names)])
+        else:
+            replacement.write_list((), place)
         try:
-            yield replacement.pending if replaces else folder
+            yield RunFolder(place, replacement)
+            if place != folder:
+                replacement.commit()
+            (folder / CHECKPOINT).unlink(missing_ok=True)  # last, so that --resume can finish the above
         finally:
-            remove_if_empty(replacement.pending)
-        if replaces:
-            replacement.commit()
-        (folder / CHECKPOINT).unlink(missing_ok=True)  # last, so that --resume can finish any of the above
+            replacement.drop_pending_if_empty()
+            if place == folder or not unfinished_in(folder):
+                with contextlib.suppress(
+                    OSError
+                ):  # a full disk must not hide the error that has the settings
+                    replacement.prune_list()
 
 
-def _further_run_files(folder: Path) -> list[Path]:
-    """Those of the run in this folder whose names depend on its study. The user's own are not among them."""
-    figures = [path for path in sorted(folder.glob("figures/*")) if _FIGURE.fullmatch(path.name)]
-    try:
-        inputs = json.loads((folder / "result.json").read_text(encoding="utf-8"))["inputs"]
-        kind, suffix = ("dyr", "dyr") if "dyr" in inputs else ("case", "json")
-        sources = [Path(each["file"]) for role, each in inputs.items() if role.startswith(kind)]
-        names = _tuned_names(sources, suffix)
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
-        names = []
-    return [*(folder / name for name in names), *figures]
+def _working_folder(replacement: Replacement, names: Sequence[str], resume: bool) -> Path:
+    folder, unfinished = replacement.folder, unfinished_in(replacement.folder)
+    if unfinished and resume:
+        return unfinished
+    if unfinished == replacement.pending:  # it goes once the new run's input has proved sound
+        if not replacement.overwrite:
+            cause = "already holds an unfinished run; choose another --out, add --resume, or add --overwrite"
+            raise InputError(cause, file=str(folder))
+        return unfinished
+    is_taken = replacement.listed or any((folder / name).exists() for name in (*names, "figures"))
+    return replacement.new_pending() if is_taken and replacement.overwrite else folder
 
 
 @contextlib.contextmanager
@@ -146,7 +140,7 @@ def journal_of(setup: Setup, folder: Path | None, resume: bool, choice: Optimize
                     f"cannot be resumed, as {what} has changed since the run began", file=str(folder)
                 )
         yield Journal.resume(path)
-    elif any((folder / name).exists() for name in RUN_FILES):
+    elif path.exists():
         yield Journal(path)
         _clear(folder)
         Journal.create(path, header)
@@ -158,19 +152,11 @@ def journal_of(setup: Setup, folder: Path | None, resume: bool, choice: Optimize
             raise
 
 
-def check_writable(folder: Path, names: Iterable[str], setup: Setup | None, overwrite: bool) -> None:
-    check_free(folder, names, _inputs(setup), overwrite)
-
-
-def _inputs(setup: Setup | None) -> list[Path]:
-    return [*(path for path, _ in setup.inputs.values()), Path(setup.study.source)] if setup else []
-
-
-def _clear(folder: Path) -> None:
+def _clear(pending: Path) -> None:
     """Remove a pending run, so that none of its files can pass for the new one's. Its settings go last."""
-    for path in (*_further_run_files(folder), *(folder / name for name in reversed(RUN_FILES))):
-        if path.name != CHECKPOINT:
-            path.unlink(missing_ok=True)
+    for path in sorted(files_in(pending), key=lambda path: path.name == "settings.csv"):
+        if path.name not in (CHECKPOINT, Replacement(pending, "tune").list_name):
+            path.unlink()
 
 
 def write_settings(folder: Path, settings: Settings, finished: bool) -> None:
@@ -185,30 +171,29 @@ def write_settings(folder: Path, settings: Settings, finished: bool) -> None:
 
 
 def tuned_files(cases: Cases) -> dict[str, list[Case]]:
-    """The name that each distinct dyr file, or case in ANDES's format, is written under; and its cases."""
+    """The name that each distinct dyr file, or case in ANDES's format, is written under; and its cases.
+
+    Cases in ANDES's format also get a dyr file of the stabilizers alone, if their buses have numbers.
+    """
     role, suffix = ("dyr", "dyr") if cases.main.follows_psse else ("case", "json")
     by_file = defaultdict(list)
     for case in cases:
         by_file[case.paths.get(role, Path()).resolve()].append(case)
-    return dict(zip(_tuned_names(list(by_file), suffix), by_file.values(), strict=True))
-
-
-def _tuned_names(sources: list[Path], suffix: str) -> list[str]:
-    stems = ["tuned", *file_stems([f"tuned-{path.stem}" for path in sources[1:]])]
-    return [f"{stem}.{suffix}" for stem in stems]
+    stems = ["tuned", *file_stems([f"tuned-{path.stem}" for path in list(by_file)[1:]])]
+    files = {f"{stem}.{suffix}": users for stem, users in zip(stems, by_file.values(), strict=True)}
+    if all(case.has_bus_numbers for case in cases):
+        files.setdefault("tuned.dyr", list(cases))
+    return files
 
 
 def write_tuned_case(folder: Path, cases: Cases, settings: Settings) -> None:
-    def records(users: Iterable[Case]) -> list[StabilizerRecord]:
-        return list(
-            {(each.bus, each.id): each for case in users for each in dyr_records(case, settings)}.values()
-        )
-
     for name, users in tuned_files(cases).items():
-        dyr = users[0].dyr
-        write_atomically(
-            folder / name,
-            rewritten(dyr, records(users)) if dyr else andes_json(with_settings(users[0], settings)),
-        )
-    if not cases.main.follows_psse:
-        write_atomically(folder / "tuned.dyr", "".join(record.text() + "\n" for record in records(cases)))
+        records = {(each.bus, each.id): each for case in users for each in dyr_records(case, settings)}
+        content: bytes | str
+        if users[0].dyr:
+            content = rewritten(users[0].dyr, list(records.values()))
+        elif name.endswith(".dyr"):
+            content = "".join(record.text() + "\n" for record in records.values())
+        else:
+            content = andes_json(with_settings(users[0], settings))
+        write_atomically(folder / name, content)

@@ -1,6 +1,5 @@
 """`simulate`: the study's disturbances in the time domain."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +9,12 @@ import numpy as np
 from psstune.analysis.disturbances import Response, run_disturbances
 from psstune.analysis.ringdown import Ringdown
 from psstune.base.files import write_atomically
-from psstune.base.output import Record, csv_text, json_text
+from psstune.base.output import Record, csv_text
 from psstune.base.text import file_stems
+from psstune.commands.out_folder import checked_replacement
 from psstune.commands.result import Result
-from psstune.commands.run_folder import replacement_in
 from psstune.design.setup import SettingsSource, Setup
 from psstune.running.workers import Workers
-
-_INDEX = ".traces.json"  # users name the traces, so only a list tells them from the users' own files
 
 
 @dataclass(frozen=True)
@@ -39,18 +36,6 @@ def _trace_files(setup: Setup) -> list[str]:
     ]
 
 
-def _listed_traces(folder: Path) -> list[Path]:
-    try:
-        names = json.loads((folder / _INDEX).read_text(encoding="utf-8"))
-        return sorted(path for path in folder.glob("*.csv") if path.name in set(names))
-    except (OSError, ValueError, TypeError):
-        return []
-
-
-def _earlier_results(folder: Path) -> list[Path]:
-    return [*_listed_traces(folder), folder / _INDEX]
-
-
 def _write_traces(folder: Path, setup: Setup, result: SimulationResult) -> None:
     for name, response in zip(_trace_files(setup), result.disturbances, strict=True):
         rows = np.column_stack(list(response.columns.values()))
@@ -67,8 +52,9 @@ def simulate(
     )
     if folder:
         # Without `overwrite`, traces of other names join those that are there.
-        find_earlier = _earlier_results if overwrite else lambda _: []
-        replacement = replacement_in(folder, "simulate", _trace_files(setup), setup, overwrite, find_earlier)
+        replacement = checked_replacement(
+            folder, "simulate", _trace_files(setup), setup.files, overwrite, keeps_earlier=not overwrite
+        )
     (found,) = run_disturbances([setup], workers)
     result = SimulationResult(
         found.disturbances,
@@ -77,9 +63,6 @@ def simulate(
         warnings=[*found.warnings, *remarks, *setup.warnings],
     )
     if folder:
-        kept = [] if overwrite else [path.name for path in _listed_traces(folder)]
         with replacement.writing() as pending:
             _write_traces(pending, setup, result)
-            if result.disturbances:
-                write_atomically(pending / _INDEX, json_text([*kept, *_trace_files(setup)]))
     return result

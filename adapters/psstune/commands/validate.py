@@ -13,18 +13,13 @@ from psstune.analysis.records.experiment import experiments_of
 from psstune.base.errors import InputError, listing, suggestion
 from psstune.base.output import Record
 from psstune.commands.result import Result
-from psstune.commands.run_folder import numbered_figures
 from psstune.design.setup import Setup, by_scenario, scenario_case
 from psstune.running.workers import Workers
 from psstune.study.reference import ListedMode, Traces, read_reference
 
 TRACE_LIMIT = 0.02  # of a column's excursion
 MODE_LIMIT = 0.1  # 1/s
-VALIDATION_FILES = ("validation.json", "validation.html", "overlay-01.svg", "overlay-01.png")
-
-
-def overlays_in(folder: Path) -> list[Path]:
-    return numbered_figures(folder, "overlay")
+FILES = ("validation.json", "validation.html", "overlay-01.svg", "overlay-01.png")
 
 
 @dataclass(frozen=True)

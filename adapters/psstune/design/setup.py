@@ -74,6 +74,11 @@ class Setup:
         return self.cases.inputs | {role: (path, sha256_of(path)) for role, path in paths.items()}
 
     @property
+    def files(self) -> list[Path]:
+        """The study's own file and those that it names, none of which a result may replace."""
+        return [*(path for path, _ in self.inputs.values()), Path(self.study.source)]
+
+    @property
     def loads(self) -> str:
         """The load model in words: the first scenario's, and any that differs."""
         if self.study.unit:

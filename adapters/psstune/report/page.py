@@ -17,6 +17,7 @@ from psstune.base.errors import InputError, listing
 from psstune.base.gathering import gathered
 from psstune.base.text import file_stems
 from psstune.commands.acceptance import tested
+from psstune.commands.run_folder import REPORT, RunFolder
 from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
 from psstune.commands.validate import on_records
@@ -37,7 +38,7 @@ _SHAPES, _ROWS, _ROWS_FOR_ONE_UNIT, _MATTERING = 3, 12, 3, 9
 _ON_PAGE_ONE = 4  # warnings, less what the settings of many units take up
 
 
-def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers) -> TuneResult:
+def with_report(setup: Setup, result: TuneResult, run: RunFolder, workers: Workers) -> TuneResult:
     """The settings are safe on disk by now, and a report that fails must not hide that."""
     try:
         tuned = setup.with_settings(result.settings)
@@ -48,9 +49,10 @@ def with_report(setup: Setup, result: TuneResult, folder: Path, workers: Workers
         result = _with_records(setup, result, workers)
         sheets = unit_sheets(setup, result, workers)
         numbered = _drawings(result, before, sheets)
-        stems = {name: folder / "figures" / f"{number:02}-{name}" for number, name in enumerate(numbered, 1)}
-        images = drawn({name: draw for name, draw in numbered.items() if draw}, stems, workers)
-        _write(folder / "report.html", setup, result, before, sheets, images)
+        with run.for_report() as folder:
+            stems = {name: folder / "figures" / f"{at:02}-{name}" for at, name in enumerate(numbered, 1)}
+            images = drawn({name: draw for name, draw in numbered.items() if draw}, stems, workers)
+            _write(folder / REPORT, setup, result, before, sheets, images)
     except Exception as error:
         return replace(
             result,
@@ -178,6 +180,7 @@ def _write(
         dyr_records={
             each.generator: dyr_records(places[each.generator][0], [each])[0].text()
             for each in result.settings
+            if setup.case.has_bus_numbers
         },
         mattered=wording.modes_that_matter(
             result, [(earlier.get(each.name), each) for each in result.judged], _MATTERING

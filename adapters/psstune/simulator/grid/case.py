@@ -88,6 +88,11 @@ class Case:
         return self.dyr is not None
 
     @property
+    def has_bus_numbers(self) -> bool:
+        """Whether a dyr record can name its buses."""
+        return all(str(row["idx"]).isdecimal() for row in self.tables["Bus"])
+
+    @property
     def base_mva(self) -> float:
         return float(self.config.get("System", {}).get("mva", 100))
 
