@@ -190,3 +190,13 @@ def test_a_worker_that_was_replaced_is_sent_the_shared_data_again():
 
     with Workers(2) as pool:
         assert pool.map(forgetful, 100, range(6), slow=True) == [100, 101, 102, 103, 104, 105]
+
+
+def test_no_wait_for_workers_is_endless_and_each_runs_on_one_thread(monkeypatch):
+    timeouts, wait = [], worker_pools.wait
+    monkeypatch.setattr(worker_pools, "wait", lambda *given: timeouts.append(given[1]) or wait(*given))
+    with Workers(2) as workers:
+        found = workers.map(os.getenv, "VECLIB_MAXIMUM_THREADS", ["unset"] * 4, "Asking", slow=True)
+    assert "1" in found
+    assert timeouts
+    assert max(timeouts) <= 5

@@ -1,7 +1,9 @@
 """The command line. Heavy imports wait until a command runs, so that --help is quick."""
 
+import codecs
 import contextlib
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -9,6 +11,7 @@ import typer
 
 import psstune
 from psstune.cli import case_commands, ringdown_command, study_commands
+from psstune.cli.terminal import spelled_out
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -37,9 +40,12 @@ for command in (
 def main() -> None:
     # A large case is millions of objects, and looking them over often costs seconds.
     gc.set_threshold(200_000)
+    # threadpoolctl cannot limit macOS's Accelerate, which reads this when NumPy is imported.
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    codecs.register_error("spell", spelled_out)
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
-            stream.reconfigure(errors="replace")  # type: ignore[union-attr]  # for a console without Greek
+            stream.reconfigure(errors="spell")  # type: ignore[union-attr]
     app(prog_name="psstune")
 
 

@@ -18,8 +18,29 @@ if TYPE_CHECKING:
 
 FAILED, REFUSED, GOAL_MISSED = 1, 2, 3
 _LOG_EVERY_S = 5.0
+_IN_ASCII = str.maketrans(
+    {
+        "≥": ">=",
+        "≤": "<=",
+        "→": "->",
+        "±": "+/-",
+        "−": "-",
+        "–": "-",
+        "·": "*",
+        "…": "...",
+        "∠": "@",
+        "°": " deg",
+    }
+)
 
 Progress = Callable[[str, int, int | None, str], None]
+
+
+def spelled_out(error: UnicodeError) -> tuple[str, int]:
+    """Spell the characters that the output's encoding lacks, as that of a pipe on Windows does."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_IN_ASCII)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def say(prefix: str, lines: Iterable[str]) -> None:

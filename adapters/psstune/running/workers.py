@@ -33,7 +33,9 @@ Progress = Callable[[str, int, int | None, str], None]  # what is being done, ho
 _POOL_PAYS_AFTER_S = 0.5
 _WATCH_EVERY_S = 0.5
 _ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    **dict.fromkeys(
+        ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+    ),
     # Else glibc hands each task's matrices back to the system, and pays to get them again.
     **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(32 * 2**20)),
 }
@@ -123,7 +125,8 @@ class _LocalPool:
                 while waiting and idle:
                     lane, (position, item) = idle.pop(), waiting.pop()
                     running[self._submit(lane, task, shared, item)] = (lane, position)
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                # On Windows, Ctrl-C cannot break a wait that has no timeout (CPython 80116).
+                for future in wait(running, _WATCH_EVERY_S, FIRST_COMPLETED).done:
                     lane, position = running.pop(future)
                     idle.append(lane)
                     if isinstance(future.exception(), _NotHeld):
