@@ -110,8 +110,18 @@ def tune(study, scratch, *options, source=None):
     )
 
 
+def ignored(raw):
+    """The models that a public case has and psstune lacks."""
+    lacking = ["WTPTA1", "WTTQA1", "WTARA1", "PLNTBU1", "REAX3BU1", "REAX4BU1"]
+    return lacking if raw.parent.name == "texas7k" else []
+
+
+def case_options(raw, dyr):
+    return raw, "--dyr", dyr, *(("--ignore-models", ",".join(ignored(raw))) if ignored(raw) else ())
+
+
 def study_of(scratch, raw, dyr, rest=""):
-    path = scratch / "study.toml"
+    path, rest = scratch / "study.toml", f"ignore_models = {ignored(raw)}\n{rest}"
     path.write_text(f"format = 1\n[case]\nfile = '{raw}'\ndyr = '{dyr}'\n{rest}", encoding="utf-8")
     return path
 

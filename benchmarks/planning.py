@@ -4,7 +4,17 @@ import json
 from pathlib import Path
 
 import numpy as np
-from measuring import LAST_RELEASE, command, forget_plants, header, last_release, row, study_of, tune
+from measuring import (
+    LAST_RELEASE,
+    case_options,
+    command,
+    forget_plants,
+    header,
+    last_release,
+    row,
+    study_of,
+    tune,
+)
 
 import psstune
 from psstune.design.setup import set_up
@@ -20,8 +30,7 @@ def files(name):
 
 
 def on_case(verb, name, *options, source=None):
-    raw, dyr = files(name)
-    return command(verb, raw, "--dyr", dyr, "--json", *options, source=source)
+    return command(verb, *case_options(*files(name)), "--json", *options, source=source)
 
 
 def _cost(run):

@@ -3,7 +3,18 @@
 from pathlib import Path
 
 import andes
-from measuring import LAST_RELEASE, command, header, last_release, least_damping, row, study_of, tune, variant
+from measuring import (
+    LAST_RELEASE,
+    case_options,
+    command,
+    header,
+    last_release,
+    least_damping,
+    row,
+    study_of,
+    tune,
+    variant,
+)
 from planning import CASES
 
 from psstune.commands.init import NEW_KEYS, goal_table
@@ -81,7 +92,7 @@ def first_studies(scratch, pairs=None, options=()):
         "Limited by, or fails",
     )
     for name, (raw, dyr) in pairs or [*_PAIRS.items(), *_shared_pairs(large=False)]:
-        command("init", raw, "--dyr", dyr, "--out", scratch / "study.toml", "--overwrite")
+        command("init", *case_options(raw, dyr), "--out", scratch / "study.toml", "--overwrite")
         result = tune(scratch / "study.toml", scratch, *options).result
         units = result["stabilizers"]
         phases = [abs(end) for each in units for end in each["phase_range_deg"] or ()]

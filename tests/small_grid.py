@@ -3,6 +3,7 @@
 Generators at buses 1 (swing) and 2 feed a load at bus 3. Bus 4 hangs on bus 3.
 """
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +104,10 @@ def write(raw_text=None, dyr_text=DYR, encoding="utf-8", dyr_name="grid.dyr"):
 
 def load(raw_text=None, dyr_text=DYR, ignore_models=(), **options):
     raw_path, dyr_path = write(raw_text, dyr_text, **options)
-    return case_of(raw_path, dyr=dyr_path, ignore_models=ignore_models)
+    states_frequency = (
+        len(re.split(r"[\s,]+", (raw_text or raw()).split("\n")[0].partition("/")[0].strip())) > 3
+    )
+    return case_of(raw_path, dyr=dyr_path, ignore_models=ignore_models, hz=None if states_frequency else 60)
 
 
 def solved(case):

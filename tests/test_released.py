@@ -63,8 +63,9 @@ def test_a_stored_study_of_one_unit_opens_with_every_key_as_it_was():
     study = psstune.load_study(ONE_UNIT / "study.toml")
     assert (study.stabilizer[0].model, study.goal.prefer, study.goal.modes) == ("PSS2B", "least_gain", "own")
     reopened = type(study).model_validate(stored)
-    for table in ("case", "loads", "scenario", "stabilizer", "goal"):
+    for table in ("case", "loads", "scenario", "stabilizer"):
         assert getattr(reopened, table) == getattr(study, table)
+    assert reopened.goal == study.goal.model_copy(update={"guard_damping_ratio": 0.05})  # the default then
 
 
 @pytest.mark.parametrize("settings", ["run", "run/tuned.dyr"])
@@ -116,3 +117,11 @@ def test_a_stored_checkpoint_of_a_phase_first_run_resumes_to_the_goal():
     result = psstune.tune(WITH_A_RECORD / "study.toml", out="run", resume=True, report=False, workers=1)
     assert result.worst["damping_ratio"] >= 0.4
     assert json.loads(Path("run/result.json").read_text())["finished"]
+
+
+def test_a_stored_checkpoint_resumes_once_its_study_has_the_lines_of_an_upgrade():
+    shutil.copytree(WITH_A_RECORD, "stored")
+    with Path("stored/study.toml").open("a") as study:
+        study.write('\n[loads]\np = "admittance"\nq = "admittance"\n')
+    result = psstune.tune("stored/study.toml", out="stored/interrupted", resume=True, report=False, workers=1)
+    assert result.worst["damping_ratio"] >= 0.4

@@ -55,10 +55,11 @@ def load_study(
     *,
     dyr: Source | None = None,
     ignore_models: Sequence[str] = (),
+    hz: float | None = None,
     loads: LoadsSource | None = None,
 ) -> Study:
     """The study in a file or under a bundled name. A case alone gives a study with one scenario."""
-    study = read_study(source, dyr, ignore_models, STABILIZER_MODELS, set_up)
+    study = read_study(source, dyr, ignore_models, hz, STABILIZER_MODELS, set_up)
     return with_loads(study, loads) if loads else study
 
 
@@ -116,9 +117,9 @@ def init(
             )
         write_atomically(path, result.text)
         return result
-    if mva is not None or hz is not None or sheets:
-        raise InputError("--mva, --hz and --sheets are for one unit with no case; give them or a case")
-    study = load_study(case, dyr=dyr, ignore_models=ignore_models)
+    if mva is not None or sheets:
+        raise InputError("--mva and --sheets are for one unit with no case; give them or a case")
+    study = load_study(case, dyr=dyr, ignore_models=ignore_models, hz=hz)
     if not study.case:
         raise InputError("this is a study of one unit already; tune it as it is", file=study.source)
     bare = Study(format=study.format, case=study.case, loads=study.loads).located(study.source, study.folder)
@@ -371,7 +372,7 @@ def compare(
 
         with replacement.writing() as folder:
             result.write(folder)
-            save(plot(result), folder / "convergence")
+            save(lambda: plot(result), folder / "convergence")
     return result
 
 

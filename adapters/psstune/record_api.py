@@ -31,5 +31,5 @@ def ringdown(
 
         with replacement.writing() as folder:
             write_atomically(folder / "ringdown.json", json_text(result.to_dict()))
-            save(ringdown_figure(result), folder / "ringdown")
+            save(lambda: ringdown_figure(result), folder / "ringdown")
     return result

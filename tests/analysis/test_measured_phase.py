@@ -8,7 +8,7 @@ import pytest
 import psstune
 from one_unit import LIMITS, unit_study
 from psstune.study.sweep import read_sweep
-from support import refusal, warns
+from support import FAULTS, refusal, warns
 
 HZ = np.geomspace(0.1, 3, 25)
 
@@ -75,3 +75,12 @@ def test_a_sweeps_units_are_whole_words(header, per_hz, per_degree):
     Path("a.csv").write_text(f"{header}\n{rows}")
     sweep = read_sweep(Path("a.csv"))
     assert sweep.frequencies_hz + sweep.phases_deg == pytest.approx((0.1, 1, 2, -10, -80, -120))
+
+
+def test_a_sweep_with_the_wrong_sign_is_refused_and_the_right_one_tunes():
+    folder = FAULTS / "sweep-sign"
+    assert "lag" in refusal(psstune.tune, folder / "lagpos.toml")
+    right = psstune.tune(folder / "right.toml", workers=1, report=False)
+    assert right.worst["damping_ratio"] == pytest.approx(0.449, abs=0.005)
+    assert "180°" in refusal(psstune.margins, folder / "inv.toml", right.settings)
+    assert "180°" in refusal(psstune.tune, folder / "inv.toml")

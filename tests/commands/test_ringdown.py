@@ -107,3 +107,13 @@ def test_the_hydro_units_step_up(window):
     (mode,) = psstune.ringdown(SHARED / "records/hydro-step/unfiltered.csv", "P", window=window).modes
     assert 1.85 <= mode.frequency_hz <= 1.97
     assert 0.08 <= mode.damping_ratio <= 0.13
+
+
+def test_the_users_matplotlibrc_does_not_stop_a_figure():
+    Path("matplotlibrc").write_text("text.usetex: True\nsavefig.format: pgf\n")
+    times = np.arange(0, 10, 0.02)
+    swing = np.exp(-0.4 * times) * np.sin(7 * times)
+    np.savetxt("step.csv", np.c_[times, swing], delimiter=",", header="time,P", comments="")
+    status, _, errors = finish(start("ringdown", "step.csv", "--column", "P", "--out", "x", env={"PATH": ""}))
+    assert status == 0, errors
+    assert list(Path("x").glob("*.png"))

@@ -10,9 +10,12 @@ import psstune
 import small_grid as grid
 from psstune.base import files
 from support import (
+    FAULTS,
     GOAL,
     SMALL,
+    cli,
     distance,
+    edited_case,
     eigenvalues,
     finish,
     refusal,
@@ -30,7 +33,7 @@ def test_tuned_dyr_is_the_users_file_with_only_the_tuned_records_changed(encodin
         "2,'ieeest',1, 1 0 0 0 0 0 0 0\n  0.20 0.50E-01 0.20 0.50E-01 10. "
         "10. 5.0 0.1 -0.1 0 0 / réglé en 2019\n"
     )
-    text = f"/ Réseau d'été\n{old}{grid.DYR}3 'CLODBL' 1 5 5 /  a load\n".replace("\n", line_end)
+    text = f"/ Réseau d'été\n{old}{grid.DYR}3 'LDSHBL' 1 5 5 /  a load\n".replace("\n", line_end)
     raw, dyr = grid.write(None, text, encoding)
     keys = stabilizer(2, keys='model = "existing"\nKS = [6, 30]') + stabilizer(1)
     result = psstune.tune(
@@ -82,11 +85,19 @@ json.dump(found, open("stock.json", "w"))
 
 
 def test_tuned_json_gives_the_reported_modes_in_stock_andes(tmp_path):
-    names = ["new-england", "tabu-j2", "four-algorithms", "hde-scheme5"]
+    def limited(tables):
+        tables["PV"][0]["qmax"] = 0.0
+
+    studies = {name: name for name in ("new-england", "tabu-j2", "four-algorithms", "hde-scheme5")}
+    studies["loads"] = FAULTS / "loads-lost-in-json/study.toml"
+    studies["limits"] = study("reactive_limits = true\n" + SMALL, edited_case("wscc-9", limited))
+    names = list(studies)
     results = [
-        psstune.tune(name, optimizer="gradient", max_evaluations=60, out=name, report=False, workers=1)
-        for name in names
+        psstune.tune(each, optimizer="gradient", max_evaluations=60, out=name, report=False, workers=1)
+        for name, each in studies.items()
     ]
+    for name, result in zip(names, results, strict=True):
+        assert distance(eigenvalues(result), eigenvalues(psstune.modes(f"{name}/tuned.json"))) < 1e-5
     home = {"HOME": str(tmp_path), "USERPROFILE": str(tmp_path)}
     status, _, errors = finish(
         start("-c", STOCK_ANDES, *(f"{name}/tuned.json" for name in names), module=None, env=home)
@@ -141,3 +152,22 @@ def test_a_failed_report_loses_no_settings():
     result = psstune.tune(study(), max_evaluations=40, workers=1, out="run")
     assert psstune.read_settings("run") == result.settings
     assert "report could not be written" in json.loads(Path("run/result.json").read_text())["warnings"][0]
+
+
+def test_retuning_leaves_a_negative_remote_bus_as_it_was():
+    psstune.tune(FAULTS / "negative-remote-rewritten/study.toml", out="run", report=False, workers=1)
+    (record,) = [line for line in Path("run/tuned.dyr").read_text().splitlines() if "IEEEST" in line]
+    assert record.split()[4] == "-4"
+
+
+def test_a_case_whose_buses_have_no_numbers_gets_no_dyr_file():
+    psstune.tune(FAULTS / "named-buses-dyr/study.toml", out="run", report=False, workers=1, max_evaluations=5)
+    assert Path("run/tuned.json").exists()
+    assert not Path("run/tuned.dyr").exists()
+
+
+def test_a_device_that_is_replaced_is_named_on_screen_and_in_the_report():
+    shown = cli("tune", FAULTS / "replaced-in-silence/study.toml", "--out", "run", "--workers", 1).stdout
+    assert "STAB2A" not in Path("run/tuned.dyr").read_text()
+    assert "STAB2A" in shown
+    assert "STAB2A" in Path("run/report.html").read_text(encoding="utf-8")

@@ -45,13 +45,11 @@ def test_new_england_meets_its_goal_in_every_scenario_and_fills_the_run_folder()
     assert (result["format"], result["goal_met"], result["evaluations"], result["seed"]) == (1, True, 600, 0)
     modes = [mode for scenario in result["scenarios"] for mode in scenario["modes"]]
     assert [scenario["stable"] for scenario in result["scenarios"]] == [True] * 4
-    assert result["worst"] == {
-        "damping_ratio": min(m["damping_ratio"] for m in modes),
-        "real_part": max(m["real"] for m in modes),
-    }
-    assert result["margin"] == pytest.approx(
-        min(result["worst"]["damping_ratio"] / 0.2, -result["worst"]["real_part"])
-    )
+    in_band = min(m["damping_ratio"] for m in modes)
+    everywhere = psstune.modes("new-england", folder, all_eigenvalues=True).scenarios
+    assert result["worst"]["damping_ratio"] == pytest.approx(least_damping(everywhere))
+    assert result["worst"]["real_part"] == max(m["real"] for m in modes)
+    assert result["margin"] == pytest.approx(min(in_band / 0.2, -result["worst"]["real_part"]))
     assert result["margin"] >= 1
 
     assert (folder / "settings.csv").read_text().startswith("generator,input,K,Tw,T1,T2,T3,T4,")
@@ -128,7 +126,7 @@ def test_a_checked_only_scenario_is_reported_but_not_tuned_on():
     stop = "[optimizer]\nstop_at_goal = true"
     checked = psstune.tune(study(scenarios + SMALL + stop), workers=1)
     assert checked.settings == psstune.tune(study(SMALL + stop), workers=1).settings
-    assert checked.worst["damping_ratio"] == checked.scenarios[0].modes[0].damping_ratio
+    assert 0.15 * checked.margin == pytest.approx(checked.scenarios[0].modes[0].damping_ratio)
     assert checked.scenarios[1].check_only
 
 

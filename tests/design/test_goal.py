@@ -12,7 +12,7 @@ from psstune.linear.closed_loop import ClosedLoop
 from psstune.study.schema import Goal
 
 MODES = np.array([-0.6 + 0.8j, -3 + 4j, -0.7 + 2.4j])  # damping ratios 0.6, 0.6 and 0.28
-GOAL = Goal(damping_ratio=0.2)
+GOAL = Goal(damping_ratio=0.2, guard_damping_ratio=0.05)
 
 
 def guard_holds(goal, before, after):

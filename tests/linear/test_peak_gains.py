@@ -69,8 +69,8 @@ def test_each_input_of_an_iee2st_has_its_own_lag():
     assert (high, peak) == pytest.approx((2 * 4, np.abs(whole).max()), rel=0.01)
 
 
-@pytest.mark.parametrize(("a4", "expected"), [(1e-4, 120), (0, 1)])
-def test_in_andess_format_the_filter_is_the_one_that_andes_builds(a4, expected):
+@pytest.mark.parametrize(("a4", "expected"), [(1e-4, 0.012 / 1e-4), (0, 0.24 / 0.02)])
+def test_in_andess_format_the_filter_counts_with_or_without_a4(a4, expected):
     def add(tables):
         exciter = next(rows for rows in tables.values() if rows and "syn" in rows[0])[-1]
         device = dict.fromkeys(("A1", "A2", "T1", "T2", "T3", "T4"), 0) | {"T5": 5, "T6": 5, "KS": 1}

@@ -78,7 +78,7 @@ def test_the_paths_behind_the_figures_are_those_of_the_device_in_andes(model, sa
         assert sum(parts) == pytest.approx(probe, rel=1e-6)
 
 
-@pytest.mark.parametrize("drift", [power_ramp(), frequency_fall(6.8)])
+@pytest.mark.parametrize("drift", [power_ramp(1), frequency_fall(6.8)])
 def test_the_slopes_are_near_the_finite_differences(drift):
     mapping = ParameterMap(
         set_up(psstune.load_study(tables("steam", {"model": "PSS2B", "Tw": [3, 10]}))).sites

@@ -1,6 +1,7 @@
 """Settings files, however they were saved."""
 
 import datetime
+import shutil
 from pathlib import Path
 
 import openpyxl
@@ -10,6 +11,8 @@ import psstune
 from psstune.study.settings import settings_csv
 from support import (
     ENCODINGS,
+    FAULTS,
+    least_damping,
     refusal,
 )
 
@@ -126,3 +129,12 @@ def test_settings_made_in_python_are_checked_as_a_files_are(change, words):
     values = {"K": 5, "Tw": 10, "T1": 0.3, "T2": 0.05}
     assert psstune.modes("wscc-9", [psstune.Setting("2", values)]).scenarios[0].modes
     assert words in refusal(psstune.modes, "wscc-9", [psstune.Setting("2", values | change)])
+
+
+def test_a_heading_may_give_its_unit_and_nothing_in_the_file_is_dropped():
+    shutil.copytree(FAULTS / "settings-heading", ".", dirs_exist_ok=True)
+    grid = psstune.load_study("g.raw", dyr="tuned.dyr")
+    assert least_damping(psstune.modes(grid, "units.csv").scenarios) == pytest.approx(0.087, abs=5e-4)
+    Path("odd.csv").write_text(Path("units.csv").read_text().replace("Ks1 (pu)", "Main gain"))
+    assert "Main gain" in refusal(psstune.modes, grid, "odd.csv")
+    assert "give it as the case's dyr file" in refusal(psstune.modes, grid, "exciter-changed.dyr")

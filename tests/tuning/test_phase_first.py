@@ -216,7 +216,10 @@ def test_the_cap_on_one_gain_allows_for_a_second_that_is_fixed():
     alone, shared = (
         tuned(
             tables(
-                "hydro", {"model": "existing", "K1": [0.5, 50]}, dyr=on_speed_twice(1, second), phase_deg=None
+                "hydro",
+                {"model": "existing", "K1": [0.5, 50], "K2": second},
+                dyr=on_speed_twice(1, second),
+                phase_deg=None,
             )
         )
         for second in (0, 4)

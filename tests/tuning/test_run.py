@@ -9,6 +9,7 @@ from psstune.design import open_loop
 from psstune.linear import reduction
 from psstune.tuning import near_the_phase
 from support import (
+    FAULTS,
     GOAL,
     SMALL,
     WECC,
@@ -50,7 +51,7 @@ def test_a_mode_out_of_reach_is_named_and_the_others_still_reach_the_goal(optimi
     assert result.worst["damping_ratio"] == stuck.damping_ratio < 0.13
     assert min(mode.damping_ratio for mode in others) > 0.19
     assert [set(each.better_sites) for each in result.stuck_modes] == [{"11", "12"}]
-    assert "cannot move the 1.1" in result.warnings[0]
+    assert warns(result, "cannot move the 1.1")
 
 
 def test_a_short_search_neither_blames_the_sites_nor_ends_unstable():
@@ -68,12 +69,17 @@ def test_a_short_search_neither_blames_the_sites_nor_ends_unstable():
     assert not any("cannot move" in warning for warning in idle.warnings)
 
 
-def test_a_mode_pushed_out_of_the_band_is_a_warning():
+def test_a_mode_pushed_out_of_the_band_counts_in_the_least_damping_and_misses_the_goal():
     keys = "K = 20\nT1 = 0.4\nT2 = 0.02\nT3 = 0.15\nT4 = 0.02"
     result = psstune.tune(
         study(stabilizer(1, 2, 11, 12, keys=keys) + "[goal]\ndamping_ratio = 0.25", "two-area"), workers=1
     )
-    assert any("leaves out a weaker mode outside the band" in warning for warning in result.warnings)
+    found = psstune.modes("study.toml", result.settings, all_eigenvalues=True)
+    weakest = next(mode for mode in found.scenarios[0].modes if mode.imag)
+    assert weakest.frequency_hz > 3
+    assert result.worst["damping_ratio"] == pytest.approx(weakest.damping_ratio)
+    assert result.worst["frequency_hz"] == pytest.approx(weakest.frequency_hz)
+    assert result.goal_met == (weakest.damping_ratio >= 0.25)
 
 
 def test_n_minus_1_covers_every_outage_that_solves():
@@ -86,7 +92,7 @@ def test_n_minus_1_covers_every_outage_that_solves():
     screening = psstune.screen("study.toml", result.settings)
     assert result.goal_met
     assert screening.counts == result.screening.counts == {"solved": 6, "islands": 3, "diverged": 0}
-    assert result.worst["damping_ratio"] == pytest.approx(
+    assert 0.3 * result.margin == pytest.approx(
         min(screening.outages[0].damping_ratio, least_damping(result.scenarios))
     )
 
@@ -168,3 +174,13 @@ def test_a_fitted_model_that_strays_is_a_warning_and_its_error_is_the_mismatch(m
     spoiled = psstune.tune(path, max_evaluations=3, workers=1)
     assert spoiled.mismatch > 0.03
     assert warns(spoiled, "the search's small model is")
+
+
+def test_without_a_stated_guard_no_mode_is_left_below_the_target():
+    path = FAULTS / "guard-default/guard.toml"
+    result = psstune.tune(path, workers=1)
+    found = psstune.modes(path, result.settings, all_eigenvalues=True).scenarios[0].modes
+    least = min(mode.damping_ratio for mode in found if mode.imag)
+    assert result.goal_met
+    assert least >= 0.15
+    assert result.worst["damping_ratio"] == pytest.approx(least)

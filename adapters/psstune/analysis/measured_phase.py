@@ -9,7 +9,7 @@ from psstune.base.arrays import Floats
 from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import open_plant
 from psstune.design.setup import Setup
-from psstune.linear.phase import torque_paths
+from psstune.linear.phase import excitation_phases
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 
@@ -48,5 +48,4 @@ def sweep_warnings(setup: Setup, mapping: ParameterMap, workers: Workers) -> lis
 
 
 def _phases(mapping: ParameterMap, generator: str, hz: Floats, case: Case) -> Floats:
-    paths = torque_paths(open_plant(mapping, case), [("speed", generator)], math.tau * hz)[:, 0]
-    return np.where(paths != 0, np.degrees(np.angle(paths)), np.nan)
+    return np.degrees(excitation_phases(open_plant(mapping, case), generator, math.tau * hz))

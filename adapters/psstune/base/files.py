@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import secrets
 import zipfile
 from pathlib import Path
@@ -49,9 +50,12 @@ def write_atomically(path: Path, content: bytes | str) -> None:
 
 def find_file(folder: Path, name: str) -> Path:
     """The path as given; failing that, as Windows would read it, with backslashes and in any letter case."""
-    if "\x00" in name:
-        raise InputError(f"{name!r} is not a file name")
-    path = folder / Path(name).expanduser()
+    if re.search("[\x00-\x1f]", name):
+        raise InputError(
+            f"{name!r} is not a file name; in double quotes a backslash is an escape, "
+            "so write the path with / or in single quotes"
+        )
+    path = folder / os.path.expanduser(name)  # noqa: PTH111  # pathlib's fails on a name such as ~base.raw
     try:
         if not path.exists():
             path = folder / name.replace("\\", "/")

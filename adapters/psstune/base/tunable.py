@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 LEAD_LAG = "lead-lag"
 PSS2_WASHOUTS = ("TW1", "TW2", "TW3", "T7")  # which are equal in the usual device
+INPUT_LIMITS = ("VS1MAX", "VS1MIN", "VS2MAX", "VS2MIN")  # of a PSS2B, on the speed and on the power
 RAMP_FILTER_COUNTS = ("M", "N")
 RAMP_FILTER_ORDER = 8  # the most that M·N may be
 
@@ -38,7 +39,8 @@ class TunableParts:
     @property
     def output_limits(self) -> tuple[str, ...]:
         """The upper and the lower one; or just one, for both ways."""
-        return tuple(name for name in self.others if name.endswith(("MAX", "MIN", "HLIM")))
+        limits = (name for name in self.others if name.endswith(("MAX", "MIN", "HLIM")))
+        return tuple(name for name in limits if name not in INPUT_LIMITS)
 
     def washout_gain(self, values: Mapping[str, float]) -> float:
         """The washout's gain well above its corner frequency."""

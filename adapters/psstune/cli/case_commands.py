@@ -9,6 +9,7 @@ import psstune
 from psstune.cli.options import (
     Dyr,
     EitherName,
+    Hertz,
     Ignored,
     Json,
     LoadModel,
@@ -23,13 +24,16 @@ if TYPE_CHECKING:
     from psstune.study.schema import Study
 
 
-def study_of(name: str, dyr: Path | None, ignored: str, loads: str | None) -> "Study":
-    return psstune.load_study(name, dyr=dyr, ignore_models=ignored.replace(",", " ").split(), loads=loads)
+def study_of(name: str, dyr: Path | None, hz: float | None, ignored: str, loads: str | None) -> "Study":
+    return psstune.load_study(
+        name, dyr=dyr, ignore_models=ignored.replace(",", " ").split(), hz=hz, loads=loads
+    )
 
 
 def check(
     name: EitherName,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
     workers: WorkerCount = None,
@@ -37,7 +41,7 @@ def check(
 ) -> None:
     """Say what was read, and whether each scenario solves."""
     with working() as progress:
-        result = psstune.check(study_of(name, dyr, ignored, loads), workers=workers, progress=progress)
+        result = psstune.check(study_of(name, dyr, hz, ignored, loads), workers=workers, progress=progress)
     print_result(result, as_json)
     if result.errors:
         say("Error: ", result.errors)
@@ -52,7 +56,6 @@ def init(
     mva: Annotated[
         float | None, typer.Option(metavar="X", help="With no case: the one unit's rating.")
     ] = None,
-    hz: Annotated[float | None, typer.Option(metavar="X", help="With no case: 50 or 60.")] = None,
     sheets: Annotated[
         str, typer.Option(metavar="A,B", help="With no case and no --dyr: the models whose data to fill in.")
     ] = "",
@@ -60,9 +63,10 @@ def init(
         str | None, typer.Option(metavar="G", help="Study this one generator's stabilizer.")
     ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of a new stabilizer: lead-lag or PSS2B.")
+        str | None, typer.Option(metavar="NAME", help="Of a new stabilizer: PSS2B, the default, or lead-lag.")
     ] = None,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
     overwrite: Overwrite = False,
@@ -72,10 +76,10 @@ def init(
     """Write a commented study for a case, or for one unit, ready to tune."""
     with working() as progress:
         result = psstune.init(
-            None if name is None else study_of(name, dyr, ignored, loads),
+            None if name is None else study_of(name, dyr, hz, ignored, loads),
             out,
             mva=mva,
-            hz=hz,
+            hz=hz if name is None else None,
             dyr=dyr if name is None else None,
             ignore_models=ignored.replace(",", " ").split() if name is None else (),
             sheets=sheets.replace(",", " ").split(),
@@ -95,6 +99,7 @@ def acceptance(
     settings: Settings = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the traces and the page go.")] = None,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     overwrite: Overwrite = False,
     workers: WorkerCount = None,
@@ -103,7 +108,7 @@ def acceptance(
     """Run a stabilizer's commissioning tests in the time domain."""
     with working() as progress:
         result = psstune.acceptance(
-            study_of(name, dyr, ignored, None),
+            study_of(name, dyr, hz, ignored, None),
             settings,
             unit=unit,
             out=out,
@@ -128,6 +133,7 @@ def modes(
     ] = None,
     shapes: Annotated[bool, typer.Option("--shapes", help="Give each mode's shape too.")] = False,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
     workers: WorkerCount = None,
@@ -136,7 +142,7 @@ def modes(
     """Show the modes in the band for each scenario."""
     with working() as progress:
         result = psstune.modes(
-            study_of(name, dyr, ignored, loads),
+            study_of(name, dyr, hz, ignored, loads),
             settings,
             all_eigenvalues=everything,
             below=below,
@@ -154,6 +160,7 @@ def linearize(
     scenario: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the first.")] = None,
     settings: Settings = None,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
     overwrite: Overwrite = False,
@@ -161,7 +168,7 @@ def linearize(
 ) -> None:
     """Write a scenario's state-space matrices."""
     with working() as progress:
-        study = study_of(name, dyr, ignored, loads)
+        study = study_of(name, dyr, hz, ignored, loads)
         result = psstune.linearize(
             study, out, scenario=scenario, settings=settings, overwrite=overwrite, progress=progress
         )
@@ -171,6 +178,7 @@ def linearize(
 def sites(
     name: EitherName,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
     workers: WorkerCount = None,
@@ -178,7 +186,7 @@ def sites(
 ) -> None:
     """Rank generators as stabilizer sites for each weak mode."""
     with working() as progress:
-        result = psstune.sites(study_of(name, dyr, ignored, loads), workers=workers, progress=progress)
+        result = psstune.sites(study_of(name, dyr, hz, ignored, loads), workers=workers, progress=progress)
     print_result(result, as_json)
 
 
@@ -186,6 +194,7 @@ def margins(
     name: EitherName,
     settings: Settings = None,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
     workers: WorkerCount = None,
@@ -194,7 +203,7 @@ def margins(
     """Show each stabilizer's gain margin, high-frequency gain and peak gain."""
     with working() as progress:
         result = psstune.margins(
-            study_of(name, dyr, ignored, loads), settings, workers=workers, progress=progress
+            study_of(name, dyr, hz, ignored, loads), settings, workers=workers, progress=progress
         )
     print_result(result, as_json)
 
@@ -212,6 +221,7 @@ def screen(
     ] = None,
     settings: Settings = None,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
     workers: WorkerCount = None,
@@ -221,7 +231,7 @@ def screen(
     """Try every single-branch outage, or a list of contingencies, and show the worst first."""
     with working() as progress:
         result = psstune.screen(
-            study_of(name, dyr, ignored, loads),
+            study_of(name, dyr, hz, ignored, loads),
             settings,
             contingencies=contingencies,
             worst=worst,
@@ -253,6 +263,7 @@ def validate(
     ] = None,
     settings: Settings = None,
     dyr: Dyr = None,
+    hz: Hertz = None,
     ignored: Ignored = "",
     loads: LoadModel = None,
     overwrite: Overwrite = False,
@@ -262,7 +273,7 @@ def validate(
     """Set the model beside the study's records, or another tool's traces or modes."""
     with working() as progress:
         result = psstune.validate(
-            study_of(name, dyr, ignored, loads),
+            study_of(name, dyr, hz, ignored, loads),
             reference,
             disturbance=disturbance,
             limit=limit,

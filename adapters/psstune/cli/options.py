@@ -12,6 +12,9 @@ EitherName = Annotated[
     str, typer.Argument(metavar="STUDY|CASE", help="A study or case file, or a bundled name.")
 ]
 Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="The dyr file of a raw case.")]
+Hertz = Annotated[
+    float | None, typer.Option(metavar="X", help="The frequency, 50 or 60, where no raw file states one.")
+]
 Ignored = Annotated[
     str, typer.Option("--ignore-models", metavar="A,B", help="Leave out these dyr models of a raw case.")
 ]

@@ -16,8 +16,8 @@ from psstune.linear.eigen import SPARSE_PAYS
 from psstune.running.workers import Workers
 from psstune.simulator.engine.inspection import Inspection, contents, inspect
 from psstune.simulator.grid.case import Case
-from psstune.simulator.grid.from_psse.dynamics import UnsupportedModelsError
 from psstune.simulator.grid.from_psse.stored_solution import VoltageGap, voltage_gap
+from psstune.simulator.grid.from_psse.unsupported import UnsupportedModelsError
 from psstune.simulator.grid.loading import load_cases
 from psstune.simulator.small_signal.plant_cache import other_plants_cached
 from psstune.simulator.small_signal.spectrum import Listing

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,10 +25,12 @@ from psstune.commands.result import Result
 from psstune.design.goal import WEAK_DAMPING, tuning_listing
 from psstune.design.mapping import ParameterMap
 from psstune.design.setup import Setup, scenario_case
-from psstune.design.sites import SHORTEST_LAG_S, fixed_sites, practical_bounds
+from psstune.design.sites import SHORTEST_LAG_S, fixed_sites, new_gain_bounds, practical_bounds
 from psstune.linear.modes import Mode
 from psstune.linear.slow_output import power_ramp
 from psstune.running.workers import Workers
+from psstune.simulator.grid.duty import Duty
+from psstune.simulator.grid.loading import Cases
 from psstune.simulator.grid.stabilizers import present_setting, site
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.small_signal.plant_cache import linearize_cached
@@ -43,8 +46,8 @@ _LIMITS: dict[str, tuple[Any, str]] = {
 }
 _LONGEST_S = 1.5
 _LEAD_LAG = """\
-input = "speed"  # for a slow exciter, or against torsion, `init --model PSS2B` is better
-K = [0.5, 50]  # [low, high] is tuned; a number is fixed
+input = "speed"  # with no filter, so check its gain at the shaft's torsional frequencies
+K = {gain}  # [low, high] is tuned; a number is fixed
 Tw = 10
 T1 = [0.02, 1.5]
 T2 = [0.02, 1.5]
@@ -54,7 +57,7 @@ output_limit = 0.1
 """
 _PSS2B = """\
 model = "PSS2B"  # new, on speed and power, with its power path set from the unit's inertia
-KS1 = [0.5, 50]  # [low, high] is tuned; a number is fixed
+KS1 = {gain}  # [low, high] is tuned; a number is fixed
 Tw = 10  # all its washouts; with a range, such as [3, 10], they are shortened if the target needs it
 T1 = [0.02, 1.5]
 T2 = [0.02, 1.5]
@@ -90,13 +93,13 @@ def propose_study(
     setup: Setup, folder: Path, unit_name: str | None, model: str | None, workers: Workers
 ) -> InitResult:
     """`folder` is where the study file will be."""
-    case, model = setup.case, new_model(model or (LEAD_LAG if unit_name is None else NEW_PSS2B))
+    case, model = setup.case, new_model(model or NEW_PSS2B)
     unit = site(case, unit_name) if unit_name is not None else None
     outages = nearby_outages(setup, unit, workers) if unit else worst_outages(setup, workers)
     scenarios = _scenarios(setup, outages.names)
     setup = replace(setup, study=setup.study.model_copy(update={"scenario": scenarios}))
     # As `tune` will list them, so that it finds a large grid's modes in the cache.
-    listed = tuning_listing(Goal(damping_ratio=WEAK_DAMPING, guard_damping_ratio=WEAK_DAMPING))
+    listed = tuning_listing(Goal(damping_ratio=WEAK_DAMPING))
     spectra = modes_as_given(setup, listed, [unit.label] if unit else [], workers)
     if not spectra[0].modes:
         raise InputError("the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=case.name)
@@ -149,7 +152,7 @@ def propose_study(
         "# Add the loadings that you plan for, with load_scale and generation_scale.",
         *map(_scenario_table, scenarios),
         "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
-        *stabilizer_tables(chosen, retuned, NEW_KEYS[model] + _OPTIONAL * (not unit)),
+        *stabilizer_tables(chosen, retuned, NEW_KEYS[model] + _OPTIONAL * (not unit), setup.cases),
         goal_table(bool(unit) or has_other_weak_modes),
         '[optimizer]\nname = "gradient"\nseed = 0\n',
         _disturbance_table(stepped, step_pu, is_slow=spectra[0].listed_below is not None),
@@ -232,7 +235,6 @@ def goal_table(own_modes_only: bool) -> str:
         f"[goal]\ndamping_ratio = {WEAK_DAMPING:.2f}\nband_hz = [0.2, 3.0]\n"
         + 'modes = "own"  # those that a tuned unit leads; no other may be harmed\n' * own_modes_only
         + 'prefer = "phase"  # first the phase, and then the gain; or "least_change" or "least_gain"\n'
-        f"guard_damping_ratio = {WEAK_DAMPING:.2f}  # so that no mode is just pushed out of the band\n"
         'phase_band_hz = [0.2, "own"]  # for phase_deg; up to 1.2 times the unit\'s highest mode\n'
         + "".join(
             f"{key} = {value}  # guards against {danger}; our default, and no grid code's\n"
@@ -249,7 +251,9 @@ def unfit_devices(setup: Setup, retuned: Mapping[str, Setting]) -> list[str]:
         ParameterMap(fixed_sites(setup.cases, list(retuned.values()))),
         _LIMITS["max_ramp_output_pu"][0],
     )
-    outputs = mapping.largest_outputs(mapping.values(np.empty(0)), [power_ramp()] * len(retuned))[0]
+    outputs = mapping.largest_outputs(
+        mapping.values(np.empty(0)), [power_ramp(each.duty.size) for each in mapping.sites]
+    )[0]
     return [
         f"The {each.model} of generator {each.generator} has a ramp output of {output:.3g} pu now, "
         f"so it cannot meet max_ramp_output_pu of {limit} at a useful gain. The remedy is a new PSS2B: put "
@@ -267,11 +271,10 @@ def relative_to(folder: Path, path: Path) -> str:
 def _case_table(setup: Setup, folder: Path) -> str:
     files, paths, relative = setup.study.case, setup.case.paths, partial(relative_to, folder)
     assert files
-    lines = [
-        "[case]",
-        f"file = {quoted(files.file) if files.file.lower() in bundled.cases() else relative(paths['case'])}",
-    ]
-    lines += [f"dyr = {relative(paths['dyr'])}"] if "dyr" in paths else []
+    named = bundled.case_files(files.file, setup.study.folder)
+    lines = ["[case]", f"file = {quoted(files.file) if named else relative(paths['case'])}"]
+    lines += [f"dyr = {relative(paths['dyr'])}"] if files.dyr else []
+    lines += [f"hz = {files.hz:g}"] if files.hz else []
     lines += [f"ignore_models = {quoted(list(files.ignore_models))}"] if files.ignore_models else []
     lines += (
         [] if files.reactive_limits is None else [f"reactive_limits = {json.dumps(files.reactive_limits)}"]
@@ -285,24 +288,31 @@ def _case_table(setup: Setup, folder: Path) -> str:
 
 
 def stabilizer_tables(
-    chosen: Sequence[UnitSet],
-    retuned: Mapping[str, Setting],
-    new_device: str,
+    chosen: Sequence[UnitSet], retuned: Mapping[str, Setting], new_device: str, cases: Cases | None
 ) -> list[str]:
+    """`new_device` holds the keys of a new stabilizer. There are no `cases` while data sheets are empty."""
+    leaders = [each.units[0] for each in chosen]
+    duties = cases.duties(leaders) if cases else dict.fromkeys(leaders, Duty({}))
+
     def table(sets: Sequence[UnitSet], keys: str) -> str:
         units = [name for each in sets for name in each.units]
         if len(units) > len(sets):
             keys += "shared = true  # identical units get the same values\n"
         return f"[[stabilizer]]\ngenerators = {quoted(units)}\n{keys}digits = 3  # of the written values\n"
 
-    new = [each for each in chosen if each.units[0] not in retuned]
-    single, twins = [each for each in new if not each.units[1:]], [[each] for each in new if each.units[1:]]
-    tables = [_reasons(sets) + table(sets, new_device) for sets in (single, *twins) if sets]
+    new: dict[tuple[tuple[float, float], str], list[UnitSet]] = defaultdict(list)
+    for each in (each for each in chosen if each.units[0] not in retuned):
+        own_table = each.units[0] if each.units[1:] else ""
+        new[new_gain_bounds(duties[each.units[0]]), own_table].append(each)
+    tables = []
+    for ((low, high), _), sets in sorted(new.items(), key=lambda item: bool(item[0][1])):
+        sign = "# The gain is negative, as these units motor.\n" if high < 0 else ""
+        tables.append(_reasons(sets) + sign + table(sets, new_device.format(gain=f"[{low:g}, {high:g}]")))
     for each in chosen:
         if present := retuned.get(each.units[0]):
             tables.append(
                 f"# The {present.model} that is there now. Its other blocks stay as they are.\n"
-                + table([each], _retuning_keys(present))
+                + table([each], _retuning_keys(present, duties[each.units[0]]))
             )
     return tables
 
@@ -317,16 +327,17 @@ def _reasons(new: Sequence[UnitSet]) -> str:
     )
 
 
-def _retuning_keys(present: Setting) -> str:
-    gains = STABILIZER_MODELS[present.model].gains
-    bounds = {
-        name: _widened(low, high) if name in gains else (SHORTEST_LAG_S, max(high, _LONGEST_S))
-        for name, (low, high) in practical_bounds(present).items()
-    }
-    return 'model = "existing"\n' + "".join(
-        f"{name} = [{low:.3g}, {high:.3g}]  # now {present.values[name]:g}\n"
-        for name, (low, high) in bounds.items()
-    )
+def _retuning_keys(present: Setting, duty: Duty) -> str:
+    bounds, keys = practical_bounds(present, duty), 'model = "existing"\n'
+    leader, *followers = (name for name in bounds if name in STABILIZER_MODELS[present.model].gains)
+    for name, (low, high) in bounds.items():
+        now = f"now {present.values[name]:g}"
+        if name in followers:
+            keys += f"# {name}, {now}, keeps its ratio to {leader}\n"
+        else:
+            low, high = _widened(low, high) if name == leader else (SHORTEST_LAG_S, max(high, _LONGEST_S))
+            keys += f"{name} = [{low:.3g}, {high:.3g}]  # {now}\n"
+    return keys
 
 
 def _widened(low: float, high: float) -> tuple[float, float]:

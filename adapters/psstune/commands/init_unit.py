@@ -109,7 +109,7 @@ def propose_unit_study(
         f"grid_pu = {_GRIDS_PU}  # beyond it, from strong to weak; or short_circuit_mva = [...]\n"
         f"points = [  # at the terminals; voltage_pu is 1 unless given\n{rows}]\n",
         *tables,
-        *stabilizer_tables([UnitSet([UNIT], None)], retuned, device),
+        *stabilizer_tables([UnitSet([UNIT], None)], retuned, device, setup.cases if dyr else None),
         goal_table(own_modes_only=False),
         _ENDING,
     ]

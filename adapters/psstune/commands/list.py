@@ -7,7 +7,8 @@ from psstune.optimizers.catalog import OPTIMIZERS
 def available() -> dict[str, list[dict[str, str]]]:
     """The bundled cases, studies, printed settings and optimizers, each with a name and a description."""
     described = {
-        "cases": {name: bundled.headline(path) for name, path in bundled.cases().items()},
+        "cases": {name: bundled.headline(path) for name, path in bundled.cases().items()}
+        | {name: case.description for name, case in bundled.ANDES_CASES.items()},
         "studies": {name: bundled.headline(path) for name, path in bundled.studies().items()},
         "settings": {
             name: f"As printed, for {path.parents[1].name}"

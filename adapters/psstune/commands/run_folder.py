@@ -1,6 +1,7 @@
 """The files of a run, written so that nothing is overwritten unasked and no settings are lost."""
 
 import contextlib
+import copy
 import hashlib
 import itertools
 import json
@@ -14,6 +15,7 @@ from pathlib import Path
 
 from psstune.base.errors import InputError, PsstuneError
 from psstune.base.files import write_atomically
+from psstune.base.output import Record
 from psstune.base.replacement import Replacement, files_in
 from psstune.base.text import file_stems
 from psstune.commands.out_folder import checked_replacement
@@ -22,6 +24,7 @@ from psstune.psse.dyr_writer import rewritten
 from psstune.running import checkpoint
 from psstune.running.checkpoint import Journal
 from psstune.running.lock import locked, refuse_if_locked
+from psstune.simulator.engine.load_models import with_loads_in_config
 from psstune.simulator.grid.andes_format import andes_json
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.loading import Cases
@@ -29,7 +32,7 @@ from psstune.simulator.grid.stabilizers import (
     dyr_records,
     with_settings,
 )
-from psstune.study.schema import OptimizerChoice, Study
+from psstune.study.schema import LEAST_GUARD, Loads, OptimizerChoice, Study
 from psstune.study.settings import Settings, settings_csv
 
 CHECKPOINT = "checkpoint.jsonl"
@@ -123,13 +126,19 @@ def journal_of(setup: Setup, folder: Path | None, resume: bool, choice: Optimize
         yield Journal()
         return
     path = folder / CHECKPOINT
-    content = setup.study.model_dump(exclude={"case": {"file", "dyr"}}, exclude_defaults=True)
-    fingerprint = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
     optimizer = choice.model_dump(include={"name", "seed", "max_evaluations"})
     hashes = {role: digest for role, (_, digest) in setup.inputs.items()}
-    header = {"study": fingerprint, "inputs": hashes, "optimizer": optimizer}
+    guard = setup.study.goal.guard_damping_ratio
+    header = {
+        "study": _fingerprint(_content(setup.study)),
+        "inputs": hashes,
+        "optimizer": optimizer,
+        "guard": guard,
+    }
     if resume:
         recorded = checkpoint.read_header(path)
+        if "guard" not in recorded:
+            recorded |= _as_upgraded(recorded["study"], setup.study)
         for key, what in (
             ("inputs", "the case or a record" if setup.study.record else "the case"),
             ("study", "the study"),
@@ -139,7 +148,10 @@ def journal_of(setup: Setup, folder: Path | None, resume: bool, choice: Optimize
                 raise InputError(
                     f"cannot be resumed, as {what} has changed since the run began", file=str(folder)
                 )
-        yield Journal.resume(path)
+        journal = Journal.resume(path)
+        if recorded["guard"] != guard:  # its scores are for another problem
+            journal.start_again(header)
+        yield journal
     elif path.exists():
         yield Journal(path)
         _clear(folder)
@@ -150,6 +162,38 @@ def journal_of(setup: Setup, folder: Path | None, resume: bool, choice: Optimize
         except InputError:
             path.unlink()
             raise
+
+
+def _content(study: Study) -> Record:
+    return study.model_dump(exclude={"case": {"file", "dyr"}}, exclude_defaults=True)
+
+
+def _fingerprint(content: Record) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _as_upgraded(fingerprint: str, study: Study) -> Record:
+    """Mend the header of an earlier release's checkpoint, if this is its study with the lines added since.
+
+    Those releases took a guard of 0.05, 60 Hz and loads as admittances unasked, and left some models out.
+    """
+    now = _content(study)
+    table = "unit" if study.unit else "case"
+    ignored, versions = now.get(table, {}).get("ignore_models", ()), []
+    for count in range(len(ignored) + 1):
+        then = copy.deepcopy(now)
+        then[table].pop("ignore_models", None)
+        then[table] |= {"ignore_models": ignored[:count]} if count else {}
+        if study.case and study.case.hz == 60:
+            del then["case"]["hz"]
+        if not study.goal.states_guard:
+            then["goal"].pop("guard_damping_ratio", None)
+        versions.append(then)
+    if study.loads == Loads(p={"admittance": 1}, q={"admittance": 1}):
+        versions += [{key: each[key] for key in each if key != "loads"} for each in versions]
+    for then in (each for each in versions if _fingerprint(each) == fingerprint):
+        return {"study": _fingerprint(now), "guard": then["goal"].get("guard_damping_ratio", LEAST_GUARD)}
+    return {}
 
 
 def _clear(pending: Path) -> None:
@@ -195,5 +239,5 @@ def write_tuned_case(folder: Path, cases: Cases, settings: Settings) -> None:
         elif name.endswith(".dyr"):
             content = "".join(record.text() + "\n" for record in records.values())
         else:
-            content = andes_json(with_settings(users[0], settings))
+            content = andes_json(with_loads_in_config(with_settings(users[0], settings)))
         write_atomically(folder / name, content)

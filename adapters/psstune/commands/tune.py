@@ -34,13 +34,18 @@ from psstune.running.workers import Workers
 from psstune.simulator.grid.known_defects import stock_eig_warnings
 from psstune.study.schema import OptimizerChoice, Study
 from psstune.study.settings import Setting, Settings
-from psstune.tuning.findings import design_warnings, on_bounds, unfit_devices, value_warnings
+from psstune.tuning.findings import (
+    design_warnings,
+    on_bounds,
+    unfit_devices,
+    value_warnings,
+)
 from psstune.tuning.gain_sweep import GainSweep, gain_sweeps
 from psstune.tuning.phase_first import Cap
 from psstune.tuning.run import Run
 from psstune.tuning.searcher import Searcher
 from psstune.tuning.shortfall import Ceiling, StuckMode, ceiling, stuck_modes
-from psstune.tuning.verdict import final_verdict
+from psstune.tuning.verdict import final_verdict, modes_outside_the_band
 
 RESULT_FORMAT = 1
 _HISTORY_COLUMNS = ("evaluations", "best_objective")
@@ -71,6 +76,7 @@ class TuneResult(Result):
     left_out: Sequence[str]  # the generators that got no stabilizer
     unchanged: Sequence[str]  # and those that keep theirs as it is
     present: Settings = field(repr=False)  # of the devices that were to be retuned
+    replaced: Mapping[str, Sequence[str]]  # by generator, the models of the devices that give way to new ones
     on_bounds: Mapping[str, Sequence[str]]  # by generator
     doubts: Sequence[tuple[str, Disagreement]] = field(repr=False)  # from limits and deadbands, by scenario
     checks: Sequence[Check] = field(repr=False)  # of each limit, in the scenario that decides it
@@ -93,6 +99,7 @@ class TuneResult(Result):
                 for name in ("goal_met", "margin", "objective", "evaluations", "seconds", "worst")
             },
             "settings": [_filled(setting) for setting in self.settings],
+            "replaced": {name: list(models) for name, models in self.replaced.items()},
             "left_out": list(self.left_out),
             "unchanged": list(self.unchanged),
             "checks": [each.record() for each in self.checks],
@@ -183,7 +190,9 @@ def run_tuning(
     changed = [site.generator for site in outcome.design.mapping.sites if not site.rests]
     sweeps = gain_sweeps(run.formulation, verdict, changed, workers)
     stuck, sites = stuck_modes(run.formulation, verdict), {site.generator: site for site in setup.sites}
+    limiting = ceiling(run.formulation, outcome, verdict, run.stops_at_goal)
     warnings = [
+        *limiting.causes,
         *verdict.broken_rules,
         *unfit_devices(run.formulation, verdict),
         *design_warnings(setup, verdict, before, stuck),
@@ -195,11 +204,17 @@ def run_tuning(
     warnings += verdict.screening.warnings if verdict.screening else []
     if folder and not setup.case.follows_psse:
         warnings += stock_eig_warnings(setup.with_settings(verdict.settings).case)
+    outside = modes_outside_the_band(study.goal, verdict.judged, before)
+    weakest = min([*verdict.targeted, *outside], key=lambda mode: mode.damping_ratio, default=None)
     result = TuneResult(
         goal_met=verdict.goal_met,
         margin=verdict.margin,
         objective=as_users_read_it(study.goal, verdict.objective),
-        worst=worst_figures(verdict.targeted),
+        worst=worst_figures(verdict.targeted)
+        | {
+            "damping_ratio": weakest and weakest.damping_ratio,
+            "frequency_hz": weakest and weakest.frequency_hz,
+        },
         settings=verdict.settings,
         before=before,
         scenarios=verdict.scenarios,
@@ -217,14 +232,19 @@ def run_tuning(
         inputs=inputs,
         warnings=[*warnings, *scenario_warnings(verdict.scenarios), *setup.warnings],
         loads=setup.loads,
-        tuned={name: list(site.ranges) for name, site in sites.items()},
+        tuned={name: [*site.ranges, *site.followers] for name, site in sites.items()},
         left_out=[name for name in sites if all(name != each.generator for each in verdict.settings)],
         unchanged=[each.generator for each in verdict.settings if each == sites[each.generator].present],
+        replaced={
+            each.generator: sites[each.generator].replaces
+            for each in verdict.settings
+            if sites[each.generator].replaces
+        },
         present=[site.present for site in setup.sites if site.present],
         on_bounds={each.generator: on_bounds(sites[each.generator], each) for each in verdict.settings},
         doubts=verdict.doubts,
         checks=verdict.checks,
-        ceiling=ceiling(run.formulation, outcome, verdict, run.stops_at_goal),
+        ceiling=limiting,
         mapping=verdict.mapping,
         sweeps=sweeps,
         caps={site.generator: outcome.caps[site.group] for site in setup.sites if site.group in outcome.caps},

@@ -20,7 +20,7 @@ _LEAST_DAMPING_SHIFT = 0.03  # what a mode that needs nothing is still given, as
 
 def phase_compensation(mapping: ParameterMap, goal: Goal, plant: Plant, modes: OpenModes) -> Design:
     """Each stabilizer is set for the mode that it can help most, with the gain that would just fix it."""
-    low, high = mapping.values(mapping.lower), mapping.values(mapping.upper)
+    low, high = mapping.value_bounds()
     values = np.where(low > 0, np.sqrt(np.abs(low * high)), (low + high) / 2)
     needed = np.maximum(needed_shift(goal, modes.eigenvalues), _LEAST_DAMPING_SHIFT * modes.eigenvalues.imag)
     # How much of each mode's damping can come from each signal.

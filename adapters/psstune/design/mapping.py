@@ -39,11 +39,14 @@ class ParameterMap:
         for (number, name), position in self.positions.items():
             if name in sites[number].ranges:
                 self.selection[position, self.entries[sites[number].group, name]] = 1
+            elif (tie := sites[number].followers.get(name)) and tie[0] in sites[number].ranges:
+                self.selection[position, self.entries[sites[number].group, tie[0]]] = tie[1]
         self.owners = np.array([number for number, _ in self.positions], np.intp)  # of each value
         self.digits = np.array(
             [next(s.digits or DIGITS for s in sites if s.group == group) for group, _ in ranges], int
         )
         self._tuned, self._sources = np.nonzero(self.selection)
+        self._ratios = self.selection[self._tuned, self._sources]
         self.washout_gains: Floats = np.array(
             [abs(STABILIZER_MODELS[s.template.model].washout_gain(s.template.values)) for s in sites]
         )
@@ -77,8 +80,13 @@ class ParameterMap:
 
     def values(self, vector: Floats) -> Floats:
         values = self._fixed.copy()
-        values[self._tuned] = vector[self._sources]
+        values[self._tuned] = vector[self._sources] * self._ratios
         return values
+
+    def value_bounds(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest of each value."""
+        ends = self.values(self.lower), self.values(self.upper)
+        return np.minimum(*ends), np.maximum(*ends)
 
     def high_frequency_gains(self, values: Floats) -> Floats:
         return self.washout_gains * self.controller.high_frequency_gains(values)
@@ -99,11 +107,11 @@ class ParameterMap:
 
     def strongest(self) -> Floats:
         """The values with the most gain that the bounds allow."""
-        low, high = self.values(self.lower), self.values(self.upper)
+        low, high = self.value_bounds()
         return np.where(self._is_lag, low, np.maximum(np.abs(low), np.abs(high)))
 
     def weakest(self) -> Floats:
-        low, high = self.values(self.lower), self.values(self.upper)
+        low, high = self.value_bounds()
         return np.where(self._is_lag, high, np.clip(0, low, high))
 
     def rounded(self, vector: Floats) -> Floats:

@@ -10,12 +10,13 @@ from typing import TypeVar
 
 from psstune.base.errors import InputError, Refusals, listing, suggestion, with_warnings
 from psstune.base.files import find_file, sha256_of
-from psstune.design.sites import Site, find_sites
+from psstune.design.sites import Site, find_sites, size_warnings
 from psstune.psse.con import Skipped
 from psstune.running.workers import Workers
 from psstune.simulator.engine.load_models import load_description
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.contingencies import Contingency, apply_contingency, live_branches
+from psstune.simulator.grid.duty import duties
 from psstune.simulator.grid.from_psse.contingency_list import ContingencyList, read_contingencies
 from psstune.simulator.grid.from_psse.stabilizer_records import read_stabilizers
 from psstune.simulator.grid.loading import Cases, load_cases
@@ -28,6 +29,7 @@ from psstune.study.reader import Source
 from psstune.study.schema import Scenario, Study
 from psstune.study.settings import Settings
 from psstune.study.settings_reader import read_settings
+from psstune.study.slips import impossible_limits, unusual_limits
 
 Outcome = TypeVar("Outcome")
 SettingsSource = Source | Settings | None
@@ -62,7 +64,11 @@ class Setup:
     @property
     def warnings(self) -> list[str]:
         """Of all the files that were read."""
-        return [*self.cases.warnings, *(self.listed.warnings if self.listed else ()), *self.settings_warnings]
+        listed, sized = (
+            self.listed.warnings if self.listed else (),
+            size_warnings(self.sites, self.study.goal),
+        )
+        return [*self.cases.warnings, *unusual_limits(self.study), *sized, *listed, *self.settings_warnings]
 
     @property
     def inputs(self) -> dict[str, tuple[Path, str]]:
@@ -174,6 +180,8 @@ class Setup:
 
 def set_up(study: Study) -> Setup:
     cases, refusals = load_cases(study), Refusals(study.source)
+    for where, cause in impossible_limits(study):
+        refusals.add(cause, where)
     made = {}
     for scenario in study.scenario:
         with refusals.at(f"scenario '{scenario.name}'"):
@@ -193,7 +201,23 @@ def set_up(study: Study) -> Setup:
             setup = setup.with_contingencies(find_file(study.folder, names.file))
     with with_warnings(cases.warnings):
         refusals.raise_any()
-    return setup
+    return _with_room_for_pickup(setup)
+
+
+def _with_room_for_pickup(setup: Setup) -> Setup:
+    """Widen each new PSS2B's power limits to hold what its unit gives in the listed contingencies.
+
+    A slack can make up a lost unit far beyond its own rating.
+    """
+    new = [site.generator for site in setup.sites if site.template.input == "dual"]
+    outages = (
+        [each for each in setup.outages(every_branch=False) if not each.contingency.branch] if new else []
+    )
+    found = duties(((each.name, scenario_case(setup.cases, each)) for each in outages), new)
+    sites = [
+        site.with_room_for(found[site.generator]) if site.generator in new else site for site in setup.sites
+    ]
+    return replace(setup, sites=tuple(sites))
 
 
 def scenario_case(cases: Cases, scenario: Scenario) -> Case:

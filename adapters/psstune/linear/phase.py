@@ -8,6 +8,7 @@ from psstune.base.arrays import Complexes, Floats
 from psstune.linear.plant import Plant, Signal
 
 PHASE_FREQUENCIES_HZ = np.geomspace(0.1, 2.0, 25)  # at which results give the phase
+_STEADY_RAD_S = 0.01
 
 
 def torque_paths(plant: Plant, signals: Sequence[Signal], omega: Floats) -> Complexes:
@@ -22,6 +23,15 @@ def torque_paths(plant: Plant, signals: Sequence[Signal], omega: Floats) -> Comp
     generators = [generator for _, generator in signals]
     system = plant.between(generators, [("torque", generator) for generator in generators]).restricted(~held)
     return np.diagonal(system.response(1j * omega), axis1=1, axis2=2) * speed_ratios(plant, signals, omega)
+
+
+def excitation_phases(plant: Plant, generator: str, omega: Floats) -> Floats:
+    """The phase from a unit's voltage reference to its flux, in radians: what a sweep on site measures.
+
+    That is the torque's phase, but for the half turn of a unit that motors. A unit that is out has NaN.
+    """
+    slowest, *paths = torque_paths(plant, [("speed", generator)], np.append(_STEADY_RAD_S, omega))[:, 0]
+    return np.where(slowest != 0, np.angle(np.sign(slowest.real) * np.array(paths)), np.nan)
 
 
 def speed_ratios(plant: Plant, signals: Sequence[Signal], omega: Floats) -> Complexes:

@@ -38,8 +38,9 @@ class Drift:
     changes: tuple[tuple[Quantity, float, float], ...]  # with the jump and the rate
 
 
-def power_ramp() -> Drift:
-    return Drift(RAMP_S, (("power", 0.0, RAMP_PU / RAMP_S),))
+def power_ramp(size: float) -> Drift:
+    """`size` is the unit's real rating, over the base of its data."""
+    return Drift(RAMP_S, (("power", 0.0, size * RAMP_PU / RAMP_S),))
 
 
 def frequency_fall(inertia_s: float) -> Drift:

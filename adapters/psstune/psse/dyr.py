@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 from psstune.base.errors import InputError, Refusals, listing
@@ -37,6 +37,15 @@ class DyrRecord:
     @property
     def model(self) -> str:
         return self.tokens[3 if self.user_code else 1].text.upper()
+
+    @property
+    def name(self) -> str:
+        """The model's own name, which in a user's model of a bus or a load follows USRBUS or USRLOD."""
+        place = {"USRBUS": 2, "USRLOD": 3}.get(self.model, len(self.tokens))
+        return self.tokens[place].text.upper() if place < len(self.tokens) else self.model
+
+    def is_among(self, names: Collection[str]) -> bool:
+        return any(each.upper() in (self.model, self.name) for each in names)
 
     @property
     def fields(self) -> tuple[Token, ...]:

@@ -15,6 +15,7 @@ class StabilizerRecord:
     fields: Sequence[str]
     values: Mapping[str, float]  # in a record that the file has, only those that differ are rewritten
     replaces: Sequence[DyrRecord] = ()  # the generator's stabilizers in the file
+    revises: DyrRecord | None = None  # the one of those that is of this model, and is changed in place
 
     def text(self) -> str:
         fields = " ".join(_field(name, self.values) for name in self.fields)
@@ -32,8 +33,7 @@ def rewritten(dyr: DyrFile, stabilizers: Sequence[StabilizerRecord]) -> bytes:
     new_lines = []
     for stabilizer in stabilizers:
         old = stabilizer.replaces[::-1]  # the last first
-        same = next((each for each in old if each.model == stabilizer.model and not each.user_code), None)
-        if same:
+        if same := stabilizer.revises:
             edits += _changed_fields(same, stabilizer)
         elif old:
             same = old[0]

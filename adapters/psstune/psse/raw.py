@@ -33,7 +33,6 @@ class RawFile:
     version: int
     base_mva: float
     frequency_hz: float
-    states_frequency: bool
     records: dict[str, list[RawRecord]] = field(default_factory=lambda: defaultdict(list))
     # Of impedances, by table.
     corrections: dict[int, list[tuple[float, complex]]] = field(default_factory=dict)
@@ -100,7 +99,8 @@ class _Lines:
         return found
 
 
-def parse_raw(text: Text, name: str) -> RawFile:
+def parse_raw(text: Text, name: str, hz: float | None = None) -> RawFile:
+    """Read a raw file. `hz` is its frequency if it states none."""
     lines, refusals = _Lines(text, name), Refusals(name)
     raw, is_guessed = _header(lines, name, text)
     if raw.version >= 34:
@@ -129,6 +129,13 @@ def parse_raw(text: Text, name: str) -> RawFile:
             f"no version is given, so it was read as version {raw.version}; if that is wrong, {_STATE_IT}",
             "line 1",
         )
+    raw.frequency_hz = raw.frequency_hz or hz or 0.0
+    if not raw.frequency_hz:
+        cause = (
+            "the file states no frequency; add --hz 50 or --hz 60, "
+            "or in a study put hz = 50 or hz = 60 under [case]"
+        )
+        refusals.add(cause, "line 1")
     refusals.raise_any()
     return raw
 
@@ -156,7 +163,7 @@ def _header(lines: _Lines, name: str, text: Text) -> tuple[RawFile, bool]:
             f"save the case in a version from {VERSIONS[0]} to {VERSIONS[-1]}"
         )
         raise InputError(cause, f"line {header_line}", name)
-    raw = RawFile(name, int(version), base_mva or 100.0, frequency or 60.0, bool(frequency))
+    raw = RawFile(name, int(version), base_mva or 100.0, frequency)
     if is_guessed:
         raw.warnings.append(
             f"The raw file gives no version, and was read as {version:g}; if that is wrong, {_STATE_IT}."

@@ -29,7 +29,7 @@ def drawn(drawings: Drawings, stems: Mapping[str, Path], workers: Workers) -> di
 
 
 def _rendered(_: None, draw: Callable[[], Figure]) -> dict[str, bytes]:
-    return rendered(draw())
+    return rendered(draw)
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

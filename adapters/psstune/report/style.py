@@ -2,11 +2,11 @@
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -42,10 +42,11 @@ def plain(text: str) -> str:
     return " " + shown if shown.startswith("_") else shown
 
 
-def rendered(figure: Figure) -> dict[str, bytes]:
-    """As "png" and as "svg"."""
+def rendered(draw: Callable[[], Figure]) -> dict[str, bytes]:
+    """Draw a figure, and give it as "png" and as "svg". The user's matplotlibrc has no part in it."""
     files = {}
-    with matplotlib.rc_context({"svg.hashsalt": "psstune", "text.usetex": False}), warnings.catch_warnings():
+    with matplotlib.style.context(["default", {"svg.hashsalt": "psstune"}]), warnings.catch_warnings():
+        figure = draw()
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for kind, metadata in (("png", {}), ("svg", {"Date": None})):
             figure.savefig(stream := io.BytesIO(), format=kind, dpi=200, metadata=metadata)
@@ -59,6 +60,6 @@ def write(files: Mapping[str, bytes], stem: Path) -> None:
         write_atomically(stem.with_name(f"{stem.name}.{kind}"), content)
 
 
-def save(figure: Figure, stem: Path) -> None:
+def save(draw: Callable[[], Figure], stem: Path) -> None:
     """Write STEM.svg and STEM.png."""
-    write(rendered(figure), stem)
+    write(rendered(draw), stem)

@@ -47,20 +47,23 @@ def stability(scenario: ScenarioModes) -> str:
 def verdict(result: TuneResult, with_limits: bool = True) -> tuple[str, str]:
     """A headline, and the figures behind it."""
     # Rounded down, so that a near miss never reads as 1.000.
-    least = "at least " * (result.worst["damping_ratio"] is None and result.margin > 0)
+    least = "at least " * (result.worst["real_part"] is None and result.margin > 0)
     figures = (
         f"The margin on the targets is {least}{math.floor(1000 * result.margin) / 1000:.3f}, "
         "where 1 just meets them."
     )
-    if result.worst["damping_ratio"] is not None:
-        where = "Of the tuned units' own modes" if result.study.goal.modes == "own" else "In the band"
-        figures += (
-            f" {where}: least damping ratio {result.worst['damping_ratio']:.4f}, "
-            f"largest real part {result.worst['real_part']:.3f} 1/s."
-        )
+    if (ratio := result.worst["damping_ratio"]) is not None:
+        goal, hz = result.study.goal, result.worst["frequency_hz"]
+        figures += " Of the tuned units' own modes:" if goal.modes == "own" else " Of all modes:"
+        figures += f" least damping ratio {ratio:.4f}"
+        if not goal.band_hz[0] <= hz <= goal.band_hz[1]:
+            figures += f", outside the band at {hz:.2f} Hz"
+        if result.worst["real_part"] is not None:
+            figures += f"; largest real part in the band {result.worst['real_part']:.3f} 1/s"
+        figures += "."
     figures = " ".join([figures, *result.ceiling.sentences() * with_limits])
     every = [mode.damping_ratio for scenario in result.judged for mode in scenario.modes]
-    if result.study.goal.modes == "own" and every and min(every) != result.worst["damping_ratio"]:
+    if result.study.goal.modes == "own" and every and min(every) < (ratio or 1):
         figures += f" The grid's weakest mode, which other units lead, has {min(every):.4f}."
     if result.screening and (estimated := result.screening.counts.get("estimated")):
         figures += f" {estimated:,} outages were only estimated."
@@ -123,13 +126,10 @@ def changes(result: TuneResult) -> list[Change]:
             if name in tuned or (value != old[name] if old else value)
         ]
         inputs = "speed and power" if setting.input == "dual" else setting.input
-        found.append(
-            Change(
-                setting.generator,
-                f"new {setting.model} on {inputs}" if setting.is_new else f"{setting.model}, retuned",
-                values,
-            )
-        )
+        device = f"new {setting.model} on {inputs}" if setting.is_new else f"{setting.model}, retuned"
+        if replaced := result.replaced.get(setting.generator):
+            device += f", in the place of its {' and '.join(replaced)}"
+        found.append(Change(setting.generator, device, values))
     return found
 
 

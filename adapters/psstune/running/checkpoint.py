@@ -85,6 +85,13 @@ class Journal:
             self._path = None
         return results
 
+    def start_again(self, header: Record) -> None:
+        """Keep only the best vectors of a journal whose scores no longer hold, and write this header."""
+        assert self._path
+        if self._recorded:
+            self._abandon(self._path)
+        self.create(self._path, header)
+
     def _abandon(self, path: Path) -> None:
         """The optimizer has taken another course, as it may with other libraries or another processor."""
         results = [result for _, batch, _ in self._recorded for result in batch]

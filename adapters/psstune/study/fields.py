@@ -112,6 +112,7 @@ Name = Annotated[str, BeforeValidator(_name)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[Number, Field(gt=0)]
+Frequency = Annotated[Number, Field(ge=10, le=400)]  # of a grid, in Hz
 Flag = Annotated[bool, Field(strict=True)]
 Whole = Annotated[int, Field(strict=True)]
 NumberOrRange = Annotated[float | tuple[float, float], PlainValidator(_number_or_range)]

@@ -23,6 +23,7 @@ LoadsSource = str | Sequence[str] | Mapping[str, Any]
 NameCheck = Callable[[Study], object]
 
 CASE_SUFFIXES = (".raw", ".xlsx", ".json")
+CASE_FORMATS = "a case is read from PSS/E's .raw with its .dyr, or from ANDES's .xlsx or .json"
 StudySource = Source | Study | Mapping[str, Any]
 _TABLES: dict[str, type[Table]] = {
     "case": schema.CaseFiles,
@@ -59,6 +60,7 @@ def read_study(
     source: StudySource,
     dyr: Source | None,
     ignore_models: Sequence[str],
+    hz: float | None,
     models: StabilizerModels,
     check_names: NameCheck,
 ) -> Study:
@@ -72,13 +74,13 @@ def read_study(
         refuse_binary_case(path)
         if name in bundled.studies():
             path = bundled.studies()[name]
-        elif name in bundled.cases() or path.suffix.lower() in CASE_SUFFIXES:
-            files = schema.CaseFiles(
-                file=str(source), dyr=str(dyr) if dyr else None, ignore_models=tuple(ignore_models)
+        elif bundled.case_files(name, Path()) or path.suffix.lower() in CASE_SUFFIXES:
+            files = {"file": str(source), "dyr": dyr, "hz": hz, "ignore_models": list(ignore_models)}
+            return study_from_data(
+                _as_tables({"format": schema.FORMAT, "case": files}), str(source), Path(), {}
             )
-            return Study(format=schema.FORMAT, case=files).located(str(source), Path())
         elif not path.suffix and not path.is_file():
-            known = [*bundled.studies(), *bundled.cases()]
+            known = [*bundled.studies(), *bundled.case_names()]
             raise InputError(
                 f"'{source}' is not a file, a bundled study or a bundled case{suggestion(name, known)}"
             )
@@ -87,9 +89,9 @@ def read_study(
                 "a dyr file is not a case; give the raw file, and this one with --dyr", file=str(path)
             )
         source = study_from_data(_parse(path), str(source), path.parent, models, check_names)
-    if dyr or ignore_models:
+    if dyr or ignore_models or hz is not None:
         raise InputError(
-            "a study names its own dyr file and ignored models, under [case]", file=source.source
+            "a study names its own dyr file, hz and ignore_models, under [case]", file=source.source
         )
     return source
 
@@ -181,13 +183,21 @@ def _without_refused(
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path, limits.STUDY_FILE_BYTES).with_plain_line_ends()
+    text = ""
     try:
+        text = read_text(path, limits.STUDY_FILE_BYTES).with_plain_line_ends()
         return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"this is not valid TOML: {error}{_syntax_hint(text, error)}", file=str(path)
-        ) from None
+    except (InputError, ValueError, RecursionError) as error:
+        if (
+            path.suffix.lower() != ".toml"
+            and path.is_file()
+            and not re.search(r"^format\s*=", text, re.MULTILINE)
+        ):
+            raise InputError(f"this is not a study in TOML; {CASE_FORMATS}", file=str(path)) from None
+        if isinstance(error, InputError):
+            raise
+        cause = f"this is not valid TOML: {error}{_syntax_hint(text, error)}"
+        raise InputError(cause, file=str(path)) from None
 
 
 def _syntax_hint(text: str, error: Exception) -> str:

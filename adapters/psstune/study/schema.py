@@ -14,6 +14,7 @@ from psstune.study.field_record import FieldRecord
 from psstune.study.fields import (
     AnyCase,
     Flag,
+    Frequency,
     Listed,
     Name,
     Names,
@@ -33,6 +34,7 @@ DEFAULT_BAND_HZ = (0.2, 3.0)
 DEFAULT_OUTPUT_LIMIT = 0.1
 DEFAULT_WASHOUT_S = 10.0
 
+LEAST_GUARD = 0.05
 NEW_PSS2B = "PSS2B"
 
 Input = Literal["speed", "power"]
@@ -53,6 +55,7 @@ def _repeated(names: Iterable[str]) -> list[str]:
 class CaseFiles(Table):
     file: Name
     dyr: Name | None = None
+    hz: Frequency | None = None  # of a raw file that states none
     ignore_models: Names = ()
     reactive_limits: Flag | None = None  # by default they act in a raw file only
 
@@ -105,6 +108,7 @@ class Stabilizer(Table):
     model: Annotated[Literal["lead-lag", "existing", "PSS2B"], BeforeValidator(_model_name)] = "lead-lag"
     input: Annotated[Input | None, AnyCase] = None
     shared: Flag = False
+    keep_gain_ratio: Flag = True  # of an existing device with two gains
     output_limit: Positive | None = None
     digits: Annotated[Whole, Field(ge=1, le=12)] | None = None  # significant ones, of the tuned values
     measured_response: Name | None = None  # a file, whose phase takes the place of the model's
@@ -167,7 +171,7 @@ class Goal(Table):
     real_part: Number | None = None
     weight: Positive = 10.0
     band_hz: tuple[Number, Number] = DEFAULT_BAND_HZ
-    guard_damping_ratio: Annotated[Number, Field(ge=0.05, lt=1)] = 0.05  # outside the band
+    guard_damping_ratio: Annotated[Number, Field(ge=LEAST_GUARD, lt=1)] = LEAST_GUARD  # outside the band
     gain_margin_db: Annotated[Positive, Field(le=60)] | None = None
     max_high_frequency_gain: Positive | None = None
     max_ramp_output_pu: Positive | None = None
@@ -179,8 +183,19 @@ class Goal(Table):
     phase_band_hz: tuple[Number, NumberOrOwn] = (0.2, 1.0)
 
     @property
+    def states_guard(self) -> bool:
+        return "guard_damping_ratio" in self.model_fields_set
+
+    @property
     def has_target(self) -> bool:
         return self.damping_ratio is not None or self.real_part is not None
+
+    @model_validator(mode="after")
+    def _with_the_target_as_guard(self) -> Self:
+        """A lower guard would let a search meet the target by pushing the weak modes out of the band."""
+        if not self.states_guard:
+            object.__setattr__(self, "guard_damping_ratio", max(self.damping_ratio or 0, LEAST_GUARD))
+        return self
 
     @field_validator("phase_deg")
     @classmethod

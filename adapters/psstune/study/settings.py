@@ -7,7 +7,7 @@ from typing import Literal
 
 from psstune.base.errors import InputError, Refusals, suggestion
 from psstune.base.output import Record, csv_text, records_csv
-from psstune.base.tunable import LEAD_LAG, RAMP_FILTER_COUNTS, StabilizerModels
+from psstune.base.tunable import INPUT_LIMITS, LEAD_LAG, RAMP_FILTER_COUNTS, StabilizerModels
 from psstune.study.schema import Input
 
 LEAD_LAG_COLUMNS = ("K", "Tw", "T1", "T2", "T3", "T4")
@@ -70,7 +70,9 @@ def checked(setting: Setting, models: StabilizerModels) -> Setting:
     if setting.is_new:
         needed = LEAD_LAG_COLUMNS if setting.model == LEAD_LAG else parts.parameters
         if missing := [
-            name for name in needed if name not in (*numbers, *parts.output_limits, *RAMP_FILTER_COUNTS)
+            name
+            for name in needed
+            if name not in (*numbers, *parts.output_limits, *RAMP_FILTER_COUNTS, *INPUT_LIMITS)
         ]:
             refusals.add(f"there is no value for {', '.join(missing)}")
     # An existing device may have a bypassed stage of its own, so its zeros are judged beside the case.

@@ -6,16 +6,19 @@ from pathlib import Path
 from typing import Literal
 
 from psstune.base import bundled, limits
-from psstune.base.errors import InputError, Refusals, suggestion
+from psstune.base.errors import InputError, Refusals, listing, suggestion
 from psstune.base.text import from_spreadsheet
 from psstune.base.tunable import LEAD_LAG, StabilizerModels, parameter_name
 from psstune.study.reader import Source
 from psstune.study.schema import NEW_PSS2B
 from psstune.study.settings import UNFINISHED, Setting, checked
-from psstune.study.spreadsheet import Cell, TableKind, cell_number, column_name, read_sheet
+from psstune.study.spreadsheet import Cell, TableKind, cell_number, column_name, is_number, read_sheet
 
 _TEXT_COLUMNS = ("generator", "input", "model", "status")
 _INPUTS: dict[str, Literal["speed", "power", "dual"]] = {"power": "power", "dual": "dual"}
+_HEADING = r"(?s)(.*?)(?:_?[(\[]_?(.*?)_?[)\]])?"  # a name, and perhaps its unit
+_IN_A_SECOND = {"s": 1.0, "ms": 1000.0, "sec": 1.0, "seconds": 1.0, "": 1.0}
+_IN_ONE_PU = {"pu": 1.0, "p.u.": 1.0, "%": 100.0, "pu/pu": 1.0, "": 1.0}
 _SETTINGS = TableKind(
     "settings",
     lambda names: "generator" in names,
@@ -33,22 +36,27 @@ def read_settings(source: Source, models: StabilizerModels) -> tuple[tuple[Setti
         path = bundled.printed_settings().get(str(source).strip().lower(), path)
     sheet = read_sheet(path, _SETTINGS)
     refusals, warnings = Refusals(str(path)), []
-    columns = [parameter_name(name, models) or name for name in map(column_name, sheet.header)]
-    numeric = {name for name in columns if parameter_name(name, models)}
-    for name in dict.fromkeys(filter(None, columns)):
-        if columns.count(name) > 1:
-            refusals.add(f"the column '{name}' appears twice", f"line {sheet.header_line}")
-        elif name not in (*_TEXT_COLUMNS, "output_limit", *numeric):
-            warnings.append(f"{path}: the column '{name}' is not a setting and was left out.")
+    columns, factors = [], {}
+    for at, heading in enumerate(sheet.header):
+        with refusals.at(f"line {sheet.header_line}"):
+            name, unit = re.fullmatch(_HEADING, column_name(heading)).groups("")  # type: ignore[union-attr]
+            columns.append(name := parameter_name(name, models) or name)
+            if name and columns.count(name) > 1:
+                raise InputError(f"the column '{name}' appears twice")
+            if parameter_name(name, models) or name == "output_limit":
+                factors[name] = _unit_factor(name, unit, heading)
+            elif name not in _TEXT_COLUMNS:
+                cells = [row[at] for _, row in sheet.body if at < len(row) and row[at] != ""]
+                warnings += _passed_over(path, heading, cells, models)
     if not sheet.body and not path.with_name("result.json").is_file():  # a run may find that none is needed
         refusals.add("there are no settings under the header")
-    decimal_mark = sheet.decimal_mark([name in numeric for name in columns])
+    decimal_mark = sheet.decimal_mark([name in factors for name in columns])
     settings: dict[str, Setting] = {}
     for line, cells in sheet.body:
         with refusals.at(f"line {line}"):
             sheet.check_width(cells)
             row = {name: cell for name, cell in zip(columns, cells, strict=False) if cell != ""}
-            setting = _setting(row, decimal_mark, models)
+            setting = _setting(row, factors, decimal_mark, models)
             if settings.setdefault(setting.generator.lower(), setting) is not setting:
                 raise InputError(f"generator {setting.generator} is listed twice")
             if "input" in row and not setting.is_new:
@@ -62,19 +70,40 @@ def read_settings(source: Source, models: StabilizerModels) -> tuple[tuple[Setti
     return tuple(settings.values()), list(dict.fromkeys(warnings))
 
 
+def _unit_factor(name: str, unit: str, heading: str) -> float:
+    """How many of a heading's unit make a second, or 1 pu."""
+    known = _IN_A_SECOND if name.upper().startswith("T") else _IN_ONE_PU
+    if unit not in known:
+        raise InputError(f"the unit of the column '{heading}' is none of {listing(filter(None, known))}")
+    return known[unit]
+
+
+def _passed_over(path: Path, heading: str, cells: list[Cell], models: StabilizerModels) -> list[str]:
+    """The warning for a column of notes. One of numbers may be a misnamed setting, and is refused."""
+    if heading and cells and all(map(is_number, cells)):
+        known = dict.fromkeys(name for parts in models.values() for name in parts.parameters)
+        raise InputError(
+            f"the column '{heading}' has numbers, but is no setting; rename or remove it"
+            + suggestion(heading, known)
+        )
+    return [f"{path}: the column '{heading}' is not a setting and was left out."] if heading else []
+
+
 def _generator(cell: Cell) -> str:
     if isinstance(cell, datetime.time | datetime.timedelta) or re.fullmatch(r"\d+:\d\d:00.*", str(cell)):
         raise InputError(f"the spreadsheet turned BUS:ID into the time {cell}; format the column as text")
     return re.sub(r"^(\d+)[.,]0+$", r"\1", from_spreadsheet(str(cell)))
 
 
-def _setting(row: dict[str, Cell], decimal_mark: str | None, models: StabilizerModels) -> Setting:
+def _setting(
+    row: dict[str, Cell], factors: dict[str, float], decimal_mark: str | None, models: StabilizerModels
+) -> Setting:
     refusals = Refusals()
     numbers = {}
     for name, cell in row.items():
-        if parameter_name(name, models) or name == "output_limit":
+        if name in factors:
             with refusals.at():
-                numbers[name] = cell_number(name, cell, decimal_mark)
+                numbers[name] = cell_number(name, cell, decimal_mark) / factors[name]
     if "generator" not in row:
         refusals.add("the generator is missing")
     word = str(row.get("model", LEAD_LAG))

@@ -25,6 +25,11 @@ _KIND = TableKind(
 _HZ_IN = {"hz": 1.0, "mhz": 1e-3, "rad": 1 / math.tau, "omega": 1 / math.tau, "w": 1 / math.tau}
 _DEGREES_IN = dict.fromkeys(("rad", "radian", "radians"), math.degrees(1))
 _FEWEST = 3
+_MOST_LEAD_DEG, _OPPOSED_DEG, _SLOW_HZ = 2, 170, 0.5
+INVERTED = (
+    "the phase is about 180° off; if the reference or the voltage was recorded with the wrong sign, "
+    "take 180° off the column"
+)
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,22 @@ def read_sweep(path: Path) -> Sweep:
     if len(frequencies) < _FEWEST or frequencies[0] <= 0:
         raise InputError(f"a sweep needs {_FEWEST} frequencies or more, all above zero", file=str(path))
     unwrapped = np.unwrap(table[first, 1], period=360)
+    if cause := _wrong_sign(frequencies, unwrapped - 360 * round(unwrapped[0] / 360)):
+        raise InputError(cause, file=str(path))
     unwrapped -= 360 * math.ceil((unwrapped[0] - 90) / 360)  # a voltage lags its reference, or leads a little
     return Sweep(path, tuple(frequencies.tolist()), tuple(unwrapped.tolist()))
+
+
+def _wrong_sign(hz: Floats, phases_deg: Floats) -> str | None:
+    """A voltage follows a slow reference, and lags a faster one ever more. The phases start within 180°."""
+    leads, rises = np.median(phases_deg), np.polyfit(np.log(hz), phases_deg, 1)[0] > 0
+    if leads > _MOST_LEAD_DEG and rises:
+        return (
+            "the phase leads, and rises with the frequency, which no exciter's does; "
+            "if a lag is positive in this file, turn the sign of the column"
+        )
+    is_opposed = leads > 10 * _MOST_LEAD_DEG or phases_deg[0] < -_OPPOSED_DEG or phases_deg[0] > 90
+    return INVERTED if is_opposed and hz[0] <= _SLOW_HZ else None
 
 
 def _factor(heading: str, factors: dict[str, float]) -> float:

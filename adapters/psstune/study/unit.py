@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from psstune.base import limits
-from psstune.study.fields import Listed, Name, Names, Number, Positive, Table, number
+from psstune.study.fields import Frequency, Listed, Name, Names, Number, Positive, Table, number
 
 UNFILLED = "?"
 KINDS = ("machine", "exciter", "governor", "stabilizer")
@@ -55,7 +55,7 @@ class Unit(Table):
     """Reactances are on the unit's own base."""
 
     mva: Positive
-    hz: Annotated[Number, Field(ge=10, le=400)]
+    hz: Frequency
     dyr: Name | None = None
     generator: Name | None = None  # BUS or BUS:ID, in a dyr file with several
     ignore_models: Names = ()

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from psstune.analysis.modal import ScenarioModes
 from psstune.analysis.stabilizer_margins import saturation_warnings, torsion_warnings
 from psstune.base.errors import listing
@@ -15,7 +13,6 @@ from psstune.design.limits.high_frequency_gain import HighFrequencyGain
 from psstune.design.limits.ramp_output import RampOutput
 from psstune.design.setup import Setup
 from psstune.design.sites import SHORTEST_LAG_S, Site
-from psstune.linear.eigen import damping_ratios, in_band
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Goal
 from psstune.study.settings import Setting
@@ -53,7 +50,6 @@ def design_warnings(
         warnings.append(f"The margin on the targets, {new:.3f}, is below the {old:.3f} of the case as given.")
     return [
         *warnings,
-        *_outside_the_band(goal, verdict),
         *_unlimited(goal, setup.sites, verdict),
         *torsion_warnings(verdict.stabilizers),
     ]
@@ -107,22 +103,6 @@ def _unlimited(goal: Goal, sites: Sequence[Site], verdict: Verdict) -> list[str]
             "gain_margin_db under [goal] sets a floor."
         )
     return warnings
-
-
-def _outside_the_band(goal: Goal, verdict: Verdict) -> list[str]:
-    """The guard may allow less damping than the goal, and a search will use that."""
-    values = np.concatenate([scenario.eigenvalues for scenario in verdict.judged])
-    inside = in_band(values, goal.band_hz)
-    outside = values[~inside & (values.imag > 0.01)]
-    if not len(outside) or (ratios := damping_ratios(outside)).min() >= damping_ratios(values[inside]).min(
-        initial=1
-    ):
-        return []
-    return [
-        "The margin leaves out a weaker mode outside the band, "
-        f"at {outside[ratios.argmin()].imag / math.tau:.2f} Hz with a damping ratio of {ratios.min():.3f}; "
-        "widen band_hz, or raise guard_damping_ratio, to hold it to the goal."
-    ]
 
 
 def on_bounds(site: Site, setting: Setting) -> list[str]:

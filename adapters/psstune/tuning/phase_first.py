@@ -152,7 +152,7 @@ def _tidy(mapping: ParameterMap, vector: Floats, leads: Sequence[int], lags: Seq
     stages = sorted(zip(*times, strict=True), key=lambda stage: -stage[0] / stage[1]) + idle
     values[list(leads)], values[list(lags)] = np.transpose(stages)
     own = mapping.selection * (mapping.owners == mapping.owners[leads[0]])[:, None]
-    return np.asarray(values @ own)
+    return np.asarray(values @ own / (own**2).sum(axis=0))
 
 
 def _with_gain(formulation: Formulation, device: Device, vector: Floats) -> tuple[Floats, Cap | None]:

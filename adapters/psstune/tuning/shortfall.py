@@ -73,8 +73,11 @@ class Ceiling:
     remedies: Sequence[Remedy]  # the best first
     real_part: float | None = None  # of the mode that decides, if it is this target that it is short of
     is_unsettled: bool = False  # the search's budget ended while a step would still have helped
+    causes: Sequence[str] = ()  # of a miss that no easing of a limit would mend
 
     def sentences(self) -> list[str]:
+        if self.causes:
+            return list(self.causes)
         if not (self.limited_by or self.deciding):
             return []
         if self.reachable is None:
@@ -105,6 +108,9 @@ def ceiling(formulation: Formulation, outcome: Outcome, verdict: Verdict, stoppe
     goal, tuned = formulation.goal, formulation.mapping.generators
     mode = min(verdict.targeted, key=partial(goals.margin_of, goal), default=None)
     is_missed, was_searched = verdict.margin < 1, verdict.settings == outcome.design.settings
+    causes = [cause for site in formulation.mapping.sites if (cause := site.wrong_sign)]
+    if causes and not verdict.goal_met:
+        return Ceiling(None, [], None, [], causes=causes)
     if mode is None or ((stopped_at_goal or goal.objective == "squares") and not is_missed):
         changed = {site.generator: site.group for site in verdict.mapping.sites if not site.rests}
         caps = [outcome.caps.get(changed.get(name, "")) for name in (mode.generators if mode else ())]

@@ -21,7 +21,8 @@ from psstune.design.formulation import Formulation
 from psstune.design.limits.base import Check
 from psstune.design.mapping import ParameterMap
 from psstune.design.setup import Setup
-from psstune.linear.eigen import damping_ratios
+from psstune.design.tracking import SAME_MODE
+from psstune.linear.eigen import damping_ratios, in_band
 from psstune.linear.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.small_signal.spectrum import Spectrum
@@ -29,6 +30,8 @@ from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
 from psstune.tuning.confirmation import Confirmed, agreement, confirm_outages, confirm_scenario
 from psstune.tuning.run import Outcome
+
+_SLOWEST_SWING_RAD_S = 0.01  # a slower pair of eigenvalues is a drift, or two zeros and some rounding
 
 
 @dataclass(frozen=True)
@@ -212,6 +215,20 @@ def _doubts(setup: Setup, scenarios: Sequence[ScenarioModes]) -> list[tuple[str,
 
 def _is_targeted(setup: Setup, mode: Mode) -> bool:
     return setup.study.goal.modes == "all" or mode.is_led_by([site.generator for site in setup.sites])
+
+
+def modes_outside_the_band(
+    goal: Goal, scenarios: Sequence[ScenarioModes], before: Sequence[ScenarioModes]
+) -> list[Mode]:
+    """The oscillations that the guard covers. With modes = "own", only those that the tuning has moved."""
+    values = np.concatenate([each.eigenvalues for each in scenarios])
+    values = values[~in_band(values, goal.band_hz) & (values.imag > _SLOWEST_SWING_RAD_S)]
+    if goal.modes == "own":
+        as_given = np.concatenate([each.eigenvalues for each in before])
+        values = values[
+            np.abs(values[:, None] - as_given).min(axis=1, initial=np.inf) > SAME_MODE * np.abs(values)
+        ]
+    return [Mode(value.real, value.imag) for value in values.tolist()]
 
 
 def targeted_modes(setup: Setup, spectra: Sequence[Spectrum]) -> list[Mode]:

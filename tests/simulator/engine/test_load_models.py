@@ -8,6 +8,7 @@ import psstune
 import small_grid as grid
 from support import (
     DATA,
+    FAULTS,
     SHARED,
     SMALL,
     distance,
@@ -75,8 +76,16 @@ def test_a_load_that_follows_the_frequency_damps_the_common_speed_as_worked_by_h
     assert distance([-(2 + 1) * 1.5 / 26], result.scenarios[0].eigenvalues) < 2e-3
 
 
-def test_another_load_model_is_left_out_by_name():
-    assert warns(with_records("3 'CLODBL' 1 5 5"), "CLODBL (3:1) is a load model that is not supported")
+def test_another_load_model_is_refused_unless_it_is_left_out_by_name():
+    study = FAULTS / "default-loads/clod.toml"
+    message = refusal(psstune.tune, study)
+    assert '--ignore-models CLODAL, or in a study put ignore_models = ["CLODAL"] under [case]' in message
+    plain, ignoring = (
+        psstune.modes(pair("faults/default-loads", "g.raw", dyr, ignore_models=names))
+        for dyr, names in (("g.dyr", []), ("clod.dyr", ["CLODAL"]))
+    )
+    assert eigenvalues(ignoring) == pytest.approx(eigenvalues(plain))
+    assert warns(ignoring, "so its loads follow the study's load model")
 
 
 def test_an_ieel_records_shares_are_of_the_load_at_1_pu():

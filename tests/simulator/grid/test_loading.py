@@ -6,7 +6,20 @@ import pytest
 
 import psstune
 import small_grid as grid
-from support import GOAL, cli, eigenvalues, messages, refusal, stabilizer, study, warns
+from support import (
+    ANDES_CASES,
+    FAULTS,
+    GOAL,
+    KUNDUR,
+    case_of,
+    cli,
+    eigenvalues,
+    messages,
+    refusal,
+    stabilizer,
+    study,
+    warns,
+)
 
 SECOND_UNIT = f"2 'GENROU' B {grid.GENROU} /\n2 'SEXS' B {grid.SEXS} /\n"
 SEASONS = (
@@ -72,7 +85,50 @@ def test_a_sav_file_is_told_how_to_export_a_raw(in_study):
 
 def test_warnings_that_came_before_an_error_are_shown_with_it():
     files = grid.write(grid.raw(facts=["'SVC',3,0,1,0,0,1"]))
-    done = cli("modes", study('[[scenario]]\nname = "a"\nload_scale = 9', *files))
+    done = cli("modes", study('ignore_models = ["FACTS"]\n[[scenario]]\nname = "a"\nload_scale = 9', *files))
     assert done.exit_code == 2
     assert "FACTS device data cannot be modelled" in done.stderr
     assert "diverges" in messages(done.stderr)[-1]
+
+
+@pytest.mark.parametrize("name", ["kundur", "ieee14", "ieee39", "npcc", "wecc", "nordic44"])
+def test_a_case_that_comes_with_andes_goes_by_its_name(name):
+    case = case_of(name)
+    assert case.paths["case"].is_relative_to(ANDES_CASES)
+    assert case.follows_psse == (name != "ieee39")
+    assert sum(bool(unit.exciter) for unit in case.generators) >= 4
+
+
+def test_kundur_by_name_is_its_raw_and_dyr_also_in_a_study_that_init_writes():
+    by_files = eigenvalues(psstune.modes(psstune.load_study(KUNDUR[0], dyr=KUNDUR[1])))
+    assert eigenvalues(psstune.modes("Kundur")) == pytest.approx(by_files)
+    assert '[case]\nfile = "kundur"\n\n' in psstune.init("kundur", "studies/a.toml", workers=1).text
+    assert eigenvalues(psstune.modes("studies/a.toml")) == pytest.approx(by_files)
+    described = {each["name"]: each["description"] for each in psstune.available()["cases"]}
+    assert "not two-area" in described["kundur"]
+    assert "not new-england" in described["ieee39"]
+
+
+def test_a_file_comes_before_a_standard_case_of_its_name_and_a_folder_does_not():
+    study(name="kundur")
+    Path("wecc").mkdir()
+    assert [len(case_of(name).generators) for name in ("kundur", "wecc")] == [3, 29]
+
+
+@pytest.mark.parametrize("name", ["grid.m", "grid.epc", "grid.aux", "grid.pwb"])
+def test_a_case_of_another_program_is_told_which_formats_are_read(name):
+    Path(name).write_bytes(
+        b"\x00\x01\xff" if "pwb" in name else (FAULTS / "other-formats/grid.m").read_bytes()
+    )
+    formats = "PSS/E's .raw with its .dyr, or from ANDES's .xlsx or .json"
+    assert formats in cli("modes", name, "--dyr", FAULTS / "other-formats/grid.dyr").stderr
+    assert formats in refusal(psstune.modes, study(case=name))
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [(r"cases\base.raw", "write the path with / or in single quotes"), ("~base.raw", "no such file")],
+)
+def test_an_odd_path_gets_a_message(name, words):
+    Path("s.toml").write_text(f'format = 1\ncase = {{ file = "{name}", dyr = "a.dyr" }}')
+    assert words in refusal(psstune.modes, "s.toml")

@@ -92,8 +92,8 @@ def test_tuned_dyr_keeps_the_users_bus_and_id_and_all_the_other_units():
     ("change", "words"),
     [
         (
-            {"machine": MACHINE | {"X'd": 2.5}},
-            "unit, machine: GENROU's X'd of 2.5 cannot be above its Xd of 1.92",
+            {"machine": MACHINE | {"X'd": 0.2}},
+            "unit, machine: GENROU's X''d of 0.24 cannot be above its X'd of 0.2",
         ),
         ({"machine": MACHINE | {"H": "?"}}, "fill in H"),
         ({"machine": MACHINE | {"H": 0}}, "H of GENROU must be above zero"),

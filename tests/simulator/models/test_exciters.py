@@ -15,7 +15,7 @@ from psstune.simulator.models import DYR_MODELS
 from psstune.simulator.time_domain import simulation
 from psstune.simulator.time_domain.events import schedule
 from psstune.study.schema import Disturbance, Event
-from support import DATA, eigenvalues, pair, refusal, study, warns
+from support import DATA, eigenvalues, least_damping, pair, refusal, study, warns
 from transfer import S, Swing, lag, lead_lag, responses
 
 
@@ -421,3 +421,11 @@ def test_an_alternators_voltage_may_fall_to_zero_and_come_back(model):
     assert run.ending == "completed"
     assert run.columns["ve_pu:2"].min() == pytest.approx(0, abs=1e-4)
     assert run.columns["efd_pu:2"][-1] > 0.5
+
+
+@pytest.mark.parametrize("model", ["ac7c", "ac8c"])
+def test_a_record_that_lacks_its_last_value_is_not_taken_for_one_without_scl(model):
+    right = psstune.modes(pair("faults/one-short", dyr=f"{model}-right.dyr"))
+    assert right.scenarios[0].stable
+    assert model != "ac7c" or least_damping(right.scenarios) == pytest.approx(0.0422, abs=5e-5)
+    assert "values after the id" in refusal(psstune.modes, pair("faults/one-short", dyr=f"{model}-short.dyr"))

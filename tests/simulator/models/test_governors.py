@@ -4,9 +4,10 @@ import cmath
 
 import pytest
 
+import psstune
 import small_grid as grid
-from dyr_samples import CONTROLS, records
-from support import refusal, warns
+from dyr_samples import CONTROLS, WITH_DEADBAND, records
+from support import FAULTS, distance, eigenvalues, least_damping, pair, refusal, warns
 from transfer import S, Swing, lag, lead_lag
 
 
@@ -35,7 +36,7 @@ def ieeeg3(swing):
 
 def wpidhy(swing, slope=(0.9 - 0.35) / (0.7 - 0.4)):
     error = -0.04 * lag(0.6) * swing.Pe - swing.omega
-    gate = (0.3 + 0.02 / S + 1.5 * S) * lag(0.05) ** 2 * lag(0.25) / S * error
+    gate = (3 + 0.5 / S + 0.4 * S) * lag(0.05) ** 2 * lag(0.25) * error
     return gate * slope * lead_lag(-1.3, 0.65) - 0.5 * swing.omega
 
 
@@ -93,7 +94,45 @@ def test_wpidhy_without_inner_points_has_a_straight_gate_curve():
 
 def test_wpidhy_says_what_is_doubtful():
     usual, reversed_droop = (grid.load(None, with_wpidhy("-0.04", reg)) for reg in ("-0.04", "0.04"))
-    assert warns(usual, "in some programs it sets the gate's position")
     assert not warns(usual, "positive REG")
     assert warns(reversed_droop, "positive REG")
     assert "gate curve of WPIDHY must rise" in refusal(grid.load, None, with_wpidhy("0.7 0.9", "0.3 0.9"))
+
+
+def test_wpidhy_with_ordinary_settings_is_the_loop_that_sets_the_gates_position():
+    found, position = (
+        psstune.modes(pair("faults/wpidhy-gate", dyr=name), all_eigenvalues=True)
+        for name in ("case.dyr", "position.dyr")
+    )
+    assert found.scenarios[0].stable
+    assert distance(eigenvalues(position), eigenvalues(found)) < 1e-3
+
+
+def with_deadband(model, name, edges, rating=0):
+    tail = edges if model == "GGOV1" else f"{edges} {rating}"
+    values = CONTROLS[model].split(maxsplit=2)[2] if name.endswith("SDU") else CONTROLS[model]
+    head = f"'USRMDL' 1 '{name}' 5 0 0 0 0 0" if name.endswith("U") else f"'{name}' 1"
+    return f"{grid.DYR}2 {head} {values} {tail} /\n"
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [(each, f"{each}DU") for each in WITH_DEADBAND if each != "IEEEG1"]
+    + [("IEEEG1", name) for name in ("IEEEG1SDU", "IEEEG1CDU", "IEEEG1D")],
+)
+def test_a_deadband_of_no_width_gives_the_plain_governor(model, name):
+    plain = Swing(grid.DYR + records(**{model: CONTROLS[model]}))
+    assert Swing(with_deadband(model, name, "0 0")).tm == pytest.approx(plain.tm, rel=1e-6)
+
+
+def test_a_turbines_rating_scales_its_power_and_a_deadband_leaves_only_its_damping():
+    rated, idle = (Swing(with_deadband("TGOV1", "TGOV1D", *each)) for each in (("0 0", 240), ("6e-4 -6e-4",)))
+    plain = Swing(grid.DYR + records(TGOV1=CONTROLS["TGOV1"]))
+    assert rated.tm / rated.omega == pytest.approx(240 / 100 * plain.tm / plain.omega, rel=1e-4)
+    assert idle.tm == pytest.approx(-0.1 * idle.omega, rel=1e-4)
+
+
+def test_hygovdu_shows_the_unstable_grid_that_hygov_does():
+    found, true = (psstune.modes(FAULTS / "unknown-governor" / name) for name in ("s.toml", "true.toml"))
+    assert least_damping(found.scenarios) == pytest.approx(-0.028, abs=5e-4)
+    assert eigenvalues(found) == pytest.approx(eigenvalues(true))

@@ -2,13 +2,15 @@
 
 import cmath
 import math
+import shutil
+from pathlib import Path
 
 import pytest
 
 import psstune
 import small_grid as grid
 from dyr_samples import MACHINES, records
-from support import refusal, warns
+from support import FAULTS, refusal, warns
 from transfer import S, Swing
 
 
@@ -109,6 +111,16 @@ def test_genqec_is_read_as_a_user_model_too():
     assert not warns(case, "GENQEC")
 
 
-def test_genqec_refuses_what_programs_read_differently():
-    assert "SATFLAG of GENQEC must be 0 or 1, not 2" in refusal(grid.load, None, genqec(flag=2))
-    assert "KW of GENQEC must be from 0" in refusal(grid.load, None, genqec(kw=-0.1))
+@pytest.mark.parametrize("flag", [2, -1])
+def test_genqec_takes_these_flags_as_the_quadratic_curve(flag):
+    shutil.copytree(FAULTS / "genqec-flag", ".", dirs_exist_ok=True)
+    Path("flag2.dyr").write_text(Path("flag2.dyr").read_text().replace("' 1 2 ", f"' 1 {flag} "))
+    weakest = psstune.modes("flag2.toml").scenarios[0].modes[0]
+    assert weakest.frequency_hz == pytest.approx(1.276, abs=5e-4)
+    assert weakest.damping_ratio == pytest.approx(0.0647, abs=5e-5)
+
+
+def test_genqec_runs_a_large_kw_and_refuses_what_no_program_reads():
+    assert grid.spectrum(grid.load(None, genqec(kw=1.2))).real.max() < 1e-6
+    assert "SATFLAG of GENQEC must be -1, 0, 1 or 2, not 3" in refusal(grid.load, None, genqec(flag=3))
+    assert "KW of GENQEC cannot be negative" in refusal(grid.load, None, genqec(kw=-0.1))

@@ -1,5 +1,6 @@
 """Stabilizers against their block diagrams, and retuned."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ import psstune
 import small_grid as grid
 from dyr_samples import CONTROLS, DUAL, PSS1A_AS_IEEEST, PSS2, PSS2B
 from psstune.simulator.models import STABILIZER_MODELS
-from support import eigenvalues, pair, ratios, refusal, stabilizer, study, warns
+from support import FAULTS, cli, eigenvalues, pair, ratios, refusal, stabilizer, study, warns
 from transfer import S, lag, lead_lag, responses
 
 
@@ -138,9 +139,11 @@ def test_an_existing_device_is_retuned_confirmed_and_written_back(name):
     ):
         assert eigenvalues(again) == pytest.approx(eigenvalues(result), abs=1e-5)
     old, new = (grid.case_of(raw, dyr=each).tables[name][0] for each in (dyr, "run/tuned.dyr"))
-    assert {key for key in old if old[key] != new[key]} <= {
-        each.split(":")[0] for each in psstune.problem(path).names
-    }
+    tuned = {each.split(":")[0] for each in psstune.problem(path).names}
+    if name in ("ST2CUT", "IEE2ST"):
+        assert new["K2"] / new["K1"] == pytest.approx(old["K2"] / old["K1"], rel=1e-5)
+        tuned.add("K2")
+    assert {key for key in old if old[key] != new[key]} <= tuned
 
 
 def test_the_result_is_never_worse_than_the_present_settings():
@@ -175,3 +178,28 @@ def test_a_pss1a_is_refused_with_the_ieeest_that_equals_it():
     pss1a = lag(0.03) * 5 * washout(4) / (1 + 0.06 * S + 0.002 * S**2) * stages
     found = responses(f"{grid.DYR}2 'IEEEST' 1 {PSS1A_AS_IEEEST} /")[0]
     assert found == pytest.approx(speed / (1 - pss1a * speed), rel=1e-6)
+
+
+def test_two_gains_of_one_device_keep_their_ratio_unless_the_study_frees_them():
+    shutil.copytree(FAULTS / "remote-difference", ".", dirs_exist_ok=True)
+    assert cli("tune", "study.toml", "--out", "run", "--no-report", "--workers", 1).stdout.count(" K2 ") == 1
+    values = next(each.values for each in psstune.read_settings("run") if each.generator == "11")
+    assert values["K2"] == -values["K1"]
+    freed = Path("study.toml").read_text().replace('"existing"', '"existing"\nkeep_gain_ratio = false')
+    Path("freed.toml").write_text(freed)
+    assert "K2:11" in psstune.problem("freed.toml").names
+    assert "K2:11" not in psstune.problem("study.toml").names
+
+
+@pytest.mark.parametrize(
+    ("name", "frequency_hz", "damping_ratio"),
+    [
+        ("pss2cu1/user", 1.300, 0.1419),
+        ("ac7cu1/ac7cu1", 1.189, 0.0616),
+        ("no-scl-in-unit/no-scl", 1.184, 0.0737),
+    ],
+)
+def test_a_user_models_name_and_a_record_without_scl_are_read(name, frequency_hz, damping_ratio):
+    weakest = psstune.modes(FAULTS / f"{name}.toml").scenarios[0].modes[0]
+    assert weakest.frequency_hz == pytest.approx(frequency_hz, abs=5e-4)
+    assert weakest.damping_ratio == pytest.approx(damping_ratio, abs=5e-5)

@@ -88,7 +88,7 @@ def test_every_result_warns_of_a_gap_to_the_stored_voltages_and_names_the_loads(
 
 
 def test_version_23_is_read():
-    result = modes("raw/version-23")
+    result = psstune.modes(pair("raw/version-23", hz=60))
     assert len(eigenvalues(result)) == 1
     assert warns(result, "was read as 23")
 

@@ -49,6 +49,7 @@ class Bench:
     scenario: str
     case: Case
     connection: Connection
+    size: float = 1.0  # the unit's real rating, over the base of its data
 
     @cached_property
     def plant(self) -> Plant:
@@ -85,15 +86,17 @@ def traces_of(run: Run) -> Traces:
 def benches_of(setup: Setup, generators: Sequence[str], workers: Workers) -> list[Bench]:
     """For each unit, in each of the study's scenarios in which it runs."""
     scenarios, unit = setup.tuned_scenarios or setup.study.scenario, setup.study.unit
+    sizes = {name: duty.size for name, duty in setup.cases.duties(generators).items()}
     if unit:
         return [
-            Bench(UNIT, each.name, setup.cases.of(each), connection_of(unit, each.name)) for each in scenarios
+            Bench(UNIT, each.name, setup.cases.of(each), connection_of(unit, each.name), sizes[UNIT])
+            for each in scenarios
         ]
     found = setup.for_each(
         partial(_cut_out, generators), scenarios, workers, "Finding short-circuit reactances"
     )
     return [
-        replace(bench, scenario=each.name)
+        replace(bench, scenario=each.name, size=sizes[bench.generator])
         for each, benches in zip(scenarios, found, strict=True)
         for bench in benches
     ]

@@ -151,16 +151,15 @@ def _drift(
 
 def ramp(benches: Sequence[Bench], study: Study) -> Test:
     """Up to a point's load; or from none, if no point has enough. The power is given, so no governor acts."""
-    bench = _follows_most([each for each in benches if each.connection.power.real >= RAMP_PU] or benches)
+    rise = RAMP_PU * benches[0].size
+    bench = _follows_most([each for each in benches if each.connection.power.real >= rise] or benches)
     bench = replace(bench, case=bench.case.edited(removed=[row for _, row in bench.case.rows("TurbineGov")]))
-    if bench.connection.power.real < RAMP_PU:
-        bench = replace(bench.at_load(RAMP_PU), scenario=f"{bench.scenario}, raised to {RAMP_PU} pu")
-    start = bench.at_load(bench.connection.power.real - RAMP_PU)
-    return (
-        yield from _drift(
-            "ramp", bench, start, "ramp", RAMP_PU / RAMP_S, RAMP_S, study.acceptance.ramp_voltage_pu
-        )
-    )
+    if bench.connection.power.real <= -rise:  # a unit that motors takes up its load
+        rise = -rise
+    elif bench.connection.power.real < rise:
+        bench = replace(bench.at_load(rise), scenario=f"{bench.scenario}, raised to {RAMP_PU} pu")
+    start, limit = bench.at_load(bench.connection.power.real - rise), study.acceptance.ramp_voltage_pu
+    return (yield from _drift("ramp", bench, start, "ramp", rise / RAMP_S, RAMP_S, limit))
 
 
 def frequency(benches: Sequence[Bench], study: Study) -> Test:
@@ -174,15 +173,15 @@ def fault(benches: Sequence[Bench], study: Study) -> Test:
     def severity(bench: Bench) -> tuple[float, float]:
         machine = machine_data(bench.case, bench.case.generator(UNIT))
         behind = bench.connection.voltage_behind(-(machine.get("xq") or machine["xd1"]))
-        return max(_weakest(bench.eigenvalues()).real, 0), cmath.phase(behind / bench.connection.source)
+        return max(_weakest(bench.eigenvalues()).real, 0), abs(cmath.phase(behind / bench.connection.source))
 
     bench, limit = max(benches, key=severity), study.acceptance.fault_swing_rise
     bus, reactance = (HIGH_SIDE, 1e-3) if bench.connection.transformer_pu else (TERMINALS, 0.02)
     for cycles in _FAULT_CYCLES:
         cleared_s = round(_START_S + cycles / bench.case.frequency_hz, 6)
         switchings = [
-            Switching(_START_S, "fault", bus, -1 / reactance),
-            Switching(cleared_s, "fault", bus, 1 / reactance),
+            Switching(_START_S, "fault", bus, -bench.size / reactance),
+            Switching(cleared_s, "fault", bus, bench.size / reactance),
         ]
         (off,) = yield [bench.times(0).run(switchings, _START_S + _FIRST_SWING_S, _SWING_STEP_S)]
         if without := _first_swing(off):

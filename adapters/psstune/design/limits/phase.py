@@ -7,15 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Indices
-from psstune.base.errors import listing
+from psstune.base.errors import InputError, listing
 from psstune.design.limits.base import Check, Limit, Readings
 from psstune.design.mapping import ParameterMap
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.phase import PHASE_FREQUENCIES_HZ, torque_paths
+from psstune.linear.phase import PHASE_FREQUENCIES_HZ, excitation_phases, torque_paths
 from psstune.linear.plant import Plant
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Goal, Stabilizer
+from psstune.study.sweep import INVERTED
+
+_INVERTED_DEG = 120
 
 
 def limited_frequencies(goal: Goal, sites: Sequence[Site]) -> Floats:
@@ -47,10 +50,12 @@ class Phase(Limit):
         omega = limited_frequencies(goal, mapping.sites)
         paths = torque_paths(plant, mapping.signals, omega)
         for number, site in enumerate(mapping.sites):
-            if site.sweep:
+            if site.sweep and site.generator in plant.generators:
                 hz = site.sweep.covered(omega / math.tau)
-                modelled = np.angle(torque_paths(plant, [("speed", site.generator)], math.tau * hz))
-                turn = np.exp(1j * (np.radians(site.sweep.at(hz))[:, None] - modelled))
+                modelled = excitation_phases(plant, site.generator, math.tau * hz)
+                turn = np.exp(1j * (np.radians(site.sweep.at(hz)) - modelled))[:, None]
+                if np.median(np.abs(np.angle(turn, deg=True))) > _INVERTED_DEG:
+                    raise InputError(f"beside the model's, {INVERTED}", file=str(site.sweep.path))
                 paths[:, mapping.controller.signal_owner == number] *= turn
         return paths
 
@@ -127,10 +132,14 @@ class Phase(Limit):
             remedy = f"more lead (higher bounds on {leads}{or_more})"
         else:
             remedy = f"less lead (higher bounds on {lags}, or a longer washout)"
+        advice = (
+            ""
+            if site.wrong_sign
+            else f" It needs {remedy}, or else wider limits or a narrower phase_band_hz."
+        )
         return (
             f"The stabilizer of generator {site.generator} {'cannot meet' if obstacle else 'is outside'} "
             f"the phase limits of {low:g}° to {high:g}°: it is at {check.figure:+.0f}° "
             f"at {abs(check.anchor) / math.tau:.2f} Hz in scenario '{check.scenario}'"
-            f"{f', and reaches {check.detail} on the other side' * bool(check.detail)}. "
-            f"It needs {remedy}, or else wider limits or a narrower phase_band_hz."
+            f"{f', and reaches {check.detail} on the other side' * bool(check.detail)}." + advice
         )

@@ -14,7 +14,7 @@ class RampOutput(Ceiling):
     DEMAND = "ramp output ≤ {:g} pu"
 
     def figures(self, trial: Trial) -> tuple[Floats, Callable[[], Floats]]:
-        ramps = [power_ramp()] * len(trial.mapping.sites)
+        ramps = [power_ramp(site.duty.size) for site in trial.mapping.sites]
         outputs, slopes = trial.mapping.largest_outputs(trial.values, ramps)
         return outputs, lambda: slopes
 

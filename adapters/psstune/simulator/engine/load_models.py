@@ -22,6 +22,18 @@ def _shares(case: Case, side: str) -> Mapping[str, float]:
     return getattr(case.loads, side) or {kind: share for kind, share in own.items() if share}
 
 
+def with_loads_in_config(case: Case) -> Case:
+    """The case with the study's load model as ANDES's own options, so that a file of it keeps that."""
+    if not (case.loads.p or case.loads.q):
+        return case
+    options = {
+        name.format(side): _shares(case, side).get(kind, 0) / sum(_shares(case, side).values())
+        for side in "pq"
+        for kind, name in _ANDES_OPTIONS.items()
+    }
+    return replace(case, config=case.config | {"PQ": case.config.get("PQ", {}) | options})
+
+
 def _loads_with_own_model(case: Case) -> tuple[str, set[Any]]:
     if case.follows_psse:
         return "the dyr file's IEEL records", {

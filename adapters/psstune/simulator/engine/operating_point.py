@@ -53,7 +53,7 @@ class OperatingPoint:
         return model, model.idx2uid(generator.machine["idx"])
 
     def machines(self) -> list[Generator]:
-        return [unit for unit in self.generators if "M" in self.system.models[unit.model].params]
+        return [unit for unit in self.generators if unit.is_synchronous]
 
     def describe(self, model: Any, position: int) -> str:
         """Such as "SEXS of generator 31"."""

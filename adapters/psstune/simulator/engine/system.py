@@ -21,6 +21,7 @@ from andes.system.registry import RegistryLoader
 
 from psstune.simulator.engine import cache
 from psstune.simulator.grid.case import Case
+from psstune.simulator.grid.known_defects import mended_tables
 from psstune.simulator.models.catalog import describe, model_class, model_names
 
 System = Any  # ANDES carries no types
@@ -32,6 +33,7 @@ _SOLVER_OPTIONS = (
     "PFlow.tol=1e-10",
     "PFlow.max_iter=40",
     "PFlow.report=0",
+    "PFlow.linsolve=1",  # else KLU keeps its first pattern, and crashes when a motor's entries join it
     "TDS.tol=1e-10",
     "TDS.criteria=0",
 )
@@ -81,7 +83,8 @@ _System.__name__ = "System"  # ANDES finds its base power and frequency in the s
 def build_system(case: Case) -> System:
     """A system that is set up and ready for its power flow. Call it under `quiet`."""
     known = model_names(case.follows_psse)
-    used = {*_ALWAYS, *case.tables}
+    tables = mended_tables(case)
+    used = {*_ALWAYS, *case.tables, *tables}
     while (
         more := {need for name in used for need in describe(name, case.follows_psse).needs if need in known}
         - used
@@ -95,7 +98,7 @@ def build_system(case: Case) -> System:
         if (section == "System" or section in classes) and isinstance(value, int | float)
     ]
     system = _System(classes, [*options, *_SOLVER_OPTIONS, "TDS.test_init=0", "TDS.check_conn=0"])
-    for name, rows in case.tables.items():
+    for name, rows in tables.items():
         for row in rows:
             system.add(name, {key: value for key, value in row.items() if not key.startswith("_")})
     for model in system.models.values():

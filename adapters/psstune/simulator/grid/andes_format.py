@@ -4,6 +4,7 @@ import io
 import json
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,14 @@ from psstune.base import limits
 from psstune.base.errors import InputError, Refusals, listing, suggestion
 from psstune.base.files import read_bytes
 from psstune.base.text import read_text
-from psstune.simulator.grid.case import Case, Row, Tables
+from psstune.simulator.grid.case import Case, Row, Tables, in_service
 from psstune.simulator.grid.known_defects import known_defects
-from psstune.simulator.models.catalog import ALIASES, ANDES_MODELS, NEW_DEVICES, describe
+from psstune.simulator.models.catalog import ALIASES, ANDES_MODELS, NEW_DEVICES, Description, describe
 
 _CONFIG = "_config"
+_MODELS = {name.lower(): name for name in (*ANDES_MODELS, *NEW_DEVICES)}
+_MODELS |= {alias.lower(): name for alias, name in ALIASES.items()}
+_SWINGING = ("SynGen", "Exciter", "TurbineGov", "PSS")  # the groups whose data decide the modes
 # References that no equation follows. ANDES lets them dangle, and so do its own cases.
 _LOOSE = ("area", "zone", "owner", "coi", "coi2", "busr", "busf", "busf2")
 
@@ -27,16 +31,13 @@ def read_andes_case(path: Path, name: str) -> Case:
         if {"section", "key", "value"} <= row.keys():
             config[str(row["section"]).strip()][str(row["key"]).strip()] = _numeric(row["value"])
     refusals, warnings = Refusals(str(path)), list[str]()
-    known = {model.lower(): model for model in (*ANDES_MODELS, *NEW_DEVICES)} | {
-        a.lower(): m for a, m in ALIASES.items()
-    }
     tables: Tables = {}
     for sheet, rows in sheets.items():
-        if model := known.get(sheet.strip().lower()):
+        if model := _MODELS.get(sheet.strip().lower()):
             table = tables.setdefault(model, [])
             table += _rows(model, rows, len(table), refusals, warnings)
         elif any(key in row for row in rows for key in ("bus", "bus1", "gen", "syn", "avr")):
-            refusals.add(f"ANDES has no model '{sheet}'{suggestion(sheet, known.values())}")
+            refusals.add(f"ANDES has no model '{sheet}'{suggestion(sheet, _MODELS.values())}")
         elif rows:
             warnings.append(f"The table '{sheet}' is not an ANDES model and was left out.")
     if not tables.get("Bus"):
@@ -44,14 +45,21 @@ def read_andes_case(path: Path, name: str) -> Case:
     refusals.raise_any()
     case = Case(name, {model: rows for model, rows in tables.items() if rows}, dict(config))
     _check_references(case, refusals)
+    _check_load_shares(case, refusals)
     refusals.raise_any()
-    return Case(name, case.tables, case.config, warnings=(*warnings, *known_defects(case)))
+    with refusals.at():
+        warnings += known_defects(case)
+    refusals.raise_any()
+    return Case(name, case.tables, case.config, warnings=tuple(warnings))
 
 
 def andes_json(case: Case) -> str:
+    sections = dict(case.config)
+    if case.reactive_limits:
+        sections["PV"] = sections.get("PV", {}) | {"pv2pq": 1}
     config = [
         {"section": section, "key": key, "value": value}
-        for section, values in case.config.items()
+        for section, values in sections.items()
         for key, value in values.items()
     ]
     tables = {_CONFIG: config} if config else {}
@@ -67,13 +75,19 @@ def _json(path: Path) -> Tables:
         data = json.loads(read_text(path, limits.CASE_FILE_BYTES).content)
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid JSON: {error}", file=str(path)) from None
-    if not isinstance(data, dict) or not all(
-        isinstance(rows, list) and all(isinstance(row, dict) for row in rows) for rows in data.values()
-    ):
+    if not isinstance(data, dict):
         raise InputError(
             "this is not an ANDES case, which holds a list of devices for each model", file=str(path)
         )
-    return data
+    tables: Tables = {}
+    for name, rows in data.items():
+        if isinstance(rows, list) and all(isinstance(row, dict) for row in rows):
+            tables[name] = rows
+        elif name.strip().lower() in _MODELS:
+            raise InputError("must be a list of devices", name, str(path))
+        else:  # such as a note, which is passed over as any table of the user's own is
+            tables[name] = [{"note": rows}]
+    return tables
 
 
 def _workbook(path: Path) -> Tables:
@@ -138,6 +152,9 @@ def _rows(model: str, given: list[Row], count: int, refusals: Refusals, warnings
                 refusals.add(f"{key} must be a number, not '{value}'", where)
             elif isinstance(value, list | dict):
                 refusals.add(f"{key} must be a single value", where)
+        if about.group in _SWINGING:
+            for cause in _defaults_in_the_way(about, row, original):
+                refusals.add(cause, where)
         needed = about.mandatory | ({"bus1", "bus2"} & about.references.keys())
         if missing := sorted(needed - row.keys()):
             refusals.add(f"{listing(missing)} must be given", where)
@@ -150,6 +167,22 @@ def _rows(model: str, given: list[Row], count: int, refusals: Refusals, warnings
         if len(devices) < len(rows)  # a column that is all empty is the usual way to ask for the default
     ]
     return rows
+
+
+def _defaults_in_the_way(about: Description, row: Row, given: Row) -> Iterator[str]:
+    """Where ANDES would take its own default for a value that the case seems to give."""
+    lacking = sorted(
+        name for name in about.numeric - {"u"} if name.lower() not in {key.strip().lower() for key in given}
+    )
+    known = {name.lower() for name in about.defaults} | {"uid"}
+    for key, value in given.items() if lacking else ():
+        is_number = isinstance(value, int | float) and value == value
+        if is_number and key.strip().lower() not in known and not key.startswith("Unnamed:"):
+            yield f"ANDES has no parameter '{key}' here; rename or remove it{suggestion(key, lacking)}"
+    has_no_feedback = row.get("KF", row.get("KF1")) == 0
+    for key in sorted(about.non_zero - {"Sn", "Vn"}):
+        if row.get(key) == 0 and not (key.startswith("TF") and has_no_feedback):
+            yield f"{key} cannot be 0, as ANDES would take {about.defaults[key]:g} for it"
 
 
 def _check_references(case: Case, refusals: Refusals) -> None:
@@ -168,3 +201,12 @@ def _check_references(case: Case, refusals: Refusals) -> None:
                     refusals.add(
                         f"its {key} is {row[key]}, which is not in the case", f"{model} {row['idx']}"
                     )
+
+
+def _check_load_shares(case: Case, refusals: Refusals) -> None:
+    for _, load in case.rows("ZIP"):
+        for shares in (("kpp", "kpi", "kpz"), ("kqp", "kqi", "kqz")):
+            total = sum(load[name] for name in shares)
+            if in_service(load) and not math.isclose(total, 100, abs_tol=0.01):
+                cause = f"the shares {listing(shares)} are in percent, and add up to {total:g}, not 100"
+                refusals.add(cause, f"ZIP {load['idx']}")

@@ -34,11 +34,14 @@ class Generator:
         return in_service(self.source) and in_service(self.machine)
 
     @property
+    def is_synchronous(self) -> bool:
+        """It has a synchronous machine's model. A converter has none, even if it mimics an inertia."""
+        return bool(self.model) and describe(self.model, self.model not in ANDES_MODELS).group == "SynGen"
+
+    @property
     def rotates(self) -> bool:
         """It is a synchronous machine, and not an infinite bus."""
-        return bool(self.model) and bool(
-            (describe(self.model, self.model not in ANDES_MODELS).defaults | self.machine).get("M")
-        )
+        return self.is_synchronous and not self.is_ideal
 
     @property
     def is_ideal(self) -> bool:
@@ -132,12 +135,15 @@ class Case:
         machines = defaultdict(list)
         for model, row in self.rows("SynGen", "RenGen", "DG"):
             machines[row.get("gen")].append((model, row))
+        for _, source in self.rows("StaticGen"):  # as in ANDES, one that outlives its machines has no model
+            if in_service(source) and not any(in_service(row) for _, row in machines[source["idx"]]):
+                machines[source["idx"]] = [("", {})]
         exciters = {row["syn"]: row for _, row in self.rows("Exciter") if in_service(row)}
         units = [
             (source_model, source, model, machine)
             for source_model, source in self.rows("StaticGen")
             if not source.get("_converter")
-            for model, machine in machines.get(source["idx"], [("", {})])
+            for model, machine in machines[source["idx"]] or [("", {})]
         ]
         at_bus, seen = Counter(named_bus(source) for _, source, _, _ in units), Counter[Any]()
         found = []

@@ -12,6 +12,7 @@ from psstune.base.text import Text, decode, read_text
 from psstune.psse.dyr import DyrFile, DyrRecord, parse_dyr
 from psstune.psse.dyr_writer import StabilizerRecord, rewritten
 from psstune.psse.raw import parse_raw
+from psstune.psse.tokens import to_number
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.from_psse.dynamics import joined
 from psstune.simulator.grid.from_psse.network import Network
@@ -19,6 +20,8 @@ from psstune.simulator.grid.from_psse.repeated_records import without_repeats
 from psstune.simulator.grid.infinite_bus import Connection, on_infinite_bus
 from psstune.simulator.models.data_sheets import as_on_sheets, impossible_values, read_sheet, sheet_fields
 from psstune.simulator.models.families import declaration_of, kind_of, kind_of_record, likely_kind
+from psstune.simulator.models.usual_values import spans_of
+from psstune.study.slips import impossible_unit
 from psstune.study.unit import KINDS, DataSheet, Unit
 
 _SOURCE_PU = (0.5, 1.6)  # the voltages that an infinite bus may need
@@ -27,7 +30,11 @@ Name = tuple[int, str]  # a unit's bus and id, in its dyr file
 
 def unit_cases(unit: Unit, folder: Path, source: str) -> dict[str, Case]:
     """One for each scenario, by its name. `source` names the study."""
-    alone, refusals, cases = _unit_alone(unit, folder, source), Refusals(source), {}
+    refusals, cases = Refusals(source), {}
+    for where, cause in impossible_unit(unit):
+        refusals.add(cause, where)
+    refusals.raise_any()
+    alone = _unit_alone(unit, folder, source)
     for name in unit.scenarios:
         connection = connection_of(unit, name)
         if not _SOURCE_PU[0] < abs(connection.source) < _SOURCE_PU[1] or connection.source.real <= 0:
@@ -74,8 +81,8 @@ def dyr_sheet(unit: Unit, kind: str, folder: Path, source: str) -> DataSheet:
     dyr, name, _ = unit_records(unit, folder, source)
     for record in without_repeats(_own(dyr, name))[0]:
         model = declaration_of(record)
-        if model and kind == model.KIND and record.model not in map(str.upper, unit.ignore_models):
-            values = record.values(model.FIELDS.split())
+        if model and kind == model.KIND and not record.is_among(unit.ignore_models):
+            values = model.values_of(record)
             fields = {as_on_sheets(each): values[each] for each in sheet_fields(model)}
             return DataSheet.model_validate({"model": model.__name__} | fields)
     raise InputError(f"the unit has no {kind}")
@@ -109,16 +116,22 @@ def _unit_alone(unit: Unit, folder: Path, source: str) -> Case:
     """At no load, under its own bus number."""
     dyr, name, resistance = unit_records(unit, folder, source)
     records, refusals, subtransient = _own(dyr, name), Refusals(), 0.2
+    unusual: list[str | None] = []
 
     def place(kind: str | None, line: int) -> tuple[str, str]:
         return (f"unit, {kind}", source) if getattr(unit, kind or "", None) else (f"line {line}", dyr.name)
 
     for record in without_repeats(records)[0]:
-        if (model := declaration_of(record)) and record.model not in map(str.upper, unit.ignore_models):
+        if (model := declaration_of(record)) and not record.is_among(unit.ignore_models):
             try:
-                fields = record.values(model.FIELDS.split())
+                fields = model.values_of(record)
                 values = {key: each for key, each in fields.items() if isinstance(each, float)}
-                causes = list(impossible_values(model, values))
+                spans = list(spans_of(model, values | {"ra": resistance}, unit.mva))
+                unusual += [span.warning(field, value, slips) for field, value, span, slips in spans]
+                causes = list(
+                    filter(None, (span.refusal(field, value, slips) for field, value, span, slips in spans))
+                )
+                causes = causes or list(impossible_values(model, values))
                 causes += [
                     f"{each} of {record.model} must be above zero"
                     for each in model.ABOVE_ZERO.split()
@@ -143,8 +156,11 @@ def _unit_alone(unit: Unit, folder: Path, source: str) -> Case:
         f"{name[0]},'{name[1]}',0,0,9999,-9999,1,0,{unit.mva},{resistance},{subtransient}\n0\nQ\n"
     )
     network = Network(parse_raw(Text(raw), "the unit"))
+    network.warnings += filter(None, unusual)
     network.warnings += [f"{each} senses another bus, and here the unit's own terminals." for each in remote]
-    case = joined(network, replace(dyr, records=tuple(local)), unit.ignore_models, unit.dyr or source, False)
+    case = joined(
+        network, replace(dyr, records=tuple(local)), unit.ignore_models, unit.dyr or source, False, "unit"
+    )
     paths = {"dyr": find_file(folder, unit.dyr)} if unit.dyr else {}
     hashes = {role: hashlib.sha256(path.read_bytes()).hexdigest() for role, path in paths.items()}
     return replace(case, dyr=dyr, paths=paths, hashes=hashes, name_in_dyr=name)
@@ -155,10 +171,8 @@ def _with_local_inputs(records: Sequence[DyrRecord], bus: int) -> tuple[list[Dyr
     local, remote = [], []
     for record in records:
         model, tokens = declaration_of(record), list(record.tokens)
-        for at, field in enumerate(model.FIELDS.split() if model else (), len(tokens) - len(record.fields)):
-            if field.startswith("busr") and float(
-                record.values(model.FIELDS.split() if model else [])[field]
-            ):
+        for at, field in enumerate(model.layout(record) if model else (), len(tokens) - len(record.fields)):
+            if field.startswith("busr") and to_number(tokens[at].text):
                 remote += [record.model] * (tokens[at].text != str(bus))
                 tokens[at] = replace(tokens[at], text="0")
         local.append(replace(record, tokens=tuple(tokens)))

@@ -59,7 +59,7 @@ def with_new_slacks(case: Case, before: Case) -> Case:
                 new = max(
                     units,
                     key=lambda unit: (
-                        "M" in unit.machine,
+                        unit.is_synchronous,
                         unit.source.get("Sn", 0),
                         unit.source.get("p0", 0),
                     ),

@@ -25,7 +25,7 @@ def input_paths(case: Case, setting: Setting, gain: str) -> tuple[InputPath, ...
     numerator, lag = parts.washout
     washout = _washout(values[numerator] if numerator else 1.0, values[lag])
     code = values.get(("MODE", "MODE2")[parts.gains.index(gain)], 1)
-    return _path(code, 1.0, input_filter(case, setting, gain), washout)
+    return _path(code, 1.0, input_filter(setting, gain), washout)
 
 
 def _rebuilt_speed(values: Mapping[str, float]) -> tuple[InputPath, ...]:

@@ -4,31 +4,25 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from psstune.base.errors import InputError, Refusals
-from psstune.base.tunable import LEAD_LAG, PSS2_WASHOUTS
+from psstune.base.tunable import INPUT_LIMITS, LEAD_LAG, PSS2_WASHOUTS
 from psstune.linear.filters import Filter
+from psstune.psse.dyr import DyrRecord
 from psstune.psse.dyr_writer import StabilizerRecord
+from psstune.psse.tokens import to_number
 from psstune.simulator.grid.case import Case, Generator, Row
 from psstune.simulator.grid.loading import Cases
 from psstune.simulator.models import DYR_MODELS, STABILIZER_MODELS
 from psstune.simulator.models.catalog import describe
-from psstune.simulator.models.families import kind_of_record
+from psstune.simulator.models.families import declaration_of, kind_of_record
 from psstune.study.schema import DEFAULT_OUTPUT_LIMIT, DEFAULT_WASHOUT_S, NEW_PSS2B
 from psstune.study.settings import Setting, Settings, checked
 
 _INPUT_CODES = {"speed": (1, 1), "power": (3, -1)}  # with the gain's sign: our input is minus the power
 _OTHER_GAINS = {"PSS3B": ("KS1", "KS2"), "PSS4B": ("KL", "KI", "KH"), "STAB2A": ("K3", "K4")}
-# Speed and electrical power, the usual ramp filter, and input limits that a running unit stays within.
-_NEW_PSS2B: Row = {
-    "MODE": 1,
-    "MODE2": 3,
-    "M": 5,
-    "N": 1,
-    "VS1MAX": 0.08,
-    "VS1MIN": -0.08,
-    "VS2MAX": 1.25,
-    "VS2MIN": -1.25,
-}
+# Speed and electrical power, and the usual ramp filter.
+_NEW_PSS2B: Row = {"MODE": 1, "MODE2": 3, "M": 5, "N": 1}
 _NEW_PSS2B |= {"VSTMAX": DEFAULT_OUTPUT_LIMIT, "VSTMIN": -DEFAULT_OUTPUT_LIMIT}
+_SPEED_LIMIT_PU, _POWER_LIMIT = 0.08, 1.25  # on a new PSS2B's inputs; the second is of the unit's real size
 
 
 def site(case: Case, name: str) -> Generator:
@@ -76,13 +70,11 @@ def inertia_of(case: Case, generator: Generator) -> float:
     return float((describe(generator.model, case.follows_psse).defaults | generator.machine)["M"])
 
 
-def input_filter(case: Case, setting: Setting, gain: str) -> Filter:
+def input_filter(setting: Setting, gain: str) -> Filter:
     """The fixed filter in the path of one of the device's gains. The setting has all its parameters."""
-    parts, values = STABILIZER_MODELS[setting.model], dict(setting.values)
+    parts, values = STABILIZER_MODELS[setting.model], setting.values
     if not parts.filters:
         return Filter()
-    if setting.model == "IEEEST" and not case.follows_psse and not values["A4"]:
-        values |= dict.fromkeys(("A3", "A5", "A6"), 0.0)  # ANDES bypasses that whole block
     named = parts.filters[parts.gains.index(gain)]
     zeros = [[values[name] for name in factor] for factor in named.zeros]
     poles = [[values[name] for name in factor] for factor in named.poles]
@@ -100,6 +92,11 @@ def labelled(cases: Cases, settings: Settings, source: str = "") -> Settings:
                 raise InputError(f"generator {unit.label} is listed twice")
             found[unit.label] = replace(_fitting(case, unit, setting), generator=unit.label)
     refusals.raise_any()
+    lacking = [
+        name for name, each in found.items() if each.input == "dual" and {*INPUT_LIMITS} - {*each.values}
+    ]
+    for name, duty in cases.duties(lacking).items():
+        found[name] = replace(found[name], values=input_limits(duty.size) | dict(found[name].values))
     return tuple(found.values())
 
 
@@ -183,23 +180,20 @@ def with_probes(case: Case, settings: Settings, gains: Sequence[Sequence[str]]) 
 def dyr_records(case: Case, settings: Settings) -> Sequence[StabilizerRecord]:
     """The settings of the units that run in this case, as they go into a dyr file."""
     records = []
-    in_file = [
-        each for each in (case.dyr.records if case.dyr else ()) if kind_of_record(each) == "stabilizer"
-    ]
     for setting in settings:
         if not (unit := case.running(setting.generator)):
             continue
-        if setting.is_new:
-            model, values = _new_device(setting)
-            values = values | {
-                name: 0 for name in DYR_MODELS[model].FIELDS.split() if name.startswith("busr")
-            }
-        else:
-            model, whole = setting.model, whole_device(case, setting)
-            values = {name: value for name, value in whole.items() if isinstance(value, int | float)}
-        bus, unit_id = case.dyr_name(unit)
-        old = [each for each in in_file if (each.bus, each.id) == (bus, unit_id)]
-        records.append(StabilizerRecord(bus, unit_id, model, DYR_MODELS[model].FIELDS.split(), values, old))
+        model, values = _new_device(setting) if setting.is_new else (setting.model, device_values(setting))
+        declared, (bus, unit_id) = DYR_MODELS[model], case.dyr_name(unit)
+        old = _records_of(case, unit)
+        same = next((each for each in reversed(old) if declaration_of(each) is declared), None)
+        if not setting.is_new:  # what is not tuned stays as the file has it, such as the sign of a remote bus
+            values = (declared.values_of(same) if same else whole_device(case, setting)) | values
+        fields = declared.FIELDS.split()
+        numbers = dict.fromkeys((name for name in fields if name.startswith("busr")), 0.0) | {
+            name: float(value) for name, value in values.items() if to_number(str(value)) is not None
+        }
+        records.append(StabilizerRecord(bus, unit_id, model, fields, numbers, old, same))
     return records
 
 
@@ -217,7 +211,25 @@ def usual_washouts(seconds: float, inertia_s: float) -> dict[str, float]:
     return dict.fromkeys(PSS2_WASHOUTS, seconds) | {"TW4": 0.0, "KS2": float(f"{seconds / inertia_s:.3g}")}
 
 
-def new_pss2b(case: Case, generator: Generator) -> Setting:
+def input_limits(size: float) -> dict[str, float]:
+    """Those of a new PSS2B, which a unit of this size, over the base of its data, runs well within."""
+    power = float(f"{_POWER_LIMIT * size:.3g}")
+    return dict(zip(INPUT_LIMITS, (_SPEED_LIMIT_PU, -_SPEED_LIMIT_PU, power, -power), strict=True))
+
+
+def replaced_models(case: Case, generator: Generator) -> tuple[str, ...]:
+    """The stabilizers that a new one takes the place of, also those that ignore_models has left out."""
+    if not case.dyr:
+        return tuple(model for model, _ in case.stabilizers(generator))
+    return tuple(each.name for each in _records_of(case, generator)[-1:])
+
+
+def _records_of(case: Case, generator: Generator) -> list[DyrRecord]:
+    name, records = case.dyr_name(generator), case.dyr.records if case.dyr else ()
+    return [each for each in records if (each.bus, each.id) == name and kind_of_record(each) == "stabilizer"]
+
+
+def new_pss2b(case: Case, generator: Generator, size: float) -> Setting:
     """Its power path rebuilds the speed from the unit's inertia.
 
     Its gain is zero, and its stages are bypassed.
@@ -225,7 +237,7 @@ def new_pss2b(case: Case, generator: Generator) -> Setting:
     values = dict.fromkeys(STABILIZER_MODELS[NEW_PSS2B].parameters, 0.0)
     values |= usual_washouts(DEFAULT_WASHOUT_S, inertia_of(case, generator))
     values |= {"KS3": 1.0, "T8": 0.5, "T9": 0.1, "M": 5.0, "N": 1.0}
-    values |= {"VSTMAX": DEFAULT_OUTPUT_LIMIT, "VSTMIN": -DEFAULT_OUTPUT_LIMIT}
+    values |= {"VSTMAX": DEFAULT_OUTPUT_LIMIT, "VSTMIN": -DEFAULT_OUTPUT_LIMIT, **input_limits(size)}
     return Setting(generator.label, values, NEW_PSS2B, "dual")
 
 

@@ -20,9 +20,6 @@ def live_part(case: Case, kept: Sequence[Row] = ()) -> Case:
     spared = {id(row) for row in kept}
     dead = {id(row): row for rows in case.tables.values() for row in rows if not in_service(row)}
     dead = {key: row for key, row in dead.items() if key not in spared}
-    # A source whose machines are all off would stay behind as an ideal voltage source.
-    running = {id(unit.source) for unit in case.generators if unit.in_service}
-    dead |= {id(unit.source): unit.source for unit in case.generators if id(unit.source) not in running}
     while dead:
         gone: dict[str, set[object]] = defaultdict(set)
         for model, rows in case.tables.items():

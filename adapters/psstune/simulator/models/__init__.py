@@ -1,4 +1,4 @@
-"""One declaration for each dyr model. A case in ANDES's format uses only PSS2B and the load models."""
+"""One declaration for each dyr model. A case in ANDES's format uses one where ANDES has none, or errs."""
 
 import importlib
 import pkgutil
@@ -7,7 +7,9 @@ from psstune.base.tunable import LEAD_LAG, LEAD_LAG_PARTS, StabilizerModels
 from psstune.simulator.models.declaration import DYR_MODELS
 
 for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
-    if not _module.name.endswith((".catalog", ".data_sheets")):  # which need all the others first
+    if not _module.name.endswith(
+        (".catalog", ".data_sheets", ".usual_values")
+    ):  # which need all the others first
         importlib.import_module(_module.name)
 
 STABILIZER_MODELS: StabilizerModels = {LEAD_LAG: LEAD_LAG_PARTS} | {

@@ -11,6 +11,7 @@ from psstune.simulator.models.field_meanings import OF_LIMITERS, meaning
 _ON_SHEETS = {
     **{"Td10": "T'do", "Td20": "T''do", "Tq10": "T'qo", "Tq20": "T''qo", "S10": "S(1.0)", "S12": "S(1.2)"},
     **{"xd": "Xd", "xq": "Xq", "xd1": "X'd", "xq1": "X'q", "xd2": "X''d", "xq2": "X''q", "xl": "Xl"},
+    "ra": "Ra",
 }
 _OTHER_SPELLINGS = {"s1": "s10", "s100": "s10", "s120": "s12", "ics": "mode", "ics1": "mode", "ics2": "mode2"}
 PSS1A = {
@@ -127,7 +128,7 @@ def impossible_values(model: type[DyrModel], values: Mapping[str, float]) -> Ite
         if (
             value < 0
             and (is_machine or re.search(", (s|as a ratio)(;|$)", meaning(model, name)))
-            and name.upper() != "KIS"
+            and name.upper() not in ("KIS", "SATFLAG")
         ):
             yield f"{model.__name__}'s {shown(name)} cannot be negative"
     pairs = [(low, low.replace("MIN", "MAX")) for low in values if "MIN" in low]

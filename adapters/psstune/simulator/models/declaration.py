@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, Protocol, TypeVar
 
 from psstune.base.errors import InputError
 from psstune.base.tunable import TunableParts
+from psstune.psse.dyr import DyrRecord
 from psstune.simulator.models.diagram import Diagram
 
 # A generator has at most one record of each kind.
@@ -82,7 +83,7 @@ class DyrModel(Diagram):
     KIND: ClassVar[Kind]
     FIELDS: str  # in PSS/E's order. A/B holds that ratio, and one that starts with ID holds text.
     ALSO_CALLED: ClassVar[str] = ""
-    MAY_LACK: ClassVar[str] = ""  # an idle field, which a record that is one short has left out
+    MAY_LACK: ClassVar[str] = ""  # idle fields, which some programs leave out of the record
     DERIVED: ClassVar[str] = ""  # parameters that `read` works out
     ABOVE_ZERO: ClassVar[str] = ""
     STAGES: ClassVar[str] = ""  # each LEAD/LAG that is bypassed, with a warning, if its lag is zero
@@ -90,10 +91,16 @@ class DyrModel(Diagram):
     CHECKED_AGAINST: ClassVar[Reference]  # its row in docs/models.md, which a test compares
 
     @classmethod
-    def layout(cls, count: int) -> list[str]:
-        """The fields of a record with this many values."""
-        fields = cls.FIELDS.split()
-        return [name for name in fields if name != cls.MAY_LACK or count != len(fields) - 1]
+    def layout(cls, record: DyrRecord) -> list[str]:
+        """The names of the fields that this record has."""
+        fields, idle = cls.FIELDS.split(), cls.MAY_LACK.split()
+        is_short = len(record.fields) == len(fields) - len(idle)
+        return [name for name in fields if not (is_short and name in idle)]
+
+    @classmethod
+    def values_of(cls, record: DyrRecord) -> dict[str, Any]:
+        """A record's fields by name, with zero for any idle one that it lacks."""
+        return dict.fromkeys(cls.MAY_LACK.split(), 0.0) | record.values(cls.layout(record))
 
     @classmethod
     def read(cls, record: Reading) -> None:
@@ -136,5 +143,8 @@ OTHER_NAMES: dict[str, str] = {}
 def dyr_model(model: Declared) -> Declared:
     """Make a declaration known under its class's name."""
     DYR_MODELS[model.__name__] = model
-    OTHER_NAMES.update(dict.fromkeys(vars(model).get("ALSO_CALLED", "").split(), model.__name__))
+    names = vars(model).get("ALSO_CALLED", "").split()
+    if model.KIND in ("exciter", "stabilizer"):  # each came to PSS/E as a user's model first
+        names += [f"{model.__name__}U", f"{model.__name__}U1"]
+    OTHER_NAMES.update(dict.fromkeys(names, model.__name__))
     return model

@@ -15,8 +15,11 @@ _UNSUPPORTED_KINDS = {
     "wind turbine": r"WT[DAPT]\w\wU?1",
     "plant control": r"REPC\w+|PLNTB\w+|REAX\w+",
     "protection or limiter": r"MAXEX\d|MNLEX\d|UEL\w+|OEL\w+|SCL\w+|\w+(TPAT|DCAT)|"
-    r"LOEXR1\w*|NRCGP3\w*|MCREPW\w*",
-    "load": r"(CLOD|CIM[56W]|CMLD|LDFR|EXTL|ACMT|LDS[H3T]|LVS[H3]|DLSH|UVUF)(BL|OW|ZN|AR|AL)(U\d)?|USRLOD",
+    r"LOEXR1\w*|NRCGP3\w*|MCREPW\w*|(LDS[H3T]|LVS[H3]|DLSH|UVUF)(BL|OW|ZN|AR|AL)(U\d)?",
+    "load": r"(CLOD|CIM[56W]|CMLD|LDFR|EXTL|ACMT)(BL|OW|ZN|AR|AL)(U\d)?|USRLOD",
+    # The controls of DC lines, FACTS devices and switched shunts.
+    "network device": r"CDC\w+|CHVDC\w+|CEELT|VSCDCT|MTDC\w+|CSTCNT|CRANIT|CSSCST|CHSVCT|SVSMO\w+|ABBSVC\w+"
+    r"|SWSHNT|USR(DCL|VSC|FCT|SWS|BUS)",
     "event": r"TOGGLER?|FAULT|ALTER",
 }
 _LIKE_AN_EXCITER = r"(ES|EX|UR|REX|IEEE?[TX]|AC\d|DC\d|ST\d|BBSEX|CELIN|EMAC|IVOEX)\w*"
@@ -40,9 +43,7 @@ def kind_of_record(record: DyrRecord) -> str | None:
         return _USER_MODEL_KINDS.get(record.user_code) or (
             "wind turbine" if kind_of(record.model) == "wind turbine" else None
         )
-    if record.model == "USRBUS" and record.id.startswith("PLNT"):
-        return "plant control"
-    return kind_of(record.model)
+    return kind_of(record.name) or kind_of(record.model)
 
 
 def likely_kind(record: DyrRecord) -> str | None:

@@ -62,7 +62,6 @@ _IN_ONE_MODEL = {  # where a name does not mean what it usually does
     ("AC7C", "KR"): "gain of the supply from its own output, pu",
     ("ST7B", "TG"): "lead on the sensed voltage, s; equal to TF if unused",
     ("ST7B", "TF"): "lag on the sensed voltage, s",
-    ("GGOV1", "TRATE"): "rating of the turbine, MW; 0 for the machine's",
     (
         "GGOV1",
         "RSELECT",
@@ -73,11 +72,13 @@ _BY_SPELLING = (
     (OF_LIMITERS, "of a limiter, which is idle here; you may delete this line"),
     (r"VEL(MAX|MX|M)|UO|ROPEN", "fastest opening, pu/s"),
     (r"VEL(MIN|MN)|UC|RCLOSE", "fastest closing, pu/s; below zero"),
+    ("TRATE", "rating of the turbine, MW; 0 for the machine's"),
+    ("DB[HL]", "edge of the deadband on the speed, pu"),
     (r"MODE2?", "input code: 1 speed, 2 bus frequency, 3 electrical power"),
     (r".*(MAX|MX).*", "upper limit, pu"),
     (r".*(MIN|MN).*", "lower limit, pu"),
     (r".*(FLAG|SW|UEL|OEL|SCL|VOS).*", "switch, as its code"),
-    (r"T(?!H[EP]|RATE).*", "time constant, s"),
+    (r"T(?!H[EP]).*", "time constant, s"),
     (r"K.*", "gain, pu"),
 )
 

@@ -237,7 +237,7 @@ class GENTPJ(_SaturatedReactances):
 class GENQEC(_SaturatedReactances):
     """GENROU's windings, saturated alike on both axes by the air-gap flux.
 
-    SATFLAG is 0 for GENROE's exponential curve, and 1 for GENROU's quadratic one.
+    SATFLAG is 0 for GENROE's exponential curve, and 1 for GENROU's quadratic one. PSS/E runs 2 and -1 as 1.
     KW raises the field current with the load.
 
     The fields were checked against InterPSS and, but for H and D, PowerSystems.jl. The equations were checked
@@ -250,10 +250,13 @@ class GENQEC(_SaturatedReactances):
 
     @classmethod
     def read(cls, record: Reading) -> None:
-        super().read(record)
         values = record.values
-        if not 0 <= values["KW"] < 1:
-            raise InputError(f"KW of GENQEC must be from 0 to below 1, not {values['KW']:g}")
+        if values["SATFLAG"] not in (-1, 0, 1, 2):
+            raise InputError(f"SATFLAG of GENQEC must be -1, 0, 1 or 2, not {values['SATFLAG']:g}")
+        if values["KW"] < 0:
+            raise InputError(f"KW of GENQEC cannot be negative, but is {values['KW']:g}")
+        values["SATFLAG"] = float(values["SATFLAG"] != 0)
+        super().read(record)
         if values["SATFLAG"] == 0:
             saturates = values["S10"] > 0
             exponent = math.log(values["S12"] / values["S10"], 1.2) if saturates else 1.0

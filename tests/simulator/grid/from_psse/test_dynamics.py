@@ -97,8 +97,8 @@ def test_an_unsupported_model_is_an_error_until_it_is_ignored(record):
     ("text", "words"),
     [
         (
-            grid.DYR + "2 'WEHGOV' 1 1 1 0.04 /",
-            "WEHGOV (2:1) is not supported, so it is approximated by constant mechanical power",
+            grid.DYR + "2 'MAXEX2' 1 1 1 0.04 /",
+            "MAXEX2 (2:1) is a protection or limiter model and was left out",
         ),
         (grid.DYR + f"9 'GENROU' 1 {grid.GENROU} /", "GENROU (9:1) belongs to no generator"),
         (grid.DYR.partition("2 'GENROU'")[0], "Generator (2:1) has no dynamic model and is a negative load"),

@@ -9,6 +9,7 @@ import small_grid as grid
 from psstune.simulator.grid.scenario import apply_scenario
 from psstune.simulator.small_signal.linearize import linearize
 from psstune.study.schema import Scenario
+from support import refusal
 
 
 def test_the_system_base_changes_nothing_physical():
@@ -104,8 +105,10 @@ def test_a_dc_line_moves_its_scheduled_power():
     ]
 
 
-def test_a_section_that_cannot_be_modelled_is_named():
-    warnings = grid.load(grid.raw(facts=["'SVC',3,0,1,0,0,1"], zone=["1,'Z'"])).warnings
+def test_a_section_that_cannot_be_modelled_is_refused_unless_it_is_left_out_by_name():
+    text = grid.raw(facts=["'SVC',3,0,1,0,0,1"], zone=["1,'Z'"])
+    assert "FACTS device data; the modes may differ without them" in refusal(grid.load, text)
+    warnings = grid.load(text, ignore_models=["facts"]).warnings
     assert [each.split(" data")[0] for each in warnings if "left out" in each] == [
         "The raw file's FACTS device"
     ]

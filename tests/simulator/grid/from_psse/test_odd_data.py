@@ -1,5 +1,7 @@
 """Data that real files hold, and that would give a wrong number in silence if it were taken at face value."""
 
+import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -8,7 +10,9 @@ import psstune
 import small_grid as grid
 from support import (
     ANDES_CASES,
+    FAULTS,
     GOAL,
+    cli,
     distance,
     eigenvalues,
     pair,
@@ -56,12 +60,21 @@ def test_a_record_after_a_slash_is_a_comment():
     assert found == pytest.approx(right)
 
 
-def test_a_missing_frequency_is_a_warning_and_its_remedy_works():
-    (warning,) = [each for each in psstune.modes(files(raw=grid.raw(30))).warnings if "60 Hz" in each]
-    mended = grid.raw(30).replace("0, 100 /", warning.split("'")[1] + " /")
-    assert eigenvalues(psstune.modes(files(raw=mended))) == pytest.approx(
-        eigenvalues(psstune.modes(files(raw=grid.raw(frequency=50))))
+def test_a_missing_frequency_is_refused_and_its_remedy_works():
+    shutil.copytree(FAULTS / "no-frequency", ".", dirs_exist_ok=True)
+    refused = cli("modes", "g.raw", "--dyr", "g.dyr")
+    assert refused.exit_code == 2
+    assert "add --hz 50 or --hz 60, or in a study put hz = 50 or hz = 60 under [case]" in refused.stderr
+    right = json.loads(cli("modes", "g50.raw", "--dyr", "g.dyr", "--json").stdout)["scenarios"]
+    assert (
+        json.loads(cli("modes", "g.raw", "--dyr", "g.dyr", "--hz", 50, "--json").stdout)["scenarios"] == right
     )
+    assert (
+        cli("init", "g.raw", "--dyr", "g.dyr", "--hz", 50, "--out", "s.toml", "--workers", 1).exit_code == 0
+    )
+    assert psstune.modes("s.toml", workers=1).to_dict()["scenarios"][0] == right[0]
+    assert "is for 50 Hz, and not 60" in cli("modes", "g50.raw", "--dyr", "g.dyr", "--hz", 60).stderr
+    assert "is for 60 Hz, and not 50" in cli("modes", "wscc-9", "--hz", 50).stderr
 
 
 def test_an_existing_stabilizers_unit_may_be_out_in_one_scenario():
@@ -129,3 +142,8 @@ def test_an_existing_stabilizers_new_output_limit_is_in_its_settings():
     assert (setting.values["LSMAX"], setting.values["LSMIN"]) == (0.05, -0.05)
     Path("both.csv").write_text("generator,model,LSMAX,output_limit\n2,IEEEST,0.2,0.01")
     assert "LSMAX and output_limit disagree" in refusal(psstune.read_settings, "both.csv")
+
+
+def test_a_machine_under_a_wrong_id_is_refused_where_its_generator_would_be_left_without():
+    text = grid.MACHINES.replace("2 'GENROU' 1", "2 'GENROU' 7")
+    assert "mend the id" in refusal(grid.load, None, text)

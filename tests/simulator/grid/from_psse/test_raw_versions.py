@@ -166,8 +166,8 @@ def test_a_name_may_hold_apostrophes(name):
 )
 def test_public_files_of_other_versions_land_on_their_stored_voltages(name, version, buses, gap_pu):
     path = SHARED / f"psse/raw-versions/{name}.raw"
-    raw = parse_raw(decode(path.read_bytes()), name)
+    raw = parse_raw(decode(path.read_bytes()), name, 60)
     assert (raw.version, len(raw.records["bus"]) >= buses) == (version, True)
     unit = next(each for each in raw.records["generator"] if each["STAT"])
     Path("one.dyr").write_text(f"{unit['I']} 'GENCLS' '{unit['ID']}' 5 0 /")
-    assert voltage_gap(case_of(path, dyr="one.dyr")).magnitude_pu < gap_pu
+    assert voltage_gap(case_of(path, dyr="one.dyr", hz=raw.frequency_hz)).magnitude_pu < gap_pu

@@ -32,13 +32,12 @@ def test_the_last_exciter_counts():
         (MACHINE, "2 'SEXS' 1 1 /\n", EXCITER),
         (MACHINE, "2 'ESST7B' 1 1 /\n", EXCITER),
         (MACHINE, GOVERNOR.replace("0.05", "0.1"), GOVERNOR),
-        (MACHINE, GOVERNOR, "2 'WEHGOV' 1 1 /\n"),
         (MACHINE, "2 'WEHGOV' 1 1 /\n", GOVERNOR),
         (MACHINE + EXCITER, "2 'IEEEVC' 1 0 0.1 /\n", "2 'IEEEVC' 1 0 0.05 /\n"),
         (MACHINE + EXCITER, STAB1, PSS),
         (MACHINE + EXCITER, "2 'PSS7C' 1 1 /\n", PSS),
         (MACHINE, LOAD.replace("0 2 0", "0 1 0"), LOAD),
-        (MACHINE, LOAD, "3 'CLODBL' * 1 /\n"),
+        (MACHINE, "3 'CLODBL' * 1 /\n", LOAD),
         ("", MACHINE, INVERTER[0]),
         (INVERTER[0], INVERTER[1].replace("0.02", "0.05"), INVERTER[1]),
         (INVERTER[0] + INVERTER[1], INVERTER[2].replace("0.02", "0.05"), INVERTER[2]),
@@ -56,7 +55,7 @@ def test_an_unsupported_update_does_not_leave_the_old_record_in_service():
 
 
 def test_models_that_work_side_by_side_replace_nothing():
-    relays = "2 'LCFB1' 1 1 /\n2 'MNLEX2' 1 1 /\n2 'MAXEX1' 1 1 /\n3 'LDSHBL' * 1 /\n"
+    relays = "2 'MNLEX2' 1 1 /\n2 'MAXEX1' 1 1 /\n3 'LDSHBL' * 1 /\n"
     case = grid.load(None, grid.DYR + GOVERNOR + LOAD + relays)
     assert case.tables == grid.load(None, grid.DYR + GOVERNOR + LOAD).tables
     assert not warns(case, "replaces")
@@ -83,3 +82,8 @@ def test_the_last_stabilizer_counts_in_a_file_of_settings():
     result = psstune.modes(study("", *grid.write()), "settings.dyr")
     assert ratios(result) == pytest.approx(ratios(psstune.modes(study("", *grid.write(None, grid.WITH_PSS)))))
     assert warns(result, "IEEEST on line 2 replaces STAB1 on line 1")
+
+
+@pytest.mark.parametrize("model", ["WEHGOV", "LCFB1"])
+def test_a_model_that_we_lack_is_refused_whether_it_replaces_a_governor_or_joins_it(model):
+    assert f"not supported: {model}" in refusal(grid.load, None, grid.DYR + GOVERNOR + f"2 '{model}' 1 1 /\n")

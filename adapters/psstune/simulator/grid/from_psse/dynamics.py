@@ -13,6 +13,12 @@ from psstune.simulator.grid.case import Case, Row, named_bus
 from psstune.simulator.grid.from_psse.network import Network
 from psstune.simulator.grid.from_psse.repeated_records import repeat_warnings, without_repeats
 from psstune.simulator.grid.from_psse.stored_solution import on_stored_solution
+from psstune.simulator.grid.from_psse.unsupported import (
+    IDLE_KINDS,
+    RAW_SECTIONS,
+    STAND_INS,
+    refuse_unsupported,
+)
 from psstune.simulator.models import DYR_MODELS
 from psstune.simulator.models.catalog import describe
 from psstune.simulator.models.declaration import DyrModel, Kind, Reading
@@ -28,37 +34,20 @@ _PARENTS: dict[Kind, tuple[Kind, str]] = {
     "electrical control": ("machine", "reg"),
     "plant control": ("electrical control", "ree"),
 }
-_LEFT_OUT = {
-    "governor": "is not supported, so it is approximated by constant mechanical power",
-    "protection or limiter": "is a protection or limiter model and was left out",
-    "load": "is a load model that is not supported, so its loads follow the study's load model",
-    "wind turbine": (
-        "is a wind turbine's mechanical part and was left out, so the power reference does not follow it"
-    ),
-    "plant control": (
-        "is a plant controller that is not supported and was left out, so its plant keeps its references"
-    ),
-    "event": "is an event of the file's own and was left out",
-}
-_WRITTEN_AS = {
-    "PSS1A": "PSS/E has no PSS1A record, so write it as an IEEEST, "
-    "with its T6 as A3, A4 = A5 = A6 = 0, and its T5 as both T5 and T6",
-}
-
-
-class UnsupportedModelsError(InputError):
-    """A machine, exciter or stabilizer that nothing may silently stand in for."""
-
-    models: tuple[str, ...] = ()
 
 
 def read_psse_case(
-    raw_path: Path, dyr_path: Path | None, ignored: Sequence[str], name: str, reactive_limits: bool
+    raw_path: Path,
+    dyr_path: Path | None,
+    ignored: Sequence[str],
+    hz: float | None,
+    name: str,
+    reactive_limits: bool,
 ) -> Case:
     refusals = Refusals()
     dyr = DyrFile("", Text(""), ())
     with refusals.at():
-        network = Network(parse_raw(read_text(raw_path, limits.CASE_FILE_BYTES), str(raw_path)))
+        network = Network(parse_raw(read_text(raw_path, limits.CASE_FILE_BYTES), str(raw_path), hz))
     if dyr_path:
         with refusals.at():
             dyr = parse_dyr(read_text(dyr_path, limits.CASE_FILE_BYTES), str(dyr_path), kind_of)
@@ -68,10 +57,18 @@ def read_psse_case(
     return joined(network, dyr, ignored, name, reactive_limits)
 
 
-def joined(network: Network, dyr: DyrFile, ignored: Sequence[str], name: str, reactive_limits: bool) -> Case:
+def joined(
+    network: Network,
+    dyr: DyrFile,
+    ignored: Sequence[str],
+    name: str,
+    reactive_limits: bool,
+    table: str = "case",
+) -> Case:
+    """`table` is the study's that names the files, and takes ignore_models."""
     network.warnings += dyr.warnings
     with with_warnings(network.warnings):
-        dynamics = _Dynamics(network, dyr, [model.upper() for model in ignored])
+        dynamics = _Dynamics(network, dyr, [model.upper() for model in ignored], table)
     config = {"System": {"mva": network.raw.base_mva, "freq": network.raw.frequency_hz}}
     tables = {model: rows for model, rows in network.tables.items() if rows}
     warnings = (*network.warnings, *dynamics.warnings())
@@ -81,7 +78,7 @@ def joined(network: Network, dyr: DyrFile, ignored: Sequence[str], name: str, re
 class _Dynamics:
     """Adds the dyr file's devices to the network's tables."""
 
-    def __init__(self, network: Network, dyr: DyrFile, ignored: list[str]) -> None:
+    def __init__(self, network: Network, dyr: DyrFile, ignored: list[str], table: str) -> None:
         self._network, self._tables = network, network.tables
         self._sources = {source["idx"]: source for source in network.tables["PV"]}
         self._buses = {bus["idx"]: bus for bus in network.tables["Bus"]}
@@ -92,15 +89,20 @@ class _Dynamics:
         self._devices: dict[tuple[str, str], tuple[str, Row]] = {}
         self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)  # (model, remark) to units
         self._refusals = Refusals(dyr.name)
-        self._unused = [model for model in ignored if all(record.model != model for record in dyr.records)]
+        present = {name for record in dyr.records for name in (record.model, record.name)}
+        self._unused = [name for name in ignored if name not in present and name not in RAW_SECTIONS]
         self._check_that_it_belongs(dyr)
-        for record in dyr.records:
-            if record.model in ignored:
-                self._remark(record, "was left out, as ignore_models asks")
+        for record in (each for each in dyr.records if each.is_among(ignored)):
+            stand_in = STAND_INS.get(kind_of_record(record) or "")
+            self._remark(
+                record, "was left out, as ignore_models asks" + (f", so {stand_in}" if stand_in else "")
+            )
         counting, self._replaced = without_repeats(
-            [each for each in dyr.records if each.model not in ignored]
+            [each for each in dyr.records if not each.is_among(ignored)]
         )
-        records = self._supported(counting)
+        records, lacking = self._supported(counting)
+        with self._refusals.at():
+            refuse_unsupported(lacking, network.raw.left_out, ignored, table)
         for kind in ("machine", *_PARENTS):
             for record in records:
                 if (model := declaration_of(record)) and kind == model.KIND:
@@ -127,6 +129,18 @@ class _Dynamics:
                 f"{Path(self._network.raw.name).name}, so it seems to be another case's dyr file",
                 file=dyr.name,
             )
+        bare = {
+            named_bus(source): name
+            for name, source in self._sources.items()
+            if source["u"] and name not in units and not source.get("_converter")
+        }
+        for record in (each for each in dyr.records if each.bus in bare and _unit(each) in strangers):
+            if kind_of_record(record) == "machine":
+                cause = (
+                    f"{record.model} is for {_unit(record)}, which is not in the raw file, while generator "
+                    f"{bare[record.bus]} has no machine; mend the id, or remove the record"
+                )
+                self._refusals.add(cause, f"line {record.line}")
 
     def _add_load_models(self, records: list[DyrRecord]) -> None:
         """From the widest record to the narrowest, so that each load keeps the one that is most its own."""
@@ -138,7 +152,7 @@ class _Dynamics:
                         self._add_load_model(record, model)
 
     def _add_load_model(self, record: DyrRecord, model: type[IEELAL]) -> None:
-        reading = Reading(record.values(model.FIELDS.split()), {}, self._network.raw.base_mva, self)
+        reading = Reading(model.values_of(record), {}, self._network.raw.base_mva, self)
         model.read(reading)
         loads = [
             load
@@ -155,53 +169,42 @@ class _Dynamics:
         for remark in reading.remarks if loads else ["is for no load in the raw file and was left out"]:
             self._remark(record, remark)
 
-    def _supported(self, counting: list[DyrRecord]) -> list[DyrRecord]:
-        """The records to build. Each of the others becomes a remark or an error."""
-        chosen = []
-        lacking = defaultdict(list)
+    def _supported(self, counting: list[DyrRecord]) -> tuple[list[DyrRecord], list[DyrRecord]]:
+        """The generators' records to build, and the records that act but that psstune has no model for."""
+        chosen, lacking = [], []
         for record in counting:
-            unit, kind, supported = _unit(record), kind_of_record(record), declaration_of(record)
-            source = self._sources.get(unit)
-            if not supported and kind in _LEFT_OUT:
-                self._remark(record, _LEFT_OUT[str(kind)])
+            kind, supported, source = (
+                kind_of_record(record),
+                declaration_of(record),
+                self._sources.get(_unit(record)),
+            )
+            if kind in IDLE_KINDS:
+                self._remark(record, IDLE_KINDS[kind])
             elif supported and record.bus is None:
                 cause = f"the bus of {record.model} must be a whole number, not '{record.tokens[0].text}'"
                 self._refusals.add(cause, f"line {record.line}")
-            elif kind == "load":
-                continue
+            elif kind in ("load", "network device") or record.model == "USRBUS":  # of no one generator
+                if not supported:
+                    lacking.append(record)
             elif source is None:
                 self._remark(record, "belongs to no generator in the raw file and was left out")
             elif supported:
                 chosen.append(record)
             elif source["u"]:
-                lacking[record.model].append(record)
-        if lacking:
-            found = "; ".join(
-                f"{model}, {len(records)} of them, from line {records[0].line}, "
-                f"at bus {listing(dict.fromkeys(record.bus for record in records), 30)}"
-                for model, records in lacking.items()
-            )
-            names = ", ".join(f'"{model}"' for model in lacking)
-            advice = "".join(f"{_WRITTEN_AS[model]}; " for model in lacking if model in _WRITTEN_AS)
-            error = UnsupportedModelsError(
-                f"these models are not supported: {found}; {advice}"
-                f"to leave them out, on the record, put ignore_models = [{names}] under [case] or [unit]"
-            )
-            error.models = tuple(lacking)
-            self._refusals.keep(error)
-        return chosen
+                lacking.append(record)
+        return chosen, lacking
 
     def _remark(self, record: DyrRecord, remark: str) -> None:
         is_bus_model = record.model == "USRBUS"  # its name stands where an id would
         where = (
             f"bus {record.bus}" if is_bus_model else _unit(record) if record.bus else f"line {record.line}"
         )
-        self._remarks[record.id if is_bus_model else record.model, remark].append(where)
+        self._remarks[record.name, remark].append(where)
 
     def _add(self, record: DyrRecord, model: type[DyrModel]) -> None:
         unit, name, raw = _unit(record), model.__name__, self._network.raw
         source, kind = self._sources[unit], model.KIND
-        reading = Reading(record.values(model.layout(len(record.fields))), source, raw.base_mva, self)
+        reading = Reading(model.values_of(record), source, raw.base_mva, self)
         row, remarks = reading.values, reading.remarks
         try:
             model.read(reading)

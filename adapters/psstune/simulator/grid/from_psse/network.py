@@ -31,11 +31,6 @@ class Network:
             f"The raw file's {section} data cannot be modelled and was left out." for section in raw.left_out
         ]
         self.warnings += raw.warnings
-        if not raw.states_frequency:
-            self.warnings.append(
-                "The raw file gives no frequency, so 60 Hz is assumed; "
-                f"for 50 Hz, make its first line '0, {raw.base_mva:g}, {raw.version}, 0, 0, 50'."
-            )
         self._buses: dict[int, Row] = {}
         self._seen: dict[object, int] = {}
         self._circuits = Counter[object]()

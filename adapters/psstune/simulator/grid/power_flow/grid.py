@@ -58,8 +58,8 @@ class Grid:
         at_first, at_second = (closed * scale * pair("Line", f"g{end}", f"b{end}") for end in "12")
         if case.follows_psse:
             seen = (own / np.abs(turns) ** 2 + at_first, own + at_second)
-        else:  # see known_defects
-            seen = ((own + at_first) / np.abs(turns) ** 2, own + at_first)
+        else:  # ANDES has the first end's shunt behind the tap
+            seen = ((own + at_first) / np.abs(turns) ** 2, own + at_second)
         grounded = pair("Shunt", "g", "b") * to_system_base("Shunt", "Vn", shunts)
         entries = np.concatenate([*seen, -series / turns.conj(), -series / turns, grounded])
         rows = np.concatenate([first, second, first, second, shunts])

@@ -149,7 +149,6 @@ class AC8C(AC8B):
     """
 
     FIELDS = f"OEL UEL SCL VOS SW1 {AC8B.FIELDS} KP KI XL THETAP KC1 VBMAX"
-    ALSO_CALLED = "AC8CU1"
     MAY_LACK = "SCL"
 
     def regulator(self, initial: str) -> str:

@@ -7,6 +7,8 @@ from andes.core import Algeb
 from andes.models.exciter.excbase import ExcBase, ExcBaseData
 
 from psstune.base.errors import InputError
+from psstune.psse.dyr import DyrRecord
+from psstune.psse.tokens import to_number
 from psstune.simulator.models.declaration import DyrModel, Reading
 from psstune.simulator.models.diagram import UNLIMITED, clipped, least, where
 from psstune.simulator.models.machine_link import MachineLink
@@ -39,6 +41,14 @@ class Exciter(ExcBaseData, ExcBase, DyrModel, MachineLink):
             record.remarks.append(
                 f"has a rate feedback {gain} over a zero lag {lags[0]}, so that is left out"
             )
+
+    @classmethod
+    def layout(cls, record: DyrRecord) -> list[str]:
+        """A record that has SCL and lacks another value has its last switch where a short one has TR."""
+        fields = super().layout(record)
+        is_short = len(fields) < len(cls.FIELDS.split())
+        is_shifted = is_short and to_number(record.fields[fields.index("TR")].text) in (1, 2)
+        return cls.FIELDS.split() if is_shifted else fields
 
     @classmethod
     def _check_supply(cls, values: Mapping[str, float]) -> None:

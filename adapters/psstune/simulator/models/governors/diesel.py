@@ -1,7 +1,7 @@
 """Diesel engines."""
 
 from psstune.simulator.models.declaration import Reading, Reference, dyr_model
-from psstune.simulator.models.governors.base import SLIP, Governor
+from psstune.simulator.models.governors.base import Governor
 
 
 @dyr_model
@@ -21,7 +21,7 @@ class DEGOV(Governor):
         record.note_bypassed("T4", "T5")
 
     def error(self) -> str:
-        return f"-{SLIP}"
+        return f"-{self.sensed_slip()}"
 
     def mechanical_power(self) -> str:
         control = self.second_order(
@@ -41,4 +41,4 @@ class DEGOV1(DEGOV):
     def error(self) -> str:
         power = self.lag("measured", self.electrical_power(), "TE * FLAG")
         feedback = f"FLAG * {power} + (1 - FLAG) * throttle"
-        return f"DROOP * ({self.at_start('reference', feedback)} - ({feedback})) - {SLIP}"
+        return f"DROOP * ({self.at_start('reference', feedback)} - ({feedback})) - {self.sensed_slip()}"

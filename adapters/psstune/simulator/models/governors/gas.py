@@ -15,7 +15,9 @@ class GAST(Governor):
     CHECKED_AGAINST = Reference.PSSE
 
     def mechanical_power(self) -> str:
-        demand = self.clip("demand", f"P0 - {SLIP} / R", f"-{UNLIMITED}", "AT + KT * (AT - exhaust)")
+        demand = self.clip(
+            "demand", f"P0 - {self.sensed_slip()} / R", f"-{UNLIMITED}", "AT + KT * (AT - exhaust)"
+        )
         fuel = self.lag("fuel", self.held_lag("valve", demand, "T1", "P0", "VMIN", "VMAX"), "T2")
         self.lag("exhaust", fuel, "T3")
         return f"{fuel} - Dt * {SLIP}"
@@ -47,20 +49,13 @@ class GGOV1(Governor):
         fuel0 = self.constant("fuel0", "P0 / KTURB + WFNL")
         demand = self.clip("by_load", self.speed_control(fuel0), f"-{UNLIMITED}", self.load_limit(fuel0))
         demand = self.clip("by_acceleration", demand, f"-{UNLIMITED}", self.acceleration_limit(fuel0))
-        error = f"{self.clip('fsr', demand, 'VMIN', 'VMAX')} - valve"
-        free = self.constant("no_rate_limit", f"{UNLIMITED} * Indicator(TACT <= 0)")
-        valve = self.state(
-            "valve",
-            self.clip("rate", error, f"RCLOSE * TACT - {free}", f"ROPEN * TACT + {free}", "0"),
-            "TACT",
-            fuel0,
-        )
+        valve = self.servo("valve", self.clip("fsr", demand, "VMIN", "VMAX"), "TACT", fuel0, "RCLOSE ROPEN")
         fuel = self.signal("fuel", f"{valve} * (1 + FLAG * {SLIP})")
         power = self.stage("LL", self.delay("engine", f"KTURB * ({fuel} - WFNL)", "TENG"), "TC", "TB")
         return f"{power} - {most('DM', '0')} * {SLIP}"
 
     def speed_control(self, initial: str) -> str:
-        power = self.lag("measured", f"{self.of_machine('Pe')} / turbine", "TPELEC")
+        power = self.lag("measured", self.electrical_power(), "TPELEC")
         choices = {1: power, -1: "valve", -2: "fsr"}
         feedback = " + ".join(
             f"{self.constant(f'uses_{name}', f'Indicator((RSELECT - {code})**2 < 0.25)')} * {name}"
@@ -70,7 +65,8 @@ class GGOV1(Governor):
         supervision = self.pi_control("supervision", shortfall, ("0", "KIMW"), "0", "-1.1 * R", "1.1 * R")
         plain = self.signal(
             "plain",
-            f"R * ({self.at_start('reference', feedback)} - ({feedback})) + {supervision} - {SLIP}",
+            f"R * ({self.at_start('reference', feedback)} - ({feedback})) + {supervision}"
+            f" - {self.sensed_slip()}",
             "0",
         )
         error = self.clip("error", self.deadband("band", plain, "-DB", "DB"), "MINERR", "MAXERR", "0")

@@ -18,7 +18,7 @@ class HYGOV(Governor):
 
     def mechanical_power(self) -> str:
         opening = self.constant("gate0", "P0 / At + qNL")
-        error = f"R * ({opening} - desired) - {SLIP}"
+        error = f"R * ({opening} - desired) - {self.sensed_slip()}"
         filtered = self.lag("filtered", error, "Tf", initial="0")
         # The gate's rate is that of  (1 + s·Tr) / (s·r·Tr)  on the filtered error.
         wanted_rate = f"({filtered} / Tr + ({error} - {filtered}) / Tf) / r"
@@ -45,7 +45,7 @@ class _PidGovernor(Governor):
         """The PID's output, which starts at zero."""
         shortfall = f"{self.at_start('reference', measured)} - ({measured})"
         feedback = self.lag("droop", f"{droop} * ({shortfall})", "TREG", "0")
-        error = self.signal("error", f"{feedback} - {SLIP}", "0")
+        error = self.signal("error", f"{feedback} - {self.sensed_slip()}", "0")
         integral = self.integrator("integral", error, "KI", "0")
         # The derivative shares the first of the two lags.
         control = (
@@ -77,8 +77,7 @@ class PIDGOV(_PidGovernor):
     def mechanical_power(self) -> str:
         opening = self.opening()
         control = self.control(f"FLAG * gate_x + (1 - FLAG) * {self.electrical_power()}", "RPERM")
-        rate = self.clip("rate", f"({opening} + {control} - gate_x) / TB", "VELMIN", "VELMAX", "0")
-        gate = self.held_state("gate", rate, "1", opening, "GMIN", "GMAX")
+        gate = self.servo("gate", f"{opening} + {control}", "TB", opening, "VELMIN VELMAX", "GMIN GMAX")
         return f"{self.water_column(gate, 'ATW * TW')} - DTURB * {SLIP}"
 
 
@@ -86,13 +85,13 @@ class PIDGOV(_PidGovernor):
 class WPIDHY(_PidGovernor):
     """REG is minus the droop.
 
-    The PID sets the gate's speed, as in PowerSimulationsDynamics.jl and InterPSS. In OpenIPSL and
-    VeraGrid it sets the gate's position. Settings made for one of the two can be unstable in the other.
+    The PID sets the gate's position, as in OpenIPSL, which follows PSS/E's manual, and in VeraGrid.
+    PowerSimulationsDynamics.jl and InterPSS let it set the speed, where ordinary settings are unstable.
     The fields were checked against PowerWorld and GridDyn.
     """
 
     FIELDS = "TREG REG KP KI KD TA TB VELMX VELMN GATMX GATMN TW PMAX PMIN D G0 G1 P1 G2 P2 P3"
-    CHECKED_AGAINST = Reference.OTHER_TOOL
+    CHECKED_AGAINST = Reference.BY_HAND
 
     @classmethod
     def read(cls, record: Reading) -> None:
@@ -107,15 +106,10 @@ class WPIDHY(_PidGovernor):
         super().read(record)
         if values["REG"] > 0:
             record.remarks.append("has a positive REG, so its droop works the wrong way")
-        record.remarks.append(
-            "has its PID set the gate's speed; in some programs it sets the gate's position, and settings "
-            "made for those can give a slow mode that grows here; ignore_models holds its power constant"
-        )
 
     def mechanical_power(self) -> str:
-        servo = self.lag("servo", self.control(self.electrical_power(), "-REG"), "TB")
-        rate = self.clip("rate", servo, "VELMN", "VELMX", "0")
-        gate = self.held_state("gate", rate, "1", self.opening(), "GATMN", "GATMX")
+        opening, control = self.opening(), self.control(self.electrical_power(), "-REG")
+        gate = self.servo("gate", f"{opening} + {control}", "TB", opening, "VELMN VELMX", "GATMN GATMX")
         return f"{self.clip('power', self.water_column(gate, 'TW'), 'PMIN', 'PMAX')} - D * {SLIP}"
 
 
@@ -135,7 +129,7 @@ class IEEEG2(Governor):
         record.note_bypassed("T2", "T1")
 
     def mechanical_power(self) -> str:
-        control = self.lag("servo", self.stage("LL", f"K * {SLIP}", "T2", "T1"), "T3")
+        control = self.lag("servo", self.stage("LL", f"K * {self.sensed_slip()}", "T2", "T1"), "T3")
         return self.stage("water", self.clip("gate", f"P0 - {control}", "PMIN", "PMAX"), "-T4", "T4 / 2")
 
 
@@ -154,6 +148,6 @@ class IEEEG3(Governor):
         opening = self.constant("gate0", "P0 / A23")
         gate = self.held_state("gate", "pilot", "1", opening, "PMIN", "PMAX")
         transient = self.stage("dashpot", gate, "DELTA * TR", "TR", steady="0")
-        error = f"SIGMA * ({opening} - {gate}) - {transient} - {SLIP}"
+        error = f"SIGMA * ({opening} - {gate}) - {transient} - {self.sensed_slip()}"
         self.held_lag("pilot", f"({error}) / TG", "TP", "0", "UC", "UO")
         return self.stage("water", gate, "(A11 * A23 - A13 * A21) * TW", "A11 * TW", steady="A23")

@@ -26,14 +26,14 @@ class TGOV1(Governor):
     CHECKED_AGAINST = Reference.PSSE
 
     def mechanical_power(self) -> str:
-        valve = self.held_lag("valve", f"P0 - {SLIP} / R", "T1", "P0", "VMIN", "VMAX")
+        valve = self.held_lag("valve", f"P0 - {self.sensed_slip()} / R", "T1", "P0", "VMIN", "VMAX")
         return f"{self.stage('reheater', valve, 'T2', 'T3')} - Dt * {SLIP}"
 
 
 @dyr_model
 class IEESGO(Governor):
     FIELDS = "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN"
-    CHECKED_AGAINST = Reference.BY_HAND
+    CHECKED_AGAINST = Reference.OTHER_TOOL
 
     @classmethod
     def read(cls, record: Reading) -> None:
@@ -43,7 +43,7 @@ class IEESGO(Governor):
         record.note_bypassed("T2", "T1")
 
     def mechanical_power(self) -> str:
-        control = self.lag("servo", self.stage("LL", f"K1 * {SLIP}", "T2", "T1"), "T3")
+        control = self.lag("servo", self.stage("LL", f"K1 * {self.sensed_slip()}", "T2", "T1"), "T3")
         high = self.lag("high", self.clip("valve", f"P0 - {control}", "PMIN", "PMAX"), "T4")
         middle = self.lag("middle", f"K2 * {high}", "T5")
         return f"(1 - K2) * {high} + (1 - K3) * {middle} + {self.lag('low', f'K3 * {middle}', 'T6')}"
@@ -103,7 +103,7 @@ class IEEEG1(Governor):
         return f"P0 + {first}"
 
     def steam_flow(self, initial: str) -> str:
-        return self.valve(SLIP, initial, "PMIN", "PMAX")
+        return self.valve(self.sensed_slip(), initial, "PMIN", "PMAX")
 
     def valve(self, slip: str, initial: str, low: str, high: str) -> str:
         error = f"{initial} - {self.stage('LL', f'K * {slip}', 'T2', 'T1')} - valve_x"

@@ -6,7 +6,7 @@ from typing import ClassVar
 from andes.core import ExtService, ExtState
 
 from psstune.base.errors import InputError
-from psstune.base.tunable import RAMP_FILTER_ORDER, TWO_STAGES, FilterParts, TunableParts
+from psstune.base.tunable import INPUT_LIMITS, RAMP_FILTER_ORDER, TWO_STAGES, FilterParts, TunableParts
 from psstune.simulator.models.declaration import Reading, Reference, dyr_model
 from psstune.simulator.models.diagram import DERIVATIVE_FILTER_S, ON_LIMIT, UNLIMITED, clipped, where
 from psstune.simulator.models.stabilizers.base import Stabilizer
@@ -95,7 +95,9 @@ class PSS2A(Stabilizer):
 @dyr_model
 class PSS2B(PSS2A):
     FIELDS = f"{_PSS2_FIELDS} T10 T11 VS1MAX VS1MIN VS2MAX VS2MIN VSTMAX VSTMIN"
-    TUNABLE = replace(PSS2A.TUNABLE, stages=(*TWO_STAGES, ("T10", "T11")))
+    TUNABLE = replace(
+        PSS2A.TUNABLE, stages=(*TWO_STAGES, ("T10", "T11")), others=(*_PSS2_OTHERS, *INPUT_LIMITS)
+    )
 
     def sense(self, ending: str = "") -> str:
         name = f"VS{ending or 1}"
