@@ -6,7 +6,7 @@ from search import tuned_modes
 
 import psstune
 from psstune.design.goal import squares
-from psstune.linear.eigen import damping_ratios
+from psstune.linear.spectra.eigen import damping_ratios
 
 # The four-algorithms paper's least damping ratios: section 8.1, and table 4 for the conventional design.
 _FOUR_ALGORITHMS = {"conventional": 0.1339, "ga": 0.1867, "bga": 0.205, "pbil": 0.2095, "de": 0.227}

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
 
-from psstune.linear.descriptor import Descriptor
-from psstune.linear.region import Region
+from psstune.linear.model.descriptor import Descriptor
+from psstune.linear.spectra.region import Region
 from psstune.simulator.small_signal.klu import Klu
 
 REGION = Region((0.2, 3.0), 0.1, outside=0.05)

@@ -8,7 +8,7 @@ import psstune
 from psstune.analysis import as_given
 from psstune.analysis.as_given import modes_as_given
 from psstune.design.setup import set_up
-from psstune.linear.region import Region
+from psstune.linear.spectra.region import Region
 from psstune.running.workers import Workers
 from psstune.simulator.small_signal import spectrum
 from support import WECC, study

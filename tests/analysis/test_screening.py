@@ -6,8 +6,8 @@ import pytest
 
 import psstune
 from psstune.analysis import screening
-from psstune.linear.eigen import SPARSE_PAYS
-from psstune.linear.growth import Growth
+from psstune.linear.spectra.eigen import SPARSE_PAYS
+from psstune.linear.spectra.growth import Growth
 from psstune.simulator.small_signal.plant_cache import linearize_cached
 from support import DATA, case_of, outages, pair, study, warns
 

@@ -5,7 +5,7 @@ import small_grid as grid
 from psstune.analysis import proposal
 from psstune.analysis.siting import Candidate, WeakMode
 from psstune.design.setup import set_up
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.modes import Mode
 from support import ANDES_CASES, KUNDUR, warns
 
 

@@ -8,7 +8,7 @@ from psstune.design.limits.guard import Guard
 from psstune.design.mapping import ParameterMap
 from psstune.design.tracking import Exemptions, already_worse
 from psstune.design.trial import Conditions, Trial
-from psstune.linear.closed_loop import ClosedLoop
+from psstune.linear.feedback.closed_loop import ClosedLoop
 from psstune.study.schema import Goal
 
 MODES = np.array([-0.6 + 0.8j, -3 + 4j, -0.7 + 2.4j])  # damping ratios 0.6, 0.6 and 0.28

@@ -12,8 +12,8 @@ from psstune.analysis import screening
 from psstune.design.goal import weak_region
 from psstune.design.setup import set_up
 from psstune.linear import loop, reduction
-from psstune.linear.eigen import dense_eigensystem
-from psstune.linear.modal_form import modal_form
+from psstune.linear.spectra.eigen import dense_eigensystem
+from psstune.linear.spectra.modal_form import modal_form
 from psstune.simulator.small_signal.plant_cache import linearize_cached
 from psstune.simulator.time_domain import traces
 from psstune.study.schema import Goal

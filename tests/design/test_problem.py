@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 import psstune
 from psstune.design.formulation import Formulation
 from psstune.design.setup import set_up
-from psstune.linear.eigen import damping_ratios, in_band
-from psstune.linear.reduction import FULL
+from psstune.linear.feedback.reduction import FULL
+from psstune.linear.spectra.eigen import damping_ratios, in_band
 from psstune.running.workers import Workers
 from support import (
     ANDES_CASES,

@@ -9,7 +9,7 @@ import psstune
 from psstune.analysis import as_given, both_ways, stabilizer_margins
 from psstune.design import goal, open_loop
 from psstune.linear import loop, reduction
-from psstune.linear.weak_eigenvalues import WeakEigenvalues
+from psstune.linear.spectra.weak_eigenvalues import WeakEigenvalues
 from psstune.simulator.small_signal import spectrum
 from support import KUNDUR, SHARED, WECC, needs_shared, stabilizer, study
 

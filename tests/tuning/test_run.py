@@ -6,7 +6,7 @@ import pytest
 
 import psstune
 from psstune.design import open_loop
-from psstune.linear import reduction
+from psstune.linear.feedback import reduction
 from psstune.tuning import near_the_phase
 from support import (
     FAULTS,

@@ -12,7 +12,7 @@ from functools import partial
 from psstune.analysis.modal import BothWays, ScenarioModes, both_ways, one_way
 from psstune.base.arrays import Complexes
 from psstune.design.setup import Setup
-from psstune.linear.eigen import SPARSE_PAYS
+from psstune.linear.spectra.eigen import SPARSE_PAYS
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.small_signal.plant_cache import case_key, linearize_cached

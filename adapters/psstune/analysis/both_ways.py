@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 from psstune.base.errors import PsstuneError, listing
 from psstune.base.output import Record
-from psstune.linear.eigen import SPARSE_PAYS
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.eigen import SPARSE_PAYS
+from psstune.linear.spectra.modes import Mode
 from psstune.simulator.grid.case import Case
 from psstune.simulator.models.diagram import Way
 from psstune.simulator.small_signal.other_plants import OtherPlant

@@ -9,7 +9,7 @@ from psstune.base.arrays import Floats
 from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import open_plant
 from psstune.design.setup import Setup
-from psstune.linear.phase import excitation_phases
+from psstune.linear.feedback.phase import excitation_phases
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 

@@ -9,9 +9,9 @@ from psstune.base.arrays import Complexes
 from psstune.base.output import Record
 from psstune.design.goal import usual_listing
 from psstune.design.setup import Setup, by_scenario
-from psstune.linear.eigen import nearest_eigenvalues
-from psstune.linear.following import Relative
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.eigen import nearest_eigenvalues
+from psstune.linear.spectra.following import Relative
+from psstune.linear.spectra.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.small_signal.plant_cache import linearize_cached

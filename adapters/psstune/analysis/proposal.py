@@ -9,8 +9,8 @@ from psstune.analysis.screening import Screener, screening_of
 from psstune.analysis.siting import WeakMode
 from psstune.base.errors import InputError
 from psstune.design.setup import Setup
-from psstune.linear.eigen import SPARSE_PAYS
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.eigen import SPARSE_PAYS
+from psstune.linear.spectra.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.engine.inspection import branch_flows
 from psstune.simulator.grid.case import Case, Generator

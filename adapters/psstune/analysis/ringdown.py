@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from psstune.base.output import Record
-from psstune.linear.modes import Mode
-from psstune.linear.ringdown import fit_poles
+from psstune.linear.spectra.modes import Mode
+from psstune.linear.spectra.ringdown import fit_poles
 from psstune.simulator.grid.case import Case
 from psstune.simulator.small_signal.spectrum import Listing, case_spectrum
 from psstune.simulator.time_domain import simulation

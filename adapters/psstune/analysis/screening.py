@@ -12,7 +12,9 @@ from psstune.base.arrays import Complexes
 from psstune.base.errors import InputError, IslandError, listing
 from psstune.design.goal import margin, weak_region
 from psstune.design.setup import OutageScenario, Setup, scenario_case
-from psstune.linear.eigen import (
+from psstune.linear.model.kron import kron_reduced
+from psstune.linear.model.plant import Plant
+from psstune.linear.spectra.eigen import (
     LISTED_IN_FULL,
     SPARSE_PAYS,
     damping_ratios,
@@ -21,13 +23,11 @@ from psstune.linear.eigen import (
     is_stable,
     sparse_eigensystem,
 )
-from psstune.linear.growth import Growth, look_for_growth
-from psstune.linear.kron import kron_reduced
-from psstune.linear.mode_estimates import ModeEstimator
-from psstune.linear.modes import Mode
-from psstune.linear.plant import Plant
-from psstune.linear.region import Region
-from psstune.linear.worst_modes import deciding_eigenvalues
+from psstune.linear.spectra.growth import Growth, look_for_growth
+from psstune.linear.spectra.mode_estimates import ModeEstimator
+from psstune.linear.spectra.modes import Mode
+from psstune.linear.spectra.region import Region
+from psstune.linear.spectra.worst_modes import deciding_eigenvalues
 from psstune.running.workers import Workers
 from psstune.simulator.grid.contingencies import Contingency
 from psstune.simulator.small_signal.linearize import linearize

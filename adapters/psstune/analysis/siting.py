@@ -8,7 +8,7 @@ from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.design.goal import WEAK_DAMPING, margin_of
 from psstune.design.setup import Setup
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.modes import Mode
 from psstune.study.schema import Goal
 
 _SHOWN_ANYWAY = 3

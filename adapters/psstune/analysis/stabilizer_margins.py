@@ -20,18 +20,18 @@ from psstune.design.setup import Setup
 from psstune.design.sites import fixed_sites
 from psstune.design.tracking import Exemptions, already_worse, classify
 from psstune.design.trial import Conditions, Trial
-from psstune.linear.closed_loop import MARGINS_LEVEL, ClosedLoop, close_loop
-from psstune.linear.controller import Controller
-from psstune.linear.eigen import is_stable
-from psstune.linear.loop import FullLoop
-from psstune.linear.margins import find_crossings
-from psstune.linear.modal_form import ModalForm
-from psstune.linear.modes import AGREEMENT, largest_mismatch
-from psstune.linear.peak_gains import PeakGains, gain_frequencies, gain_ratios
-from psstune.linear.phase import PHASE_FREQUENCIES_HZ, phase_degrees, torque_paths
-from psstune.linear.plant import Plant
-from psstune.linear.reduction import reduced
-from psstune.linear.region import Region
+from psstune.linear.feedback.closed_loop import MARGINS_LEVEL, ClosedLoop, close_loop
+from psstune.linear.feedback.controller import Controller
+from psstune.linear.feedback.loop import FullLoop
+from psstune.linear.feedback.margins import find_crossings
+from psstune.linear.feedback.peak_gains import PeakGains, gain_frequencies, gain_ratios
+from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ, phase_degrees, torque_paths
+from psstune.linear.feedback.reduction import reduced
+from psstune.linear.model.plant import Plant
+from psstune.linear.spectra.eigen import is_stable
+from psstune.linear.spectra.modal_form import ModalForm
+from psstune.linear.spectra.modes import AGREEMENT, largest_mismatch
+from psstune.linear.spectra.region import Region
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.stabilizers import present_setting

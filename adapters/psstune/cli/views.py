@@ -25,7 +25,7 @@ from psstune.commands.simulate import SimulationResult
 from psstune.commands.sites import SitesResult
 from psstune.commands.tune import TuneResult
 from psstune.commands.validate import ValidateResult
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.modes import Mode
 from psstune.report.checks import CheckRow, acceptance_rows, check_rows
 from psstune.report.wording import agreement, changes, left_alone, modes_that_matter, stability, verdict
 

@@ -12,7 +12,7 @@ from psstune.commands.result import Result
 from psstune.design.goal import usual_listing
 from psstune.design.optimizer_choice import resolve_optimizer
 from psstune.design.setup import Setup, by_scenario, set_up
-from psstune.linear.eigen import SPARSE_PAYS
+from psstune.linear.spectra.eigen import SPARSE_PAYS
 from psstune.running.workers import Workers
 from psstune.simulator.engine.inspection import Inspection, contents, inspect
 from psstune.simulator.grid.case import Case

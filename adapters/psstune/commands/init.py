@@ -26,8 +26,8 @@ from psstune.design.goal import WEAK_DAMPING, tuning_listing
 from psstune.design.mapping import ParameterMap
 from psstune.design.setup import Setup, scenario_case
 from psstune.design.sites import SHORTEST_LAG_S, fixed_sites, new_gain_bounds, practical_bounds
-from psstune.linear.modes import Mode
-from psstune.linear.slow_output import power_ramp
+from psstune.linear.feedback.slow_output import power_ramp
+from psstune.linear.spectra.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.grid.duty import Duty
 from psstune.simulator.grid.loading import Cases

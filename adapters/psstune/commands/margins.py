@@ -13,7 +13,7 @@ from psstune.base.errors import listing
 from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.setup import SettingsSource, Setup
-from psstune.linear.phase import PHASE_FREQUENCIES_HZ
+from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ
 from psstune.running.workers import Workers
 from psstune.simulator.models import STABILIZER_MODELS
 

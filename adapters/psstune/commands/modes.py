@@ -9,10 +9,10 @@ from psstune.base.output import Record
 from psstune.commands.result import Result
 from psstune.design.goal import usual_listing
 from psstune.design.setup import SettingsSource, Setup
-from psstune.linear.eigen import LISTED_IN_FULL
-from psstune.linear.modes import Mode
-from psstune.linear.pairing import paired
-from psstune.linear.region import MOST_DAMPING
+from psstune.linear.spectra.eigen import LISTED_IN_FULL
+from psstune.linear.spectra.modes import Mode
+from psstune.linear.spectra.pairing import paired
+from psstune.linear.spectra.region import MOST_DAMPING
 from psstune.running.workers import Workers
 from psstune.simulator.small_signal.spectrum import DENSE_LIMIT, Listing
 from psstune.study.schema import Goal

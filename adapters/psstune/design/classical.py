@@ -8,9 +8,9 @@ import numpy as np
 from psstune.base.arrays import Floats
 from psstune.design.goal import needed_shift
 from psstune.design.mapping import ParameterMap
-from psstune.linear.controllability import OpenModes
-from psstune.linear.phase import torque_paths
-from psstune.linear.plant import Plant
+from psstune.linear.feedback.controllability import OpenModes
+from psstune.linear.feedback.phase import torque_paths
+from psstune.linear.model.plant import Plant
 from psstune.optimizers.interface import Design
 from psstune.study.schema import Goal
 

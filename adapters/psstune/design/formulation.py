@@ -22,10 +22,10 @@ from psstune.design.problem import SURE_MARGIN, Problem
 from psstune.design.setup import Setup
 from psstune.design.tracking import Classified, Exemptions, HeldModes
 from psstune.design.trial import Conditions
-from psstune.linear.eigen import damping_ratios
-from psstune.linear.loop import FullLoop, Loop
-from psstune.linear.peak_gains import PeakGains
-from psstune.linear.unit_loop import PortSamples
+from psstune.linear.feedback.loop import FullLoop, Loop
+from psstune.linear.feedback.peak_gains import PeakGains
+from psstune.linear.feedback.unit_loop import PortSamples
+from psstune.linear.spectra.eigen import damping_ratios
 from psstune.optimizers.interface import Design, Score
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case

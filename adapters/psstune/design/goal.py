@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from psstune.base.arrays import Complexes, Floats
-from psstune.linear.eigen import damping_ratios
-from psstune.linear.modes import Mode
-from psstune.linear.region import MOST_DAMPING, Region
+from psstune.linear.spectra.eigen import damping_ratios
+from psstune.linear.spectra.modes import Mode
+from psstune.linear.spectra.region import MOST_DAMPING, Region
 from psstune.simulator.small_signal.spectrum import Listing
 from psstune.study.schema import Goal
 

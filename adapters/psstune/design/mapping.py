@@ -8,8 +8,8 @@ from psstune.base.arrays import Floats, Indices
 from psstune.base.errors import InputError
 from psstune.base.tunable import LEAD_LAG
 from psstune.design.sites import DIGITS, Site, significant
-from psstune.linear.controller import Chain, Controller
-from psstune.linear.slow_output import Drift, largest_output
+from psstune.linear.feedback.controller import Chain, Controller
+from psstune.linear.feedback.slow_output import Drift, largest_output
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.settings import Setting, Settings
 

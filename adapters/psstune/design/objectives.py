@@ -10,7 +10,7 @@ from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.design import goal as goals
 from psstune.design.mapping import ParameterMap
 from psstune.design.trial import Trial
-from psstune.linear.peak_gains import PeakGains
+from psstune.linear.feedback.peak_gains import PeakGains
 from psstune.optimizers.scaling import RatioScale
 from psstune.study.schema import Goal
 

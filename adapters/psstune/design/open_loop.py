@@ -12,12 +12,12 @@ from psstune.design.classical import phase_compensation
 from psstune.design.limits import observations
 from psstune.design.mapping import ParameterMap
 from psstune.design.tracking import already_worse
-from psstune.linear.controllability import largest_shift, open_modes, usable_gains
-from psstune.linear.loop import FullLoop, Loop
-from psstune.linear.modal_form import ModalForm, modal_form
-from psstune.linear.peak_gains import gain_ratios
-from psstune.linear.plant import Plant
-from psstune.linear.reduction import SMALL, reduced
+from psstune.linear.feedback.controllability import largest_shift, open_modes, usable_gains
+from psstune.linear.feedback.loop import FullLoop, Loop
+from psstune.linear.feedback.peak_gains import gain_ratios
+from psstune.linear.feedback.reduction import SMALL, reduced
+from psstune.linear.model.plant import Plant
+from psstune.linear.spectra.modal_form import ModalForm, modal_form
 from psstune.optimizers.interface import Design
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.stabilizers import with_probes

@@ -11,7 +11,7 @@ from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import open_plant
 from psstune.design.setup import Setup
 from psstune.design.sites import Site
-from psstune.linear.unit_loop import highest_own_modes_hz
+from psstune.linear.feedback.unit_loop import highest_own_modes_hz
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 

@@ -14,8 +14,8 @@ from psstune.design.mapping import ParameterMap
 from psstune.design.objectives import ACTIVE_WITHIN, Damping, Preference
 from psstune.design.tracking import Classified, HeldModes
 from psstune.design.trial import Conditions, Trial
-from psstune.linear.closed_loop import close_loop
-from psstune.linear.loop import FullLoop, Loop
+from psstune.linear.feedback.closed_loop import close_loop
+from psstune.linear.feedback.loop import FullLoop, Loop
 from psstune.optimizers.interface import Design, LocalModel, Score
 from psstune.optimizers.quadratic_step import RULE_PRICE
 from psstune.optimizers.scaling import RatioScale

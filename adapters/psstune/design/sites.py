@@ -9,8 +9,8 @@ from pathlib import Path
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.files import find_file
 from psstune.base.tunable import INPUT_LIMITS, LEAD_LAG, PSS2_WASHOUTS
-from psstune.linear.filters import Filter
-from psstune.linear.slow_output import InputPath
+from psstune.linear.feedback.slow_output import InputPath
+from psstune.linear.model.filters import Filter
 from psstune.simulator.grid.case import Case, Generator
 from psstune.simulator.grid.duty import Duty
 from psstune.simulator.grid.loading import Cases

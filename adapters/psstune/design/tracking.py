@@ -7,7 +7,7 @@ import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Indices, Mask
 from psstune.design.goal import margin_terms, term_weights
-from psstune.linear.eigen import ROUNDING, damping_ratios, in_band
+from psstune.linear.spectra.eigen import ROUNDING, damping_ratios, in_band
 from psstune.study.schema import Goal
 
 SAME_MODE = 0.03  # two eigenvalues this near, as a share of their size, are taken for one mode

@@ -9,9 +9,9 @@ import numpy as np
 from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.design.mapping import ParameterMap
 from psstune.design.tracking import Classified, Exemptions, classify
-from psstune.linear.closed_loop import ClosedLoop
-from psstune.linear.modal_form import ModalForm
-from psstune.linear.modes import Mode
+from psstune.linear.feedback.closed_loop import ClosedLoop
+from psstune.linear.spectra.modal_form import ModalForm
+from psstune.linear.spectra.modes import Mode
 from psstune.study.schema import Goal
 
 

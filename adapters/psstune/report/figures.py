@@ -23,9 +23,9 @@ from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
 from psstune.commands.validate import ValidateResult
 from psstune.design.goal import as_users_read_it, needed_shift
-from psstune.linear.eigen import damping_ratios
-from psstune.linear.modes import Mode
-from psstune.linear.phase import PHASE_FREQUENCIES_HZ
+from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ
+from psstune.linear.spectra.eigen import damping_ratios
+from psstune.linear.spectra.modes import Mode
 from psstune.report.overlays import overlay
 from psstune.report.record_figures import record_overlay
 from psstune.report.ringdown_figure import ringdown_figure

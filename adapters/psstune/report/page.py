@@ -23,7 +23,7 @@ from psstune.commands.tune import TuneResult
 from psstune.commands.validate import on_records
 from psstune.design.goal import margin_of
 from psstune.design.setup import Setup, without_scenarios
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.modes import Mode
 from psstune.report import figures, unit_figures, wording
 from psstune.report.checks import check_rows, not_checked
 from psstune.report.html import drawn, write_page

@@ -14,7 +14,7 @@ from psstune.commands.tune import TuneResult
 from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import open_plant
 from psstune.design.setup import Setup
-from psstune.linear.phase import phase_degrees, torque_paths
+from psstune.linear.feedback.phase import phase_degrees, torque_paths
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.study.sweep import Sweep

@@ -11,8 +11,8 @@ from psstune.commands.tune import TuneResult
 from psstune.commands.validate import ValidateResult
 from psstune.design.goal import margin_of
 from psstune.design.limits import LIMITS
-from psstune.linear.modes import Mode
-from psstune.linear.pairing import paired
+from psstune.linear.spectra.modes import Mode
+from psstune.linear.spectra.pairing import paired
 from psstune.study.schema import Goal, Stabilizer
 
 _PREFERENCES = {

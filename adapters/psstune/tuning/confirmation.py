@@ -23,8 +23,8 @@ from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import open_plant, studied_loop
 from psstune.design.setup import Setup
 from psstune.design.trial import Conditions, Trial
-from psstune.linear.closed_loop import ClosedLoop
-from psstune.linear.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
+from psstune.linear.feedback.closed_loop import ClosedLoop
+from psstune.linear.spectra.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.stabilizers import with_settings

@@ -11,7 +11,7 @@ from psstune.base.arrays import Floats
 from psstune.base.output import Record
 from psstune.design.formulation import Formulation
 from psstune.design.mapping import ParameterMap
-from psstune.linear.unit_loop import PortSamples, UnitLoop, least_damping
+from psstune.linear.feedback.unit_loop import PortSamples, UnitLoop, least_damping
 from psstune.running.workers import Workers
 from psstune.tuning.verdict import Verdict
 

@@ -14,7 +14,7 @@ from psstune.design.limits.base import Ceiling, Limit
 from psstune.design.limits.gain_margin import GainMargin
 from psstune.design.limits.phase import Phase
 from psstune.design.mapping import ParameterMap
-from psstune.linear.unit_loop import least_damping
+from psstune.linear.feedback.unit_loop import least_damping
 from psstune.running.workers import Workers
 from psstune.tuning.binding import Binding
 

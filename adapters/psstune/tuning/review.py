@@ -16,9 +16,9 @@ from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import OpenLoop, SmallLoop, open_loop
 from psstune.design.setup import Setup
 from psstune.design.tracking import SAME_MODE
-from psstune.linear.eigen import damping_ratios, in_band, polished
-from psstune.linear.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
-from psstune.linear.reduction import least_fitted_damping
+from psstune.linear.feedback.reduction import least_fitted_damping
+from psstune.linear.spectra.eigen import damping_ratios, in_band, polished
+from psstune.linear.spectra.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
 from psstune.optimizers.interface import Score
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case

@@ -17,8 +17,8 @@ from psstune.analysis.modal import ScenarioModes
 from psstune.base.arrays import Complexes
 from psstune.design.formulation import Candidate, Formulation
 from psstune.design.setup import Setup
-from psstune.linear.eigen import LISTED_IN_FULL
-from psstune.linear.reduction import FULL
+from psstune.linear.feedback.reduction import FULL
+from psstune.linear.spectra.eigen import LISTED_IN_FULL
 from psstune.running.workers import Workers
 from psstune.tuning.most_damping import MostDamping
 from psstune.tuning.near_the_phase import NearThePhase

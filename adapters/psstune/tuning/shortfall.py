@@ -13,7 +13,7 @@ from psstune.base.output import Record
 from psstune.design import goal as goals
 from psstune.design.formulation import Formulation
 from psstune.design.tracking import SAME_MODE, track_modes
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.modes import Mode
 from psstune.tuning.binding import Balance, Binding, limited_by
 from psstune.tuning.run import Outcome
 from psstune.tuning.verdict import Verdict

@@ -22,8 +22,8 @@ from psstune.design.limits.base import Check
 from psstune.design.mapping import ParameterMap
 from psstune.design.setup import Setup
 from psstune.design.tracking import SAME_MODE
-from psstune.linear.eigen import damping_ratios, in_band
-from psstune.linear.modes import Mode
+from psstune.linear.spectra.eigen import damping_ratios, in_band
+from psstune.linear.spectra.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.small_signal.spectrum import Spectrum
 from psstune.study.schema import Goal, Scenario

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from psstune.linear.eigen import dense_eigensystem, eigenvalues
-from psstune.linear.following import POINTS
-from psstune.linear.region import Region
+from psstune.linear.spectra.eigen import dense_eigensystem, eigenvalues
+from psstune.linear.spectra.following import POINTS
+from psstune.linear.spectra.region import Region
 from psstune.simulator.grid.stabilizers import with_settings
 from psstune.simulator.small_signal import spectrum
 from psstune.simulator.small_signal.earlier_settings import Earlier

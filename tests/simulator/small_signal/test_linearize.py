@@ -5,8 +5,8 @@ import pytest
 import scipy.linalg
 
 import psstune
-from psstune.linear.eigen import damping_ratios
-from psstune.linear.eigen import eigenvalues as eigenvalues_of
+from psstune.linear.spectra.eigen import damping_ratios
+from psstune.linear.spectra.eigen import eigenvalues as eigenvalues_of
 from psstune.simulator.engine.operating_point import at_rest
 from psstune.simulator.engine.system import quiet
 from psstune.simulator.small_signal.linearize import full_jacobian, linearize

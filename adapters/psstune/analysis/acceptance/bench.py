@@ -10,8 +10,8 @@ from psstune.base.arrays import Complexes, Floats
 from psstune.base.output import Record
 from psstune.base.text import Text
 from psstune.design.setup import Setup
-from psstune.linear.eigen import eigenvalues
-from psstune.linear.plant import Plant
+from psstune.linear.model.plant import Plant
+from psstune.linear.spectra.eigen import eigenvalues
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.infinite_bus import UNIT, Connection, connections_in_grid, on_infinite_bus

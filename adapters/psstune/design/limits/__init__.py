@@ -12,7 +12,7 @@ from psstune.design.limits.high_frequency_gain import HighFrequencyGain
 from psstune.design.limits.phase import Phase
 from psstune.design.limits.ramp_output import RampOutput
 from psstune.design.mapping import ParameterMap
-from psstune.linear.plant import Plant
+from psstune.linear.model.plant import Plant
 from psstune.study.schema import Goal
 
 # Where a device cannot meet all of its limits, the earlier one wins.

@@ -14,7 +14,7 @@ from psstune.base.output import Record
 from psstune.design.mapping import ParameterMap
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.plant import Plant
+from psstune.linear.model.plant import Plant
 from psstune.study.schema import Goal, Stabilizer
 
 NONE = -1  # the site of a reading on the whole grid, or the scenario of one on a device alone

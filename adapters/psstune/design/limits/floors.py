@@ -10,7 +10,7 @@ from psstune.design.goal import term_changes
 from psstune.design.limits.base import NONE, Check, Limit, Readings
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.eigen import damping_ratios
+from psstune.linear.spectra.eigen import damping_ratios
 
 _USUAL_SHIFT = 0.1  # 1/s; the reading of a mode that can move less is magnified, so that a step heeds it
 

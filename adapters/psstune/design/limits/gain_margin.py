@@ -8,8 +8,8 @@ from psstune.base.arrays import Floats, Indices
 from psstune.design.limits.base import Check, Limit, Readings
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.eigen import is_stable
-from psstune.linear.margins import Crossings, find_crossings, margin_derivatives
+from psstune.linear.feedback.margins import Crossings, find_crossings, margin_derivatives
+from psstune.linear.spectra.eigen import is_stable
 
 _DB = 20 / math.log(10)  # for a factor of e
 

@@ -10,7 +10,7 @@ from psstune.design.goal import STEP_DAMPING, damping_changes
 from psstune.design.limits.base import NONE, Check, Limit, Readings
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.eigen import ROUNDING, damping_ratios
+from psstune.linear.spectra.eigen import ROUNDING, damping_ratios
 from psstune.study.schema import LEAST_GUARD, Goal
 
 _WORSENING = 0.05  # the share by which an eigenvalue that was already worse than the guard may slip

@@ -11,7 +11,7 @@ from psstune.design.limits.base import Check, Readings
 from psstune.design.limits.floors import Floors
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.pairing import paired
+from psstune.linear.spectra.pairing import paired
 from psstune.study.schema import Goal
 
 

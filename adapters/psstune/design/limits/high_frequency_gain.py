@@ -10,8 +10,8 @@ from psstune.design.limits.base import Ceiling, Check
 from psstune.design.mapping import ParameterMap
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.peak_gains import PeakGains, gain_frequencies, gain_ratios
-from psstune.linear.plant import Plant
+from psstune.linear.feedback.peak_gains import PeakGains, gain_frequencies, gain_ratios
+from psstune.linear.model.plant import Plant
 from psstune.study.schema import Goal
 
 

@@ -12,8 +12,8 @@ from psstune.design.limits.base import Check, Limit, Readings
 from psstune.design.mapping import ParameterMap
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.phase import PHASE_FREQUENCIES_HZ, excitation_phases, torque_paths
-from psstune.linear.plant import Plant
+from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ, excitation_phases, torque_paths
+from psstune.linear.model.plant import Plant
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Goal, Stabilizer
 from psstune.study.sweep import INVERTED

@@ -6,7 +6,7 @@ from psstune.base.arrays import Floats
 from psstune.design.limits.base import Ceiling, Check
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.slow_output import power_ramp
+from psstune.linear.feedback.slow_output import power_ramp
 
 
 class RampOutput(Ceiling):

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from psstune.base.tunable import LEAD_LAG
-from psstune.linear.filters import Filter
-from psstune.linear.slow_output import InputPath, Quantity
+from psstune.linear.feedback.slow_output import InputPath, Quantity
+from psstune.linear.model.filters import Filter
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.stabilizers import input_filter, whole_device
 from psstune.simulator.models import STABILIZER_MODELS

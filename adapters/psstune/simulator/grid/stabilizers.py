@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from psstune.base.errors import InputError, Refusals
 from psstune.base.tunable import INPUT_LIMITS, LEAD_LAG, PSS2_WASHOUTS
-from psstune.linear.filters import Filter
+from psstune.linear.model.filters import Filter
 from psstune.psse.dyr import DyrRecord
 from psstune.psse.dyr_writer import StabilizerRecord
 from psstune.psse.tokens import to_number

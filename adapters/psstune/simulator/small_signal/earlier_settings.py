@@ -10,11 +10,11 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from psstune.base.arrays import Complexes
-from psstune.linear.eigen import Eigensystem
-from psstune.linear.following import POINTS, UNMOVED, Relative
-from psstune.linear.modes import Mode
-from psstune.linear.region import Disc, Region
-from psstune.linear.tearing import Couplings, Torn
+from psstune.linear.spectra.eigen import Eigensystem
+from psstune.linear.spectra.following import POINTS, UNMOVED, Relative
+from psstune.linear.spectra.modes import Mode
+from psstune.linear.spectra.region import Disc, Region
+from psstune.linear.spectra.tearing import Couplings, Torn
 from psstune.simulator.engine import cache
 from psstune.simulator.small_signal.plant_cache import CODE_VERSION
 

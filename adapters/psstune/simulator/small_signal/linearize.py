@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from psstune.base.arrays import Indices, Mask
-from psstune.linear.descriptor import Descriptor
-from psstune.linear.elimination import eliminate_devices
-from psstune.linear.plant import Plant, signal_name
+from psstune.linear.model.descriptor import Descriptor
+from psstune.linear.model.elimination import eliminate_devices
+from psstune.linear.model.plant import Plant, signal_name
 from psstune.simulator.engine.operating_point import OperatingPoint, at_rest
 from psstune.simulator.engine.system import System, quiet
 from psstune.simulator.grid.case import Case

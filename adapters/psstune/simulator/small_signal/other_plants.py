@@ -16,7 +16,7 @@ from andes.core.discrete import AntiWindup, DeadBand, HardLimiter
 
 from psstune.base.arrays import Floats, Indices, Mask
 from psstune.base.errors import InputError
-from psstune.linear.plant import Plant
+from psstune.linear.model.plant import Plant
 from psstune.simulator.engine.operating_point import OperatingPoint
 from psstune.simulator.models.diagram import ON_LIMIT, Diagram, Way
 from psstune.simulator.small_signal.linearize import Linearizer

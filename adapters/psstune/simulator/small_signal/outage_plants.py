@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from psstune.linear.plant import Plant
+from psstune.linear.model.plant import Plant
 from psstune.simulator.engine.operating_point import AT_REST, at_rest, replaced_parameters, set_admittance
 from psstune.simulator.engine.preparation import prepared
 from psstune.simulator.engine.system import quiet

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from psstune.linear.descriptor import Arrays, Descriptor
-from psstune.linear.eigen import SPARSE_PAYS
-from psstune.linear.kron import kron_reduced
-from psstune.linear.plant import Plant
+from psstune.linear.model.descriptor import Arrays, Descriptor
+from psstune.linear.model.kron import kron_reduced
+from psstune.linear.model.plant import Plant
+from psstune.linear.spectra.eigen import SPARSE_PAYS
 from psstune.simulator.engine import cache
 from psstune.simulator.engine.operating_point import at_rest
 from psstune.simulator.engine.system import quiet

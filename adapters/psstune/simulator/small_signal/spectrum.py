@@ -9,7 +9,8 @@ import numpy as np
 from psstune.base.arrays import Complexes, Mask
 from psstune.base.errors import InputError
 from psstune.base.output import Record
-from psstune.linear.eigen import (
+from psstune.linear.model.plant import Plant
+from psstune.linear.spectra.eigen import (
     LISTED_IN_FULL,
     SPARSE_PAYS,
     Eigensystem,
@@ -20,11 +21,10 @@ from psstune.linear.eigen import (
     participation_factors,
     sparse_eigensystem,
 )
-from psstune.linear.following import POINTS, Relative
-from psstune.linear.modes import Mode, least_damped_first, modes_of
-from psstune.linear.plant import Plant
-from psstune.linear.region import MOST_DAMPING, Disc, Region
-from psstune.linear.tearing import Torn
+from psstune.linear.spectra.following import POINTS, Relative
+from psstune.linear.spectra.modes import Mode, least_damped_first, modes_of
+from psstune.linear.spectra.region import MOST_DAMPING, Disc, Region
+from psstune.linear.spectra.tearing import Torn
 from psstune.simulator.engine import cache
 from psstune.simulator.grid.case import Case
 from psstune.simulator.small_signal.earlier_settings import Earlier

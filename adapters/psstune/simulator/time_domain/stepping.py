@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from psstune.base.arrays import Floats
-from psstune.linear.elimination import partition
+from psstune.linear.model.elimination import partition
 from psstune.simulator.engine.system import System
 from psstune.simulator.small_signal.linearize import full_jacobian
 

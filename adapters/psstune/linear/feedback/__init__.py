@@ -1,0 +1,1 @@
+"""A linear system under the feedback of its stabilizers."""

@@ -1,0 +1,1 @@
+"""Finds the eigenvalues of a linear system, and describes them as modes."""
