@@ -15,10 +15,9 @@ from typing import TYPE_CHECKING
 from psstune.base.errors import InputError, with_warnings
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, json_text
+from psstune.base.result import Result
 from psstune.commands import acceptance as acceptance_command
 from psstune.commands import check as checking
-from psstune.commands import compare as comparison
-from psstune.commands import fit as fitting
 from psstune.commands import linearize as linearization
 from psstune.commands import margins as margins_command
 from psstune.commands import modes as modes_command
@@ -28,23 +27,24 @@ from psstune.commands import screen as screening
 from psstune.commands import simulate as simulation
 from psstune.commands import sites as siting
 from psstune.commands import tune as tuning
-from psstune.commands import validate as validation
 from psstune.commands.init import InitResult, propose_study
 from psstune.commands.init_unit import propose_unit_study
 from psstune.commands.out_folder import check_file, checked_replacement
-from psstune.commands.result import Result
 from psstune.design.formulation import Formulation
 from psstune.design.optimizer_choice import resolve_optimizer, with_options
 from psstune.design.problem import Problem as Problem
 from psstune.design.setup import SettingsSource, Setup, set_up
 from psstune.optimizers.search import Optimizer
 from psstune.optimizers.search import Search as Search
+from psstune.records import fit as fitting
+from psstune.records import validation as validation
 from psstune.running.workers import Progress, Workers
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study import settings_reader
 from psstune.study.reader import LoadsSource, Source, StudySource, read_study, with_loads
 from psstune.study.schema import Study
 from psstune.study.settings import Setting as Setting
+from psstune.tuning import comparison as comparison
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

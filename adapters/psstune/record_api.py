@@ -5,8 +5,8 @@ from pathlib import Path
 
 from psstune.base.files import write_atomically
 from psstune.base.output import json_text
-from psstune.commands import ringdown as measuring
 from psstune.commands.out_folder import checked_replacement
+from psstune.records import ringdown as measuring
 
 
 def ringdown(

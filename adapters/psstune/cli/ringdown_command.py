@@ -10,7 +10,7 @@ from psstune.cli.options import Json, Overwrite
 from psstune.cli.terminal import print_result, say, working
 
 if TYPE_CHECKING:
-    from psstune.commands.ringdown import RingdownResult
+    from psstune.records.ringdown import RingdownResult
 
 
 def ringdown(

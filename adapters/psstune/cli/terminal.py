@@ -14,7 +14,7 @@ from psstune.base.output import json_text
 from psstune.base.text import printable
 
 if TYPE_CHECKING:
-    from psstune.commands.result import Result
+    from psstune.base.result import Result
 
 FAILED, REFUSED, GOAL_MISSED = 1, 2, 3
 _LOG_EVERY_S = 5.0

@@ -7,27 +7,27 @@ from collections.abc import Sequence
 from functools import singledispatch
 
 from psstune.analysis.modal import ScenarioModes
-from psstune.analysis.records.comparison import RecordMatch
 from psstune.base.errors import listing
+from psstune.base.result import Result
 from psstune.cli.tables import line, number, table
 from psstune.commands.acceptance import AcceptanceResult
 from psstune.commands.check import CheckResult
-from psstune.commands.compare import CompareResult
-from psstune.commands.fit import FitResult
 from psstune.commands.init import InitResult
 from psstune.commands.linearize import LinearizeResult
 from psstune.commands.margins import MarginsResult
 from psstune.commands.modes import ModesResult
 from psstune.commands.reproduce import ReproduceResult
-from psstune.commands.result import Result
 from psstune.commands.screen import ScreenResult
 from psstune.commands.simulate import SimulationResult
 from psstune.commands.sites import SitesResult
 from psstune.commands.tune import TuneResult
-from psstune.commands.validate import ValidateResult
 from psstune.linear.spectra.modes import Mode
+from psstune.records.comparison import RecordMatch
+from psstune.records.fit import FitResult
+from psstune.records.validation import ValidateResult
 from psstune.report.checks import CheckRow, acceptance_rows, check_rows
 from psstune.report.wording import agreement, changes, left_alone, modes_that_matter, stability, verdict
+from psstune.tuning.comparison import CompareResult
 
 _MOST_COMPARED = 6  # modes, or scenarios, before and after
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from psstune.analysis.acceptance import Outcome, acceptance_tests, failure_warnings
 from psstune.base.errors import InputError, listing
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text, json_text
+from psstune.base.result import Result
 from psstune.base.text import file_stems
-from psstune.commands.result import Result
 from psstune.design.setup import SettingsSource, Setup
+from psstune.review.acceptance import Outcome, acceptance_tests, failure_warnings
 from psstune.running.workers import Workers
 
 FILES = ("acceptance.json", "acceptance.html")

@@ -8,7 +8,7 @@ from psstune.analysis.both_ways import unsolved_warnings
 from psstune.analysis.modal import both_ways
 from psstune.base.errors import InputError
 from psstune.base.output import Record
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.goal import usual_listing
 from psstune.design.optimizer_choice import resolve_optimizer
 from psstune.design.setup import Setup, by_scenario, set_up

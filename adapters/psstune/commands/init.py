@@ -19,9 +19,9 @@ from psstune.base import bundled
 from psstune.base.errors import InputError, listing
 from psstune.base.files import relative_name
 from psstune.base.output import Record
+from psstune.base.result import Result
 from psstune.base.text import printable
 from psstune.base.tunable import LEAD_LAG
-from psstune.commands.result import Result
 from psstune.design.goal import WEAK_DAMPING, tuning_listing
 from psstune.design.mapping import ParameterMap
 from psstune.design.setup import Setup, scenario_case

@@ -11,7 +11,7 @@ from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
 from psstune.base.files import write_atomically
 from psstune.base.output import Record
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.setup import Setup
 from psstune.running.workers import Workers
 from psstune.simulator.small_signal.plant_cache import linearize_cached

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from psstune.analysis.stabilizer_margins import (
+from psstune.base.errors import listing
+from psstune.base.output import Record
+from psstune.base.result import Result
+from psstune.design.setup import SettingsSource, Setup
+from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ
+from psstune.review.stabilizer_margins import (
     StabilizerMargins,
     find_margins,
     saturation_warnings,
     torsion_warnings,
 )
-from psstune.base.errors import listing
-from psstune.base.output import Record
-from psstune.commands.result import Result
-from psstune.design.setup import SettingsSource, Setup
-from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ
 from psstune.running.workers import Workers
 from psstune.simulator.models import STABILIZER_MODELS
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from psstune.analysis.modal import ScenarioModes, one_way, scenario_modes, scenario_warnings
 from psstune.base.errors import InputError
 from psstune.base.output import Record
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.goal import usual_listing
 from psstune.design.setup import SettingsSource, Setup
 from psstune.linear.spectra.eigen import LISTED_IN_FULL

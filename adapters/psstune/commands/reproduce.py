@@ -11,7 +11,7 @@ from psstune.analysis.modal import scenario_modes
 from psstune.base import bundled
 from psstune.base.errors import InputError, suggestion
 from psstune.base.output import Record
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.setup import set_up
 from psstune.running.workers import Workers
 from psstune.simulator.models import STABILIZER_MODELS

@@ -8,7 +8,7 @@ from pathlib import Path
 from psstune.analysis.screening import Outage, screen_outages
 from psstune.base.errors import InputError
 from psstune.base.output import Record
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.setup import SettingsSource, Setup
 from psstune.psse.con import Skipped
 from psstune.running.workers import Workers

@@ -10,9 +10,9 @@ from psstune.analysis.disturbances import Response, run_disturbances
 from psstune.analysis.ringdown import Ringdown
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text
+from psstune.base.result import Result
 from psstune.base.text import file_stems
 from psstune.commands.out_folder import checked_replacement
-from psstune.commands.result import Result
 from psstune.design.setup import SettingsSource, Setup
 from psstune.running.workers import Workers
 

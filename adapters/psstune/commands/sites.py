@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from psstune.analysis.modal import scenario_modes
 from psstune.analysis.siting import WeakMode, rank_sites
 from psstune.base.output import Record
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.setup import Setup
 from psstune.running.workers import Workers
 

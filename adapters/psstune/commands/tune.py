@@ -9,18 +9,16 @@ from pathlib import Path
 
 from psstune.analysis.as_given import modes_as_given
 from psstune.analysis.both_ways import Disagreement
-from psstune.analysis.measured_phase import sweep_warnings
 from psstune.analysis.modal import ScenarioModes, scenario_warnings, worst_figures
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text, json_text
+from psstune.base.result import Result
 from psstune.base.version import __version__
 from psstune.commands import run_folder
 from psstune.commands.acceptance import AcceptanceResult
 from psstune.commands.margins import MarginsResult
-from psstune.commands.result import Result
 from psstune.commands.screen import ScreenResult
 from psstune.commands.simulate import SimulationResult
-from psstune.commands.validate import ValidateResult
 from psstune.design.formulation import check_tunable
 from psstune.design.goal import as_users_read_it, tuning_listing
 from psstune.design.limits.base import Check
@@ -29,6 +27,8 @@ from psstune.design.optimizer_choice import resolve_optimizer
 from psstune.design.setup import Setup
 from psstune.optimizers.interface import Options
 from psstune.optimizers.search import Optimizer
+from psstune.records.validation import ValidateResult
+from psstune.review.measured_phase import sweep_warnings
 from psstune.running import checkpoint
 from psstune.running.workers import Workers
 from psstune.simulator.grid.known_defects import stock_eig_warnings

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from psstune.analysis.acceptance import Outcome
 from psstune.commands.acceptance import ON_AN_EQUIVALENT
 from psstune.commands.tune import TuneResult
 from psstune.design.limits.base import Check
+from psstune.review.acceptance import Outcome
 from psstune.study.schema import Study
 
 _FLOORS = ("damping_ratio", "guard_damping_ratio", "gain_margin_db", "step")  # the rest are ceilings

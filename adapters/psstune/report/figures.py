@@ -11,27 +11,27 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter, StrMethodFormatter
 from psstune.analysis.disturbances import Response
 from psstune.analysis.modal import ScenarioModes
 from psstune.base.errors import InputError
+from psstune.base.result import Result
 from psstune.commands.acceptance import AcceptanceResult
-from psstune.commands.compare import CompareResult
-from psstune.commands.fit import FitResult
 from psstune.commands.margins import MarginsResult
 from psstune.commands.modes import ModesResult
-from psstune.commands.result import Result
-from psstune.commands.ringdown import RingdownResult
 from psstune.commands.screen import ScreenResult
 from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
-from psstune.commands.validate import ValidateResult
 from psstune.design.goal import as_users_read_it, needed_shift
 from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ
 from psstune.linear.spectra.eigen import damping_ratios
 from psstune.linear.spectra.modes import Mode
+from psstune.records.fit import FitResult
+from psstune.records.ringdown import RingdownResult
+from psstune.records.validation import ValidateResult
 from psstune.report.overlays import overlay
 from psstune.report.record_figures import record_overlay
 from psstune.report.ringdown_figure import ringdown_figure
 from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure, plain, series
 from psstune.report.unit_figures import acceptance_traces
 from psstune.study.schema import Goal, Study
+from psstune.tuning.comparison import CompareResult
 
 _MOST_SERIES = 6
 _MOST_PANELS = 30

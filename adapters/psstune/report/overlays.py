@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from psstune.analysis.agreement import ColumnAgreement, ModeAgreement
-from psstune.commands.validate import ValidateResult
+from psstune.records.agreement import ColumnAgreement, ModeAgreement
+from psstune.records.validation import ValidateResult
 from psstune.report.record_figures import record_overlay
 from psstune.report.style import AFTER, BEFORE, GREY, new_figure, plain
 

@@ -9,10 +9,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from psstune.analysis.acceptance import failure_warnings
 from psstune.analysis.disturbances import Response, Simulation, run_disturbances, side_effects
 from psstune.analysis.modal import ScenarioModes
-from psstune.analysis.records.comparison import RMS_LIMIT, RecordMatch
 from psstune.base.errors import InputError, listing
 from psstune.base.gathering import gathered
 from psstune.base.text import file_stems
@@ -20,15 +18,17 @@ from psstune.commands.acceptance import tested
 from psstune.commands.run_folder import REPORT, RunFolder
 from psstune.commands.simulate import SimulationResult
 from psstune.commands.tune import TuneResult
-from psstune.commands.validate import on_records
 from psstune.design.goal import margin_of
 from psstune.design.setup import Setup, without_scenarios
 from psstune.linear.spectra.modes import Mode
+from psstune.records.comparison import RMS_LIMIT, RecordMatch
+from psstune.records.validation import on_records
 from psstune.report import figures, unit_figures, wording
 from psstune.report.checks import check_rows, not_checked
 from psstune.report.html import drawn, write_page
 from psstune.report.record_figures import record_overlay
 from psstune.report.unit_sheets import UnitSheet, unit_sheets
+from psstune.review.acceptance import failure_warnings
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case, Generator
 from psstune.simulator.grid.stabilizers import dyr_records

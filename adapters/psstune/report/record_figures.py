@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from psstune.analysis.records.comparison import RMS_LIMIT, ColumnMatch, RecordMatch
 from psstune.base.arrays import Floats
+from psstune.records.comparison import RMS_LIMIT, ColumnMatch, RecordMatch
 from psstune.report.style import AFTER, BEFORE, new_figure, plain
 
 MOST_PANELS = 6

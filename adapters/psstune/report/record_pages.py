@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from psstune.analysis.records.comparison import RecordMatch
 from psstune.base.files import sha256_of
-from psstune.commands.fit import FitResult
 from psstune.commands.tune import input_records, versions
-from psstune.commands.validate import ValidateResult
 from psstune.design.setup import Setup
+from psstune.records.comparison import RecordMatch
+from psstune.records.fit import FitResult
+from psstune.records.validation import ValidateResult
 from psstune.report.html import Drawings, drawn, write_page
 from psstune.report.overlays import overlay, overlay_count
 from psstune.report.record_figures import MOST_PANELS, record_overlay

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from psstune.commands.ringdown import RingdownResult
+from psstune.records.ringdown import RingdownResult
 from psstune.report.style import AFTER, BEFORE, GREY, new_figure, plain
 
 _MOST_IN_TITLE = 2

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from scipy.optimize import linear_sum_assignment
 
-from psstune.analysis.acceptance import Outcome
 from psstune.base.arrays import Complexes, Floats
 from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure
 from psstune.report.unit_sheets import SHEET_HZ, UnitSheet
+from psstune.review.acceptance import Outcome
 from psstune.study.schema import Goal
 from psstune.tuning.gain_sweep import GainSweep
 

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from psstune.analysis.acceptance import Outcome
-from psstune.analysis.stabilizer_margins import StabilizerMargins
 from psstune.base.arrays import Complexes, Floats
 from psstune.commands.tune import TuneResult
 from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import open_plant
 from psstune.design.setup import Setup
 from psstune.linear.feedback.phase import phase_degrees, torque_paths
+from psstune.review.acceptance import Outcome
+from psstune.review.stabilizer_margins import StabilizerMargins
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.study.sweep import Sweep

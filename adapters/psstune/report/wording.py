@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from psstune.analysis.modal import ScenarioModes
 from psstune.base.errors import listing
-from psstune.commands.fit import FitResult
 from psstune.commands.tune import TuneResult
-from psstune.commands.validate import ValidateResult
 from psstune.design.goal import margin_of
 from psstune.design.limits import LIMITS
 from psstune.linear.spectra.modes import Mode
 from psstune.linear.spectra.pairing import paired
+from psstune.records.fit import FitResult
+from psstune.records.validation import ValidateResult
 from psstune.study.schema import Goal, Stabilizer
 
 _PREFERENCES = {

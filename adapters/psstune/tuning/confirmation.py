@@ -8,10 +8,6 @@ import numpy as np
 
 from psstune.analysis.modal import BothWays, both_ways
 from psstune.analysis.screening import OutageSpectrum, Screening, likely_worst, outage_words, screening_of
-from psstune.analysis.stabilizer_margins import (
-    OutsideLoop,
-    close_outside,
-)
 from psstune.base.arrays import Complexes
 from psstune.base.errors import ConfirmationError, DivergenceError, InputError, IslandError
 from psstune.design import goal as goals
@@ -25,13 +21,17 @@ from psstune.design.setup import Setup
 from psstune.design.trial import Conditions, Trial
 from psstune.linear.feedback.closed_loop import ClosedLoop
 from psstune.linear.spectra.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
+from psstune.review.stabilizer_margins import (
+    OutsideLoop,
+    close_outside,
+)
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.stabilizers import with_settings
 from psstune.simulator.small_signal.spectrum import AsGiven, case_spectrum
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
-from psstune.tuning.review import model_mismatch
+from psstune.tuning.model_check import model_mismatch
 
 
 @dataclass(frozen=True)

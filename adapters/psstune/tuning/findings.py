@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from psstune.analysis.modal import ScenarioModes
-from psstune.analysis.stabilizer_margins import saturation_warnings, torsion_warnings
 from psstune.base.errors import listing
 from psstune.design import goal as goals
 from psstune.design.formulation import Formulation
@@ -13,6 +12,7 @@ from psstune.design.limits.high_frequency_gain import HighFrequencyGain
 from psstune.design.limits.ramp_output import RampOutput
 from psstune.design.setup import Setup
 from psstune.design.sites import SHORTEST_LAG_S, Site
+from psstune.review.stabilizer_margins import saturation_warnings, torsion_warnings
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Goal
 from psstune.study.settings import Setting

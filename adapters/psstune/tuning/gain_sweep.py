@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psstune.analysis.stabilizer_margins import StabilizerMargins
 from psstune.base.arrays import Floats
 from psstune.base.output import Record
 from psstune.design.formulation import Formulation
 from psstune.design.mapping import ParameterMap
 from psstune.linear.feedback.unit_loop import PortSamples, UnitLoop, least_damping
+from psstune.review.stabilizer_margins import StabilizerMargins
 from psstune.running.workers import Workers
 from psstune.tuning.verdict import Verdict
 

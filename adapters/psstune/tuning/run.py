@@ -20,11 +20,11 @@ from psstune.design.setup import Setup
 from psstune.linear.feedback.reduction import FULL
 from psstune.linear.spectra.eigen import LISTED_IN_FULL
 from psstune.running.workers import Workers
+from psstune.tuning.model_check import Review, Reviewer
 from psstune.tuning.most_damping import MostDamping
 from psstune.tuning.near_the_phase import NearThePhase
 from psstune.tuning.phase_first import Cap
 from psstune.tuning.restraint import as_found_if_enough, restrained
-from psstune.tuning.review import Review, Reviewer
 from psstune.tuning.rounding import as_written
 from psstune.tuning.searcher import LONG, QUICK, SHORT, USUAL, Searcher
 

@@ -10,10 +10,6 @@ import numpy as np
 from psstune.analysis.both_ways import Disagreement, disagreements
 from psstune.analysis.modal import ScenarioModes
 from psstune.analysis.screening import Screening
-from psstune.analysis.stabilizer_margins import (
-    StabilizerMargins,
-    summarize_margins,
-)
 from psstune.base.arrays import Complexes
 from psstune.base.errors import listing
 from psstune.design import goal as goals
@@ -24,6 +20,10 @@ from psstune.design.setup import Setup
 from psstune.design.tracking import SAME_MODE
 from psstune.linear.spectra.eigen import damping_ratios, in_band
 from psstune.linear.spectra.modes import Mode
+from psstune.review.stabilizer_margins import (
+    StabilizerMargins,
+    summarize_margins,
+)
 from psstune.running.workers import Workers
 from psstune.simulator.small_signal.spectrum import Spectrum
 from psstune.study.schema import Goal, Scenario

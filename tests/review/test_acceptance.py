@@ -9,10 +9,10 @@ import pytest
 import psstune
 import small_grid as grid
 from one_unit import RATINGS, records, tables, unit_study
-from psstune.analysis.acceptance import run_test
-from psstune.analysis.acceptance.bench import benches_of
-from psstune.analysis.acceptance.tests import TESTS
 from psstune.design.setup import set_up
+from psstune.review.acceptance import run_test
+from psstune.review.acceptance.bench import benches_of
+from psstune.review.acceptance.tests import TESTS
 from psstune.running.workers import Workers
 from support import cli, edited_case, refusal, warns
 

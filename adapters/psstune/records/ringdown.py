@@ -7,12 +7,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from psstune.analysis.swings import Swing, find_swing
-from psstune.analysis.swings.modes import MeasuredMode
-from psstune.analysis.swings.samples import FEWEST_SAMPLES, HIGHEST_HZ, LOWEST_HZ, Samples, thinned
 from psstune.base.errors import InputError, listing, with_warnings
 from psstune.base.output import Record
-from psstune.commands.result import Result
+from psstune.base.result import Result
+from psstune.records.swings import Swing, find_swing
+from psstune.records.swings.modes import MeasuredMode
+from psstune.records.swings.samples import FEWEST_SAMPLES, HIGHEST_HZ, LOWEST_HZ, Samples, thinned
 from psstune.study.records import Column, read_record
 
 FILES = ("ringdown.json", "ringdown.svg", "ringdown.png")

@@ -8,13 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from psstune.analysis.acceptance.bench import Bench, Outcome, traces_of
 from psstune.analysis.disturbances import judge_run
 from psstune.base.arrays import Complexes
 from psstune.design.goal import WEAK_DAMPING
 from psstune.linear.feedback.slow_output import FALL_PU, FALL_S, RAMP_PU, RAMP_S
 from psstune.linear.spectra.eigen import damping_ratios, in_band
 from psstune.linear.spectra.ringdown import fit_poles
+from psstune.review.acceptance.bench import Bench, Outcome, traces_of
 from psstune.simulator.grid.infinite_bus import HIGH_SIDE, TERMINALS, UNIT, machine_data
 from psstune.simulator.time_domain.events import Switching
 from psstune.simulator.time_domain.recording import Run

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from psstune.analysis.channels import Channel, find_channel, is_psse_unit_power
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
+from psstune.records.channels import Channel, find_channel, is_psse_unit_power
 from psstune.simulator.grid.case import Case
 from psstune.study.field_record import FieldRecord
 from psstune.study.records import Column, Recording

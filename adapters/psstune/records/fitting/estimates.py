@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psstune.analysis.fitting.free_values import FreeValue, room
-from psstune.analysis.fitting.search import FARTHEST, Solution
 from psstune.base.arrays import Floats
 from psstune.base.output import Record
+from psstune.records.fitting.free_values import FreeValue, room
+from psstune.records.fitting.search import FARTHEST, Solution
 from psstune.study.unit import Unit
 
 _DEVIATIONS = 2  # standard ones, in an uncertainty

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.legendre import legvander
 
-from psstune.analysis.swings.fit import TREND_DEGREE, Fit, best_fit
-from psstune.analysis.swings.samples import FEWEST_SAMPLES, LOWEST_HZ, Samples
 from psstune.base.arrays import Floats
+from psstune.records.swings.fit import TREND_DEGREE, Fit, best_fit
+from psstune.records.swings.samples import FEWEST_SAMPLES, LOWEST_HZ, Samples
 
 _CYCLES, _PER_CYCLE = 3, 8  # of the template that is slid along the signal
 _FREQUENCY_RATIO = 1.08  # between one template and the next

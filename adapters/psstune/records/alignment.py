@@ -6,9 +6,9 @@ import numpy as np
 import scipy  # which loads `signal` and `stats` on first use, so that other commands do not wait for them
 from scipy.optimize import minimize_scalar
 
-from psstune.analysis.records.experiment import Experiment, Traces
-from psstune.analysis.records.signals import Signal
 from psstune.base.arrays import Floats
+from psstune.records.experiment import Experiment, Traces
+from psstune.records.signals import Signal
 
 _GRID_S, _MOST_POINTS = 0.01, 500_000
 _REACH_S = 0.25  # of the close search: half the period of a fast swing

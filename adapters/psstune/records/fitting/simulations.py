@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from psstune.analysis.fitting.free_values import FreeValue, with_values
-from psstune.analysis.records.comparison import run_each
-from psstune.analysis.records.experiment import Experiment, Rerun
 from psstune.base.errors import InputError
+from psstune.records.comparison import run_each
+from psstune.records.experiment import Experiment, Rerun
+from psstune.records.fitting.free_values import FreeValue, with_values
 from psstune.running.workers import Workers
 from psstune.simulator.grid.one_unit import unit_cases
 from psstune.simulator.time_domain.recording import Run

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from psstune.analysis.agreement import ColumnAgreement, ModeAgreement, compare_modes, compare_traces
 from psstune.analysis.modal import eigenvalues_near
-from psstune.analysis.records.comparison import RMS_LIMIT, RecordMatch, compare_records
-from psstune.analysis.records.experiment import experiments_of
 from psstune.base.errors import InputError, listing, suggestion
 from psstune.base.output import Record
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.setup import Setup, by_scenario, scenario_case
+from psstune.records.agreement import ColumnAgreement, ModeAgreement, compare_modes, compare_traces
+from psstune.records.comparison import RMS_LIMIT, RecordMatch, compare_records
+from psstune.records.experiment import experiments_of
 from psstune.running.workers import Workers
 from psstune.study.reference import ListedMode, Traces, read_reference
 

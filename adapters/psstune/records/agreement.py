@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from psstune.analysis.channels import Channel, find_channel
 from psstune.base.arrays import Complexes, Floats
 from psstune.base.errors import InputError, listing
 from psstune.base.output import Record
+from psstune.records.channels import Channel, find_channel
 from psstune.simulator.grid.case import Case
 from psstune.simulator.time_domain import simulation
 from psstune.simulator.time_domain.events import schedule

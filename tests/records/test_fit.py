@@ -9,8 +9,8 @@ import pytest
 import psstune
 import recorded
 from one_unit import records
-from psstune.analysis.fitting.misfit import Misfit
-from psstune.analysis.records.comparison import ColumnMatch, RecordMatch
+from psstune.records.comparison import ColumnMatch, RecordMatch
+from psstune.records.fitting.misfit import Misfit
 from recorded import sampled, tables, write
 from support import SHARED, eigenvalues, needs_shared, refusal, warns
 

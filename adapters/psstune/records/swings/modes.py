@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psstune.analysis.swings.fit import Fit, refined, with_one_more
-from psstune.analysis.swings.noise import resonant_deviance
-from psstune.analysis.swings.samples import FEWEST_SAMPLES, HIGHEST_HZ, LOWEST_HZ
 from psstune.base.arrays import Floats
 from psstune.base.output import Record
+from psstune.records.swings.fit import Fit, refined, with_one_more
+from psstune.records.swings.noise import resonant_deviance
+from psstune.records.swings.samples import FEWEST_SAMPLES, HIGHEST_HZ, LOWEST_HZ
 
 _CLEAR = 10.0  # the cost that a mode must save, once its own is paid: odds of 150 to 1
 _STILL_THERE = 15.0  # in deviance; at a given frequency, noise saves about 4

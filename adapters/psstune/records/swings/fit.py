@@ -13,9 +13,9 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.optimize import least_squares
 
-from psstune.analysis.swings.noise import Noise, noise_of, white_noise
-from psstune.analysis.swings.samples import HIGHEST_HZ, Samples
 from psstune.base.arrays import Floats
+from psstune.records.swings.noise import Noise, noise_of, white_noise
+from psstune.records.swings.samples import HIGHEST_HZ, Samples
 
 TREND_DEGREE = 2
 _MOST_POLES = 6

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from psstune.analysis.acceptance.bench import Bench, Outcome, benches_of
-from psstune.analysis.acceptance.tests import TESTS
 from psstune.base.errors import InputError, listing
 from psstune.design.setup import Setup
+from psstune.review.acceptance.bench import Bench, Outcome, benches_of
+from psstune.review.acceptance.tests import TESTS
 from psstune.running.workers import Workers
 from psstune.simulator.time_domain.side_by_side import run_all
 from psstune.study.schema import Study

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from psstune.analysis.fitting.estimates import Estimate, doubts_about, estimates_of
-from psstune.analysis.fitting.free_values import free_values
-from psstune.analysis.fitting.search import search
-from psstune.analysis.fitting.simulations import Simulations
-from psstune.analysis.records.comparison import RMS_LIMIT, RecordMatch
-from psstune.analysis.records.experiment import experiments_of
 from psstune.base.errors import InputError, suggestion
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, json_text
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.setup import Setup, set_up
+from psstune.records.comparison import RMS_LIMIT, RecordMatch
+from psstune.records.experiment import experiments_of
+from psstune.records.fitting.estimates import Estimate, doubts_about, estimates_of
+from psstune.records.fitting.free_values import free_values
+from psstune.records.fitting.search import search
+from psstune.records.fitting.simulations import Simulations
 from psstune.running.workers import Workers
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.field_record import FieldRecord

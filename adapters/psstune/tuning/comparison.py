@@ -14,7 +14,7 @@ from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, listing
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, json_text, records_csv
-from psstune.commands.result import Result
+from psstune.base.result import Result
 from psstune.design.formulation import Formulation
 from psstune.design.goal import as_users_read_it
 from psstune.design.problem import Problem

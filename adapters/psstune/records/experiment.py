@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from psstune.analysis.records.signals import Signal, signals_of
 from psstune.base.arrays import Floats
 from psstune.base.errors import Refusals
 from psstune.base.files import find_file
 from psstune.design.setup import Setup, scenario_case
+from psstune.records.signals import Signal, signals_of
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.stabilizers import without_stabilizers
 from psstune.simulator.time_domain import simulation

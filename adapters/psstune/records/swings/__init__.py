@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psstune.analysis.swings.fit import Fit, best_fit
-from psstune.analysis.swings.modes import MeasuredMode, clear_sines, measured_modes, trend, unexplained
-from psstune.analysis.swings.samples import Samples
-from psstune.analysis.swings.window import Onset, fit_from, is_worse, onsets
 from psstune.base.arrays import Floats
+from psstune.records.swings.fit import Fit, best_fit
+from psstune.records.swings.modes import MeasuredMode, clear_sines, measured_modes, trend, unexplained
+from psstune.records.swings.samples import Samples
+from psstune.records.swings.window import Onset, fit_from, is_worse, onsets
 
 _COMPARABLE = 0.5  # of the largest swing's size; the first such swing is the one measured
 _MOST_SAMPLES = 15_000  # in one fit

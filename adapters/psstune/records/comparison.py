@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from psstune.analysis.records.alignment import close_shift, level, rough_shift, rows_at_rest, simulated_span_s
-from psstune.analysis.records.experiment import Experiment, Rerun, Traces
-from psstune.analysis.records.signals import Signal
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.output import Record
+from psstune.records.alignment import close_shift, level, rough_shift, rows_at_rest, simulated_span_s
+from psstune.records.experiment import Experiment, Rerun, Traces
+from psstune.records.signals import Signal
 from psstune.running.workers import Workers
 from psstune.simulator.time_domain.recording import Run
 

@@ -1,1 +1,0 @@
-"""Sets a study's field records beside their simulations."""

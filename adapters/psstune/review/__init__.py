@@ -1,0 +1,1 @@
+"""Judges given settings. It knows no search."""
