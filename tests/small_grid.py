@@ -10,7 +10,7 @@ import numpy as np
 
 from psstune.simulator.engine.operating_point import solve_power_flow
 from psstune.simulator.engine.system import quiet
-from psstune.simulator.small_signal.linearize import linearize
+from psstune.simulator.small_signal.other_plants import linearize
 from support import case_of
 
 GENROU = "8 0.03 0.4 0.05 6.5 0 1.8 1.7 0.3 0.55 0.25 0.2 0 0"

@@ -152,3 +152,28 @@ def contents(folder):
     """Every file's bytes, by its name within the folder, without the lists of what each command wrote."""
     files = (path for path in Path(folder).rglob("*") if path.is_file() and not path.match(".*.json"))
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def said(result):
+    """The verdict in words."""
+    return " ".join([result.headline, *result.lines])
+
+
+def check_of(result, key):
+    return min((each for each in result.checks if each.key == key), key=lambda each: each.rank)
+
+
+def worse_way(result, scenario=0):
+    """The least damping ratio in the band, of all the ways in which a scenario was solved."""
+    return min(each.modes[0].damping_ratio for each in result.scenarios[scenario].every_way.values())
+
+
+ADMITTANCES = '[loads]\np = "admittance"\nq = "admittance"\n'
+
+
+def with_loads_stated(release):
+    """A copy of a release's stored files, whose study has the lines that the changelog gives."""
+    copy = Path(shutil.copytree(release, "stored"))
+    with (copy / "study.toml").open("a") as file:
+        file.write(f"\n{ADMITTANCES}")
+    return copy

@@ -1,6 +1,7 @@
 """The manual's examples run, and its tables and links agree with the product."""
 
 import inspect
+import json
 import re
 import shlex
 import shutil
@@ -12,7 +13,7 @@ import psstune
 from psstune.design.limits.ramp_output import RampOutput
 from psstune.optimizers.catalog import OPTIMIZERS, build_optimizer
 from psstune.simulator.models import DYR_MODELS
-from support import KUNDUR, ROOT, cli, eigenvalues, finish, start
+from support import DATA, KUNDUR, ROOT, SMALL, cli, eigenvalues, finish, start, study
 
 DOCS = ROOT / "docs"
 
@@ -130,3 +131,52 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
             assert (page.parent / target).is_file(), (page.name, target)
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert all(f"(docs/{page.name})" in readme for page in DOCS.glob("*.md"))
+
+
+def keys_in(value):
+    if isinstance(value, dict):
+        return {*value, *keys_in(list(value.values()))}
+    return set().union(*map(keys_in, value)) if isinstance(value, list) else set()
+
+
+def test_the_json_of_each_command_has_the_keys_that_the_manual_gives():
+    shutil.copytree(DATA / "release-3", ".", dirs_exist_ok=True)
+    Path("list.con").write_text(
+        "CONTINGENCY A\nOPEN LINE FROM BUS 4 TO BUS 5\nEND\nCONTINGENCY B\nSWAP\nEND\n"
+    )
+    grid = study('[contingencies]\nfile = "list.con"\n' + SMALL, name="grid.toml")
+    Path("modes.csv").write_text("real,imag\n-0.2,9\n")
+    runs = {
+        "review": ["study.toml --settings run", f"{grid}"],
+        "tune": [f"{grid} --no-report --max-evaluations 5"],
+        "modes": ["kundur --shapes --against none.csv", "kundur --below 0.1"],
+        "screen": [f"{grid}"],
+        "check": ["kundur"],
+        "init": ["kundur --out first.toml"],
+        "sites": ["kundur"],
+        "margins": ["study.toml --settings run"],
+        "acceptance": ["study.toml --settings run"],
+        "simulate": ["study.toml"],
+        "validate": ["study.toml", "study.toml --reference step.csv", "wscc-9 --reference modes.csv"],
+        "fit": ["study.toml --free grid_pu --out fit"],
+        "ringdown": ["step.csv --column p_pu:1"],
+        "reproduce": ["ga-open"],
+    }
+    Path("none.csv").write_text("generator,K,Tw,T1,T2\n1,0,10,0.1,0.1\n")
+    rows = re.findall(
+        r"^\| `(\w+)`[^|]*\| (.*) \|$", text("commands.md").split("## JSON")[1].split("\n## ")[0], re.M
+    )
+    assert {command for command, _ in rows} == set(runs)
+    found = {
+        command: keys_in([json.loads(cli(command, *each.split(), "--json").stdout) for each in lines])
+        for command, lines in runs.items()
+    }
+    for command, words in rows:
+        documented = set(re.findall(r"`(\w+)`", words)) - set(runs) - {"check_only"}
+        assert documented - found[command] == set(), command
+
+
+def test_a_problem_shows_only_its_documented_members():
+    table = text("python.md").split("| Member | Gives |")[1].split("\n\n")[0]
+    documented = {name for row in table.splitlines()[2:] for name in re.findall(r"`(\w+)", row.split("|")[1])}
+    assert {name for name in dir(psstune.problem("pso-wscc-j2")) if name[0] != "_"} == documented

@@ -7,7 +7,8 @@ import numpy as np
 import small_grid as grid
 from psstune.simulator.engine.operating_point import at_rest
 from psstune.simulator.engine.system import quiet
-from psstune.simulator.small_signal.linearize import full_jacobian, linearize
+from psstune.simulator.small_signal.linearize import full_jacobian
+from psstune.simulator.small_signal.other_plants import linearize
 
 S = 0.3 + 5j
 

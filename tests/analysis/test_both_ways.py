@@ -5,8 +5,7 @@ from pathlib import Path
 import pytest
 
 import psstune
-from psstune.report.wording import verdict
-from support import DATA, cli, edited_case, ratios, stabilizer, study, warns
+from support import DATA, cli, distance, edited_case, ratios, said, stabilizer, study, warns
 
 BAND, LIMIT = DATA / "modes/deadband-hides-instability", DATA / "modes/one-sided-limit"
 INPUTS = DATA / "stabilizers/stabilizer-input-limits"
@@ -86,25 +85,53 @@ def test_an_andes_case_is_taken_both_ways():
     assert "other_ways" not in psstune.modes(with_governors(9)).to_dict()["scenarios"][0]
 
 
-def tuned(folder, dyr, keys):
-    text = stabilizer(2, keys=keys) + "[goal]\ndamping_ratio = 0.03\n"
+def tuned(folder, dyr, keys, target=0.03):
+    text = stabilizer(2, keys=keys) + f"[goal]\ndamping_ratio = {target}\n"
     return psstune.tune(study(text, folder / "case.raw", folder / dyr), max_evaluations=30, workers=1)
 
 
-def test_a_verdict_gives_the_figure_of_a_held_exciter():
-    result = tuned(LIMIT, "exciter.dyr", 'model = "existing"\nKS = [5, 10]\n')
-    headline, figures = verdict(result)
-    assert result.goal_met
-    assert "in doubt" in headline
-    assert "0.0534" in figures
-    assert "EXST1 of generator 2" in figures
+def test_a_verdict_goes_by_the_figure_of_a_held_exciter():
+    result = tuned(LIMIT, "exciter.dyr", 'model = "existing"\nKS = [5, 10]\n', 0.06)
+    assert result.verdict == "missed"
+    assert result.worst["damping_ratio"] < 0.05345
+    assert "limits held" in result.worst["scenario"]
+    assert warns(result, "EXST1 of generator 2")
 
 
 def test_a_goal_is_not_met_on_a_grid_that_swings_outside_its_deadband():
     result = tuned(BAND, "case.dyr", "K = [0.1, 1]\nT1 = 0.5\nT2 = 0.05\n")
-    assert result.margin > 1
-    assert not result.goal_met
-    assert "with the deadbands open it is unstable" in verdict(result)[1]
+    assert ratios(result)[0] > 0.03
+    assert result.headline.startswith("Goal missed, and the grid is unstable")
+    assert "deadbands open" in said(result)
+
+
+@pytest.mark.parametrize("case", ["kundur", "wscc-9"])
+def test_loads_that_are_not_stated_are_also_taken_as_the_currents_of_a_study_that_states_them(case):
+    (both,), (stated,) = (
+        psstune.modes(psstune.load_study(case, loads=loads)).scenarios
+        for loads in (None, "current,admittance")
+    )
+    assert distance(stated.eigenvalues, both.every_way["P as current",].eigenvalues) < 1e-6
+    assert distance(stated.eigenvalues, both.eigenvalues) > 1e-3
+    assert ("P as current",) not in stated.every_way
+
+
+def test_screen_and_margins_go_by_the_worse_load_model():
+    gain = [psstune.Setting("3", {"K": 10, "Tw": 10, "T1": 0.4, "T2": 0.03, "T3": 0.4, "T4": 0.03})]
+    studies = [
+        psstune.load_study("kundur", loads=each)
+        for each in (None, "admittance,admittance", "current,admittance")
+    ]
+    both, *each_way = (
+        {o.name: o.damping_ratio for o in psstune.screen(s, workers=1).outages if o.damping_ratio}
+        for s in studies
+    )
+    assert both == pytest.approx({name: min(found[name] for found in each_way) for name in both}, abs=1e-6)
+    assert both != pytest.approx(each_way[0], abs=1e-4)
+    worse, *margins = (
+        psstune.margins(each, gain, workers=1).stabilizers[0].gain_margin_db for each in studies
+    )
+    assert worse == pytest.approx(min(margins), abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -99,4 +99,5 @@ def test_rounding_makes_no_stable_outage_unstable():
     for scenario in psstune.modes(folder / "study.toml").scenarios:
         assert scenario.stable
         outage = found[scenario.name.removesuffix(" out")]
-        assert outage.damping_ratio == pytest.approx(scenario.modes[0].damping_ratio, abs=1e-8)
+        least = min(each.modes[0].damping_ratio for each in scenario.every_way.values())
+        assert outage.damping_ratio == pytest.approx(least, abs=1e-8)

@@ -157,6 +157,7 @@ WITH_OVERWRITE = {
     "fit": (UNIT / "study.toml", "--free", "grid_pu", "--out", "out"),
     "init": ("--mva", 30, "--hz", 50, "--out", "out/study.toml"),
     "linearize": ("study.toml", "--out", "out/model.npz"),
+    "review": (UNIT / "study.toml", "--out", "out"),
     "ringdown": (UNIT / "step.csv", "--column", "p_pu:1", "--out", "out"),
     "simulate": (UNIT / "study.toml", "--out", "out"),
     "tune": ("study.toml", "--out", "out", "--max-evaluations", 2),

@@ -89,7 +89,7 @@ def test_init_then_tune_then_modes_on_tuned_dyr(raw, dyr):
     assert {table.model for table in proposed.stabilizer} == {"existing" if "PSS" in dyr.name else "PSS2B"}
     result = psstune.tune(proposed, max_evaluations=60, out="run", report=False, workers=1)
     assert result.goal_met or "npcc" in raw.name  # its weakest modes are those of machines without exciters
-    assert result.stuck_modes or result.goal_met
+    assert result.explanation.stuck_modes or result.goal_met
     assert eigenvalues(psstune.modes(psstune.load_study(raw, dyr="run/tuned.dyr"))) == pytest.approx(
         eigenvalues(result), abs=1e-6
     )

@@ -9,8 +9,9 @@ import pytest
 
 import psstune
 from psstune.base import bundled
-from psstune.tuning import confirmation
+from psstune.reviewing import scenario as confirmation
 from support import (
+    ADMITTANCES,
     ANDES_CASES,
     GOAL,
     SMALL,
@@ -139,7 +140,9 @@ def test_a_checked_only_scenario_is_reported_but_not_tuned_on():
     ],
 )
 def test_a_users_case_is_improved(case, dyr, text):
-    path = study(text + "[goal]\ndamping_ratio = 0.25", ANDES_CASES / case, dyr and ANDES_CASES / dyr)
+    path = study(
+        ADMITTANCES + text + "[goal]\ndamping_ratio = 0.25", ANDES_CASES / case, dyr and ANDES_CASES / dyr
+    )
     result = psstune.tune(path, max_evaluations=90, out="run", report=False, workers=1)
     assert least_damping(result.scenarios) > least_damping(result.before) + 0.02
     assert eigenvalues(psstune.modes(path, "run")) == pytest.approx(eigenvalues(result))

@@ -11,7 +11,7 @@ import psstune
 from psstune.analysis import screening
 from psstune.design.goal import weak_region
 from psstune.design.setup import set_up
-from psstune.linear import loop, reduction
+from psstune.linear.feedback import loop, reduction
 from psstune.linear.spectra.eigen import dense_eigensystem
 from psstune.linear.spectra.modal_form import modal_form
 from psstune.simulator.small_signal.plant_cache import linearize_cached

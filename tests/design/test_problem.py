@@ -11,6 +11,7 @@ from psstune.linear.feedback.reduction import FULL
 from psstune.linear.spectra.eigen import damping_ratios, in_band
 from psstune.running.workers import Workers
 from support import (
+    ADMITTANCES,
     ANDES_CASES,
     BOUNDS,
     GOAL,
@@ -72,7 +73,7 @@ def _differences(function, vector):
     ],
 )
 def test_the_derivatives_are_the_finite_differences(text):
-    problem = psstune.problem(study(text))
+    problem = psstune.problem(study(ADMITTANCES + text))
     vector = problem.lower + np.random.default_rng(1).uniform(0.02, 0.1, len(problem.lower)) * (
         problem.upper - problem.lower
     )
@@ -80,8 +81,8 @@ def test_the_derivatives_are_the_finite_differences(text):
     assert objective == pytest.approx(problem.evaluate(vector))
     assert np.abs(gradient).max() > 0.01
     assert gradient == pytest.approx(_differences(problem.evaluate, vector), rel=1e-4, abs=1e-5)
-    pieces = _differences(lambda at: np.sort(problem.local_model(at).values), vector)
-    model = problem.local_model(vector)
+    pieces = _differences(lambda at: np.sort(problem._searched.local_model(at).values), vector)
+    model = problem._searched.local_model(vector)
     assert model.slopes[np.argsort(model.values)] == pytest.approx(pieces, rel=1e-3, abs=1e-4)
 
 
@@ -105,9 +106,9 @@ def test_a_reduced_plant_is_smaller_and_each_refinement_is_closer():
 
 def test_conventional_brings_the_torque_into_phase_with_speed():
     result = psstune.tune(study(stabilizer(2, keys=BOUNDS) + GOAL), optimizer="conventional", workers=1)
-    (own,), swing_hz = result.margins.stabilizers, result.before[0].modes[0].frequency_hz
+    (own,), swing_hz = result.stabilizers, result.before[0].modes[0].frequency_hz
     frequencies = result.to_dict()["phase_frequencies_hz"]
-    assert np.interp(swing_hz, frequencies, own.uncompensated_phase_deg) < -60
+    assert np.interp(swing_hz, frequencies, own.typical.lag_deg[: len(frequencies)]) < -60
     assert np.interp(swing_hz, frequencies, own.phase_deg) == pytest.approx(0, abs=2)
     assert result.scenarios[0].stable
 

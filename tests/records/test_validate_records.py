@@ -126,7 +126,6 @@ def test_a_record_is_never_overwritten():
 
 
 def test_names_stay_text_in_every_page_table_and_figure(monkeypatch):
-    monkeypatch.setattr("psstune.report.page._with_acceptance", lambda _, result, __: result)  # it is slow
     time_s, columns = sampled()
     heading = "<b>$\\frac{$[/bold]x"
     write(time_s, {heading: columns["Q"]})

@@ -16,6 +16,7 @@ NAME = "<img src=x onerror=alert(1)> [/bold] $\\frac{$ \x1b[31m"
 
 TEXT = (
     f"[[scenario]]\nname = {json.dumps(NAME)}\n{SMALL}gain_margin_db = 6\n"
+    "[acceptance]\nfrequency_voltage_pu = 0.2\nramp_voltage_pu = 0.2\nfault_swing_rise = 0.2\n"
     '[[disturbance]]\nname = "../../up $^$"\nduration_s = 6\nstep_s = 0.01\n'
     "events = [{ at = 0.2, fault = 7, cycles = 3 }]\n"
 )
@@ -154,7 +155,7 @@ def test_page_one_has_every_limit_with_its_figure_and_marks_a_failure_in_words()
     checks = {
         each.get("key") or each["name"]: each for each in result["checks"] + result["acceptance"]["tests"]
     }
-    limits = {"damping_ratio", "guard_damping_ratio", "max_harm", *LIMITS} - {"phase_band_hz"}
+    limits = {"damping_ratio", "stable", "guard_damping_ratio", "max_harm", *LIMITS} - {"phase_band_hz"}
     assert set(rows) == set(checks) == limits | {"step", "triple-gain", "ramp", "frequency", "fault"}
     for key, (_, figure, _, mark, _, scenario) in rows.items():
         if checks[key]["figure"] is not None:
@@ -169,4 +170,4 @@ def test_page_one_has_every_limit_with_its_figure_and_marks_a_failure_in_words()
     assert rows["damping_ratio"][3] == "✗ FAIL"
     pages = [each.extract_text() for each in PdfReader("report.pdf").pages]
     assert len(pages) <= 5
-    assert all(words in pages[0] for words in ("Goal missed", "Fault test", "What limits", "Prepared by"))
+    assert all(words in pages[0] for words in ("Goal missed", "Fault test", "decides it", "Prepared by"))

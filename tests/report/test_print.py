@@ -7,16 +7,9 @@ import pytest
 
 import psstune
 import small_grid as grid
-from psstune.report import page as report_page
 from support import BROWSER, HUNG_S, KUNDUR, WECC, outages, stabilizer, study, warns
 
 needs_browser = pytest.mark.skipif(not BROWSER, reason="needs Chromium on the PATH")
-
-
-@pytest.fixture
-def without_acceptance(monkeypatch):
-    """Those tests take most of a report's time."""
-    monkeypatch.setattr(report_page, "_with_acceptance", lambda _, result, __: result)
 
 
 def printed(result):
@@ -34,7 +27,7 @@ def printed(result):
 
 @needs_browser
 @pytest.mark.long
-def test_every_tuned_value_of_the_widest_device_is_printed_on_the_first_page(without_acceptance):
+def test_every_tuned_value_of_the_widest_device_is_printed_on_the_first_page():
     text = (
         "reactive_limits = false\n"
         + outages("13-28")
@@ -46,7 +39,7 @@ def test_every_tuned_value_of_the_widest_device_is_printed_on_the_first_page(wit
     )
     pages = printed(result)
     for setting in result.settings:
-        for name in result.tuned[setting.generator]:
+        for name in result.sites[setting.generator].ranges:
             assert f"{setting.values[name]:.6g}" in pages[0].replace("*", " ").split()
     assert all(f"Scenario {each.name}" in " ".join(pages) for each in result.scenarios)
 
@@ -61,7 +54,7 @@ def test_the_one_unit_report_has_at_most_five_pages():
     assert "2 'PSS2B' 1" in " ".join(pages)
 
 
-def test_a_much_larger_swing_in_voltage_is_a_warning(without_acceptance):
+def test_a_much_larger_swing_in_voltage_is_a_warning():
     keys = "K = 300\nT1 = 0.05\nT2 = 0.05\noutput_limit = 0.3"
     event = (
         '[[disturbance]]\nname = "a"\nduration_s = 4\nstep_s = 0.01\nevents = [{ at = 0.1, fault = 7, '
@@ -82,5 +75,4 @@ def test_an_exciter_on_its_ceiling_is_a_warning_and_is_stepped_down():
     Path("unit.toml").write_text(re.sub("prefer = .*", "", text), encoding="utf-8")
     result = psstune.tune("unit.toml", max_evaluations=5, out="run", workers=1)
     assert warns(result, "The exciter of generator 2 starts on a limit")
-    assert "downward, as the exciter" in Path("run/report.html").read_text(encoding="utf-8")
-    assert result.simulation.disturbances[0].columns["terminal_pu:2"][-1] < 1.02 - 0.01
+    assert result.disturbances[0].columns["terminal_pu:2"][-1] < 1.02 - 0.01

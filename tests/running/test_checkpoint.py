@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import psstune
+from psstune.design.problem import Problem
 from psstune.optimizers.catalog import OPTIMIZERS
 from support import (
     DATA,
@@ -13,6 +14,7 @@ from support import (
     edited_case,
     refusal,
     study,
+    with_loads_stated,
 )
 
 
@@ -37,10 +39,10 @@ def test_a_resumed_run_ends_as_an_unbroken_one(optimizer, monkeypatch):
     with Path("run/checkpoint.jsonl").open("a") as stream:
         stream.write('{"jobs": "torn in the mid')
     evaluations = []
-    evaluation = psstune.Problem._evaluation
+    evaluation = Problem.trial
     monkeypatch.setattr(
-        psstune.Problem,
-        "_evaluation",
+        Problem,
+        "trial",
         lambda *given, **more: evaluations.append(1) or evaluation(*given, **more),
     )
     resumed = psstune.tune("study.toml", out="run", resume=True, report=False, workers=1)
@@ -72,10 +74,11 @@ def test_resume_refuses_whatever_has_changed():
 def test_a_stored_checkpoint_of_format_1_resumes_and_loses_nothing():
     shutil.copytree(DATA / "format-1/interrupted", "run")
     reached = float(Path("run/history.csv").read_text().split(",")[-1])
-    assert (
-        psstune.tune(DATA / "format-1/study.toml", out="run", resume=True, report=False, workers=1).margin
-        > reached - 1e-3
-    )
+    shutil.copytree("run", "unchanged")
+    options = {"resume": True, "report": False, "workers": 1}
+    assert psstune.tune(DATA / "format-1/study.toml", out="unchanged", **options).goal_met
+    stated = with_loads_stated(DATA / "format-1") / "study.toml"
+    assert psstune.tune(stated, out="run", **options).margin > reached - 1e-3
 
 
 def test_a_search_that_cannot_retrace_its_checkpoint_keeps_the_best_of_it():

@@ -1,12 +1,14 @@
 """Asking for more never gives less, and a result names what holds it back."""
 
+import math
+
 import numpy as np
 import pytest
 
 import psstune
-from psstune.report.checks import check_rows
-from psstune.report.wording import goal_text, verdict
-from support import DATA, KUNDUR, stabilizer, study
+from psstune.design.check import worst_of_each
+from psstune.report.wording import goal_text
+from support import DATA, KUNDUR, said, stabilizer, study
 
 UNIT = DATA / "search/higher-target-less-damping"
 STAGES = "T1 = 0.1\nT2 = 0.025\nT3 = 0.1\nT4 = 0.025\n"
@@ -25,12 +27,12 @@ def limited_by(result):
 def test_a_target_far_out_of_reach_gives_all_that_the_limit_allows():
     result = psstune.tune(UNIT / "study.toml", workers=1)
     assert result.worst["damping_ratio"] == pytest.approx(0.184, abs=5e-4)
-    assert "Damping stops at 0.184, at unit 1's max_high_frequency_gain of 100." in verdict(result)[1]
+    assert "The damping stops at unit 1's max_high_frequency_gain of 100." in said(result)
     assert result.to_dict()["limited_by"] == [
         {"key": "max_high_frequency_gain", "generator": "1", "scenario": None}
     ]
-    assert not result.stuck_modes
-    assert "more evaluations" not in verdict(result)[1]
+    assert not result.explanation.stuck_modes
+    assert "more evaluations" not in said(result)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -85,14 +87,14 @@ def test_max_harm_binds_where_a_unit_damps_its_own_mode_at_anothers_cost():
         return psstune.tune(study(stabilizer(2, keys=keys) + goal, *KUNDUR), max_evaluations=60, workers=1)
 
     tight, loose = tuned(0.0002), tuned(0.0005)
-    assert limited_by(tight) == [("max_harm", None)]
+    assert "max_harm" in [each.key for each in tight.explanation.remedies]
     harms = [
         next(each.figure for each in result.checks if each.key == "max_harm") for result in (tight, loose)
     ]
     assert 0 < harms[0] <= 0.0002
     assert 0 < harms[1] <= 0.0005
     gained = loose.worst["damping_ratio"] - tight.worst["damping_ratio"]
-    (said,) = [each.worth for each in loose.ceiling.remedies if each.key == "max_harm"]
+    (said,) = [each.worth for each in loose.explanation.remedies if each.key == "max_harm"]
     assert gained > 0
     assert said == pytest.approx(gained / (harms[1] - harms[0]) * 0.002, rel=0.2)
 
@@ -119,10 +121,10 @@ def test_a_restrained_miss_gives_up_the_last_of_the_damping_for_less_gain():
     assert not restrained.goal_met
     assert 0 < record["reachable_damping_ratio"] - restrained.worst["damping_ratio"] < 0.005
     assert restrained.worst["damping_ratio"] > best.worst["damping_ratio"] - 0.005
-    assert min(each.peak_gain for each in best.margins.stabilizers) > 495
-    assert max(each.peak_gain for each in restrained.margins.stabilizers) < 495
+    assert min(each.peak_gain for each in best.stabilizers) > 495
+    assert max(each.peak_gain for each in restrained.stabilizers) < 495
     assert record["remedies"][0]["generator"] in ("3", "4")
-    assert "What would help most: a stabilizer at generator" in verdict(restrained)[1]
+    assert 'What would help most: add "' in said(restrained)
 
 
 def test_a_mode_that_was_below_the_guard_anyway_is_not_shown_as_meeting_it():
@@ -131,16 +133,16 @@ def test_a_mode_that_was_below_the_guard_anyway_is_not_shown_as_meeting_it():
         + "[goal]\ndamping_ratio = 0.1\nband_hz = [0.2, 0.8]"
     )
     result = psstune.tune(study(text + "\nguard_damping_ratio = 0.2", *KUNDUR), max_evaluations=5, workers=1)
-    (guard,) = [each for each in check_rows(result) if each.key == "guard_damping_ratio"]
-    assert (guard.passed, guard.limit) == (True, "no worse than before")
+    (guard,) = [each for each in worst_of_each(result.checks) if each.key == "guard_damping_ratio"]
+    assert (guard.passed, guard.limit_text) == (True, "no worse than before")
     assert float(guard.figure) < 0.2
 
 
 def test_a_search_that_was_cut_short_says_so_and_a_goal_on_the_real_part_is_told_in_its_terms():
     result = psstune.tune("new-england", max_evaluations=5, workers=1)
     assert result.worst["real_part"] / -1 < result.worst["damping_ratio"] / 0.2  # the two targets
-    assert f"The real part stops at {result.worst['real_part']:.3f} 1/s" in verdict(result)[1]
-    assert "more evaluations may help" in verdict(result)[1]
+    assert f"the largest real part is {result.worst['real_part']:.3f} 1/s" in said(result)
+    assert "more evaluations may help" in said(result)
 
 
 def test_a_sum_of_squares_is_held_back_by_the_bounds_that_keep_any_mode_from_the_target():
@@ -153,23 +155,22 @@ def test_a_sum_of_squares_is_held_back_by_the_bounds_that_keep_any_mode_from_the
 
     missed = tuned(0.3)
     assert set(limited_by(missed)) == {(name, unit) for unit in "23" for name in ("K", "T1")}
-    assert "more evaluations" not in verdict(missed)[1]
-    assert "stops at" not in verdict(tuned(0.05))[1]
+    assert "more evaluations" not in said(missed)
+    assert "stops at" not in said(tuned(0.05))
 
 
 def test_a_limit_that_no_settings_keep_must_be_eased_beyond_what_the_unit_has():
     result = one_unit("K = 3\nT1 = [0.02, 2]\nT2 = 0.025", "phase_deg = [-60, -55]")
     (phase,) = [each.figure for each in result.checks if each.key == "phase_deg"]
-    assert f"phase_deg of -60 to -55 beyond the {phase:.3g} that it has" in verdict(result)[1]
+    assert f"put phase_deg = [-60, {math.ceil(phase)}]" in said(result)
 
 
 @pytest.mark.parametrize(("digits", "bound"), [("", 0.01), ("digits = 3", None)])
 def test_a_shorter_lag_is_no_remedy_where_digits_forbids_it(digits, bound):
     result = one_unit(f"K = 3\nT1 = 0.1\nT2 = [0.01, 1]\n{digits}", "")
     assert limited_by(result) == [("T2", "1")]
-    assert [each.words for each in result.ceiling.remedies] == [f"easing unit 1's T2 of {bound}"] * bool(
-        bound
-    )
+    remedies = [each.words for each in result.explanation.remedies]
+    assert remedies == ([f"put T2 = [{bound / 2}, 1] in generator 1's table"] if bound else [])
 
 
 def test_the_goal_is_told_with_the_limits_of_single_tables():
@@ -178,6 +179,6 @@ def test_the_goal_is_told_with_the_limits_of_single_tables():
         + "[goal]\ndamping_ratio = 0.1\ngain_margin_db = 6"
     )
     given = psstune.load_study(study(text, *KUNDUR))
-    assert goal_text(given.goal, given.stabilizer).endswith(
+    assert goal_text(given.goal, given.stabilizer, True).endswith(
         "; gain margin ≥ 6 dB; ramp output ≤ 0.01 pu at generator 1"
     )

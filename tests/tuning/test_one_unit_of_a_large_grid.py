@@ -6,12 +6,12 @@ from functools import partial
 import pytest
 
 import psstune
-from psstune.analysis import as_given, both_ways, stabilizer_margins
+from psstune.analysis import as_given, both_ways
 from psstune.design import goal, open_loop
-from psstune.linear import loop, reduction
+from psstune.linear.feedback import loop, margins, reduction
 from psstune.linear.spectra.weak_eigenvalues import WeakEigenvalues
 from psstune.simulator.small_signal import spectrum
-from support import KUNDUR, SHARED, WECC, needs_shared, stabilizer, study
+from support import KUNDUR, SHARED, WECC, needs_shared, stabilizer, study, warns
 
 ACTIVSG500 = [next((SHARED / "psse/cases/activsg500").glob(each), None) for each in ("*.raw", "*.dyr")]
 
@@ -61,23 +61,24 @@ def nearly_fixed():
     return study(stabilizer(2, keys=keys) + "[goal]\ndamping_ratio = 0.1", *KUNDUR)
 
 
-def test_the_confirmation_fails_if_the_open_loop_is_not_andes(monkeypatch):
+def test_a_search_on_a_wrong_open_loop_is_named_and_does_not_touch_the_figures(monkeypatch):
     def spoiled(*given, true=open_loop.full_loop):
         found = true(*given)
-        return replace(found, system=replace(found.system, b=1.2 * found.system.b))
+        return replace(found, system=replace(found.system, b=2 * found.system.b))
 
-    assert 0 < tuned(monkeypatch, 0, nearly_fixed(), max_evaluations=3).mismatch < 1e-3
+    sound = tuned(monkeypatch, 0, nearly_fixed(), max_evaluations=3)
+    assert 0 < sound.mismatch < 1e-3
     monkeypatch.setattr(open_loop, "full_loop", spoiled)
-    with pytest.raises(psstune.ConfirmationError):
-        tuned(monkeypatch, 0, nearly_fixed(), max_evaluations=3)
+    misled = tuned(monkeypatch, 0, nearly_fixed(), max_evaluations=3)
+    assert warns(misled, "off ANDES's modes")
+    assert misled.worst["damping_ratio"] == pytest.approx(sound.worst["damping_ratio"], abs=1e-3)
 
 
-def test_a_fit_that_does_not_give_andes_modes_does_not_give_the_gain_margin(monkeypatch):
-    def spoiled(*given):
-        true = reduction.reduced(*given)
-        return replace(true, b=1.5 * true.b)
-
-    (dense,) = tuned(monkeypatch, 10**6, nearly_fixed(), max_evaluations=3).margins.stabilizers
-    monkeypatch.setattr(stabilizer_margins, "reduced", spoiled)
-    (sparse,) = tuned(monkeypatch, 0, nearly_fixed(), max_evaluations=3).margins.stabilizers
-    assert sparse.gain_margin_db == pytest.approx(dense.gain_margin_db, abs=0.2)
+def test_margins_from_fitted_loops_are_those_of_the_modal_form(monkeypatch):
+    exact = psstune.margins("new-england", "ga-j", workers=1).stabilizers
+    monkeypatch.setattr(margins, "_MODAL_FORM_PAYS", 0)
+    for ours, theirs in zip(
+        psstune.margins("new-england", "ga-j", workers=1).stabilizers, exact, strict=True
+    ):
+        assert ours.gain_margin_db == pytest.approx(theirs.gain_margin_db, abs=0.01)
+        assert ours.delay_margin_s == pytest.approx(theirs.delay_margin_s, rel=0.01)

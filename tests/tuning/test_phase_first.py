@@ -36,7 +36,7 @@ def test_a_unit_gets_the_prototypes_damping_and_keeps_it_with_its_data_a_fifth_o
     assert result.goal_met
     assert np.abs(unit["phase_range_deg"]).max() <= 25
     assert result.worst["damping_ratio"] >= 0.9 * PROTOTYPE[name][0]
-    assert [each.key for each in result.ceiling.limited_by] == [PROTOTYPE[name][1]]
+    assert result.explanation.caps["1"].binding.key == PROTOTYPE[name][1]
     assert result.evaluations == 0  # so no seed has a part in it
 
     for factor in (0.8, 1.2):
@@ -80,8 +80,8 @@ def test_every_tunable_device_can_have_its_phase_fitted(model):
     result = tuned(
         tables("hydro", {"model": "existing"}, dyr=dyr, phase_deg=[-20, 20], max_ramp_output_pu=None)
     )
-    assert result.goal_met
-    assert np.abs(result.margins.stabilizers[0].phase_range_deg).max() <= 20
+    assert {each.key for each in result.checks if not each.passed} <= {"ramp"}  # on which it has no limit
+    assert np.abs(result.stabilizers[0].phase_range_deg).max() <= 20
 
 
 def test_settings_within_all_limits_are_left_alone_and_others_are_not():
@@ -109,7 +109,7 @@ def test_washouts_stay_long_unless_the_target_needs_less_and_t7_and_ks2_follow_t
     assert values["TW1"] == values["TW2"] == values["TW3"] == values["T7"] < 10
     assert values["KS2"] == pytest.approx(values["T7"] / (2 * 3.4), rel=0.005)
     assert result.mismatch < 1e-4
-    assert not result.caps  # which was for the longest washouts
+    assert not result.explanation.caps  # which was for the longest washouts
     afresh = psstune.modes(psstune.load_study("0.raw", dyr="run/tuned.dyr"), workers=1)
     assert eigenvalues(afresh) == pytest.approx(eigenvalues(result), abs=1e-6)
     assert "'PSS2B' 1 1 0 3 0 4 1 " in (result.folder / "tuned.dyr").read_text()
@@ -153,11 +153,16 @@ def test_several_units_move_only_their_gains_where_that_is_enough():
             f"T{n}": [0.02, 1] for n in (1, 2, 3, 4)
         }
         goal = {"damping_ratio": target, "prefer": "phase", "phase_deg": [-30, 30]}
-        return {"case": {"file": "wscc-9"}, "stabilizer": [table], "goal": goal | {"gain_margin_db": 20}}
+        return {
+            "case": {"file": "wscc-9"},
+            "loads": {"p": "admittance"},
+            "stabilizer": [table],
+            "goal": goal | {"gain_margin_db": 20},
+        }
 
     result = tuned(study(0.1))
-    margins = [each.gain_margin_db for each in result.margins.stabilizers]
-    assert result.goal_met
+    margins = [each.gain_margin_db for each in result.stabilizers]
+    assert result.margin >= 1
     assert min(margins) >= 20
     loose = study(0.1)
     loose["goal"]["gain_margin_db"] = 3
@@ -224,7 +229,7 @@ def test_the_cap_on_one_gain_allows_for_a_second_that_is_fixed():
         )
         for second in (0, 4)
     )
-    assert shared.caps["1"].gain == pytest.approx(alone.caps["1"].gain - 4, rel=1e-3)
+    assert shared.explanation.caps["1"].gain == pytest.approx(alone.explanation.caps["1"].gain - 4, rel=1e-3)
     assert shared.settings[0].values["K1"] == pytest.approx(alone.settings[0].values["K1"] - 4, abs=0.1)
 
 
@@ -235,17 +240,17 @@ def test_a_range_on_the_washouts_alone_tunes_nothing_else_and_is_named_as_the_st
         "hydro", {"model": "existing", "Tw": [0.05, 0.1]}, dyr=dyr, damping_ratio=0.9, phase_deg=None
     )
     result = tuned(study, max_evaluations=30)
-    assert result.tuned == {"1": ["TW1"]}
+    assert list(result.sites["1"].ranges) == ["TW1"]
     study["stabilizer"][0] |= {"model": "PSS2B", "KS1": 5} | dict.fromkeys(
         ("T1", "T2", "T3", "T4", "T10", "T11"), 0.05
     )
-    assert [each.key for each in tuned(study, max_evaluations=30).ceiling.limited_by] == ["Tw"]
+    assert [each.key for each in tuned(study, max_evaluations=30).explanation.limited_by] == ["Tw"]
 
 
 def test_a_phase_that_is_outside_on_both_sides_is_not_said_to_need_less_lead():
     result = tuned(tables("hydro", {"K": 5, "T1": [0.02, 1], "T2": [0.02, 1]}, phase_deg=[-2, 2]))
     (named,) = [each for each in result.warnings if "the phase limits" in each]
-    assert "on the other side. It needs more lead at one frequency and less at another" in named
+    assert "needs a narrower spread" in named
 
 
 @pytest.mark.parametrize(("target", "left_out"), [(0.01, ["1"]), (0.17, [])])

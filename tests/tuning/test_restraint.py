@@ -11,11 +11,10 @@ import psstune
 import small_grid as grid
 from psstune.design.formulation import Formulation
 from psstune.design.objectives import Cost
-from psstune.design.problem import trial_of
 from psstune.design.setup import set_up
-from psstune.report.wording import verdict
 from psstune.running.workers import Workers
 from support import (
+    ADMITTANCES,
     BOUNDS,
     GOAL,
     KUNDUR,
@@ -25,6 +24,7 @@ from support import (
     outages,
     ratios,
     refusal,
+    said,
     stabilizer,
     study,
     warns,
@@ -41,7 +41,9 @@ def tuned(path, **options):
 
 def test_least_gain_meets_the_goal_and_the_phase_limits_in_three_digits():
     goal = f'[goal]\ndamping_ratio = 0.1\nguard_damping_ratio = 0.1\nprefer = "least_gain"\n{PHASE}'
-    path = study(outages("8-9:1", "7-8:1", "6-7:1") + stabilizer(1, 2, 3, 4, keys=WIDE) + goal, *KUNDUR)
+    path = study(
+        ADMITTANCES + outages("8-9:1", "7-8:1", "6-7:1") + stabilizer(1, 2, 3, 4, keys=WIDE) + goal, *KUNDUR
+    )
     result = tuned(path, out="run", max_evaluations=1200)
     record = result.to_dict()
     assert result.goal_met
@@ -102,7 +104,10 @@ def test_a_unit_that_cannot_meet_the_phase_limits_is_named_with_the_frequency_an
         max_evaluations=60,
     )
     assert not result.goal_met
-    assert all(words in result.warnings[0] for words in ("generator 2 cannot meet", "1.00 Hz", "more lead"))
+    assert all(
+        words in result.warnings[0] for words in ("generator 2 cannot meet", "bounds on T1", "more lead")
+    )
+    assert warns(result, "at 1.00 Hz")
 
 
 def test_a_unit_that_cannot_keep_both_its_limits_is_named_and_the_others_keep_theirs():
@@ -112,8 +117,8 @@ def test_a_unit_that_cannot_keep_both_its_limits_is_named_and_the_others_keep_th
     result = tuned(study(tight + stabilizer(3, 4, keys=WIDE) + goal, *KUNDUR), max_evaluations=90)
     (named,) = [each for each in result.warnings if "the phase limits" in each]
     assert "generator 2 cannot meet" in named
-    assert "a higher max_high_frequency_gain" in named
-    first, *others = (each.high_frequency_gain for each in result.margins.stabilizers)
+    assert "raise max_high_frequency_gain" in named
+    first, *others = (each.high_frequency_gain for each in result.stabilizers)
     assert first <= 1
     assert 450 < max(others) <= 500
 
@@ -169,7 +174,7 @@ def test_a_stage_without_a_lead_does_not_hide_the_noise():
     keys = "K = [0.1, 50]\nT1 = [0.05, 1]\nT2 = 0.02\nT3 = 0\nT4 = 0.001"
     path = study(stabilizer(2, 3, keys=keys) + "[goal]\ndamping_ratio = 0.3\nmax_high_frequency_gain = 20")
     result = tuned(path, max_evaluations=100)
-    assert 15 < max(each.peak_gain for each in result.margins.stabilizers) <= 20
+    assert 15 < max(each.peak_gain for each in result.stabilizers) <= 20
 
 
 def test_values_on_a_bound_and_short_lags_are_flagged_and_the_history_ends_at_the_verdict():
@@ -198,20 +203,20 @@ def test_the_slopes_of_the_phases_and_the_costs_are_the_finite_differences(count
     vector = problem.lower + np.linspace(0.1, 0.3, len(problem.lower)) * (problem.upper - problem.lower)
 
     def figures(at):
-        trial = trial_of(problem, at)
+        trial = problem.trial(at)
         return np.append(phase_readings(found, at).values, cost.value(trial, 0))
 
     steps = 1e-6 * np.diag(vector)
     differences = np.array([(figures(vector + s) - figures(vector - s)) / (2 * s.sum()) for s in steps]).T
     readings = phase_readings(found, vector)
     phase_slopes = readings.slopes(np.arange(len(readings.values))) @ found.mapping.selection
-    slopes = np.vstack([phase_slopes, cost.terms(trial_of(problem, vector)).gradient])
+    slopes = np.vstack([phase_slopes, cost.terms(problem.trial(vector)).gradient])
     assert slopes == pytest.approx(differences, rel=1e-4, abs=1e-6)
 
 
 def phase_readings(formulation, vector):
     (limit,) = [each for each in formulation.limits if each.KEY == "phase_deg"]
-    return limit.read(trial_of(formulation.problem(), np.array(vector)))
+    return limit.read(formulation.problem().trial(np.array(vector)))
 
 
 def test_a_gain_of_zero_has_the_phase_that_it_gets_once_it_moves():
@@ -227,14 +232,14 @@ def test_with_prefer_the_limit_on_gain_holds_for_the_peak_gain_of_a_power_input(
     keys = 'input = "power"\nK = [0.01, 5]\nT1 = [0.02, 1]\nT2 = 0.05'
     goal = '[goal]\ndamping_ratio = 0.3\nmax_high_frequency_gain = 20\nprefer = "least_gain"'
     result = tuned(study(stabilizer(2, 3, keys=keys) + goal), max_evaluations=150)
-    assert 15 < max(each.peak_gain for each in result.margins.stabilizers) <= 20
+    assert 15 < max(each.peak_gain for each in result.stabilizers) <= 20
 
 
 def test_a_missed_goal_names_the_mode_that_decides_it():
     result = tuned(study(stabilizer(1, 2, 3) + "[goal]\ndamping_ratio = 0.1"), max_evaluations=1)
     worst = result.scenarios[0].modes[0]
     assert not result.goal_met
-    assert f"The {worst.frequency_hz:.2f} Hz mode" in verdict(result)[1]
+    assert f"The {worst.frequency_hz:.2f} Hz mode" in said(result)
 
 
 def test_a_value_that_the_study_fixes_holds_though_the_present_one_would_do():

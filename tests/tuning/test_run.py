@@ -9,6 +9,7 @@ from psstune.design import open_loop
 from psstune.linear.feedback import reduction
 from psstune.tuning import near_the_phase
 from support import (
+    ADMITTANCES,
     FAULTS,
     GOAL,
     SMALL,
@@ -23,7 +24,7 @@ from support import (
 
 @pytest.mark.parametrize("optimizer", ["gradient", "rcga", "cmaes", "conventional"])
 def test_both_limits_hold_with_any_optimizer(optimizer):
-    free = psstune.tune(study(), optimizer=optimizer, max_evaluations=150, workers=1).margins.stabilizers
+    free = psstune.tune(study(), optimizer=optimizer, max_evaluations=150, workers=1).stabilizers
     assert max(each.high_frequency_gain for each in free) > 10
     path = study(SMALL + "gain_margin_db = 30\nmax_high_frequency_gain = 10")
     settings = psstune.tune(path, optimizer=optimizer, max_evaluations=150, workers=1).settings
@@ -50,7 +51,7 @@ def test_a_mode_out_of_reach_is_named_and_the_others_still_reach_the_goal(optimi
     assert not result.goal_met
     assert result.worst["damping_ratio"] == stuck.damping_ratio < 0.13
     assert min(mode.damping_ratio for mode in others) > 0.19
-    assert [set(each.better_sites) for each in result.stuck_modes] == [{"11", "12"}]
+    assert [set(each.better_sites) for each in result.explanation.stuck_modes] == [{"11", "12"}]
     assert warns(result, "cannot move the 1.1")
 
 
@@ -106,7 +107,7 @@ def test_a_reduced_model_that_misleads_is_refined(monkeypatch):
         return true if level else replace(true, b=5 * true.b)
 
     monkeypatch.setattr(open_loop, "reduced", misleading)
-    assert psstune.tune(study(SMALL + "[optimizer]\nstop_at_goal = true"), workers=1).goal_met
+    assert psstune.tune(study(ADMITTANCES + SMALL + "[optimizer]\nstop_at_goal = true"), workers=1).goal_met
     assert levels == [0, 1]
 
 
@@ -132,7 +133,7 @@ def test_no_search_is_spent_on_a_refined_model_that_still_strays(monkeypatch):
 
 @pytest.mark.parametrize(("is_exact", "fits"), [(False, 1), pytest.param(True, 2, marks=pytest.mark.long)])
 def test_the_phase_first_design_is_kept_only_while_its_aim_is(is_exact, fits, monkeypatch):
-    path = study(stabilizer(161) + GOAL + 'prefer = "phase"\n', WECC, wecc_dyr(""))
+    path = study(ADMITTANCES + stabilizer(161) + GOAL + 'prefer = "phase"\n', WECC, wecc_dyr(""))
     aims, fit = [], near_the_phase.phase_first
     monkeypatch.setattr(
         near_the_phase, "phase_first", lambda *given: aims.append(given[0].enough) or fit(*given)

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from psstune.analysis.modal import BothWays, ScenarioModes, both_ways, one_way
+from psstune.analysis.both_ways import BothWays, both_ways, one_way
+from psstune.analysis.modal import ScenarioModes
 from psstune.base.arrays import Complexes
 from psstune.design.setup import Setup
 from psstune.linear.spectra.eigen import SPARSE_PAYS

@@ -1,29 +1,34 @@
-"""Finds where a verdict depends on which way the linear model takes a limit or a deadband.
+"""Solves a scenario in each way that its data leave open, and says where the answers differ.
 
 A signal within 0.0001 pu of a limit rests on it. A held output is constant, even if its limit follows the
 voltage.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from psstune.base.errors import PsstuneError, listing
+from psstune.base.findings import Finding
 from psstune.base.output import Record
 from psstune.linear.spectra.eigen import SPARSE_PAYS
+from psstune.linear.spectra.following import Relative
 from psstune.linear.spectra.modes import Mode
 from psstune.simulator.grid.case import Case
-from psstune.simulator.models.diagram import Way
-from psstune.simulator.small_signal.other_plants import OtherPlant
-from psstune.simulator.small_signal.plant_cache import case_key, other_plants_cached
-from psstune.simulator.small_signal.spectrum import AsGiven, Listing, Spectrum, kept_spectrum
+from psstune.simulator.models.diagram import Way, Ways
+from psstune.simulator.small_signal.other_plants import OpenWays
+from psstune.simulator.small_signal.plant_cache import open_ways
+from psstune.simulator.small_signal.spectrum import AsGiven, Listing, Spectrum, case_spectrum
 
 # Two damping ratios differ in earnest if they are this far apart, and by this share of the larger.
 _EARNEST_GAP, _EARNEST_SHARE = 0.005, 0.1
 _MOST_NAMED = 5
+_NOTICEABLE = 1e-3  # of damping ratio
 _WORDS = {
-    Way.HELD: ("with the limits held", "with them free", "On a limit"),
-    Way.FREE: ("with the limits free", "with them held", "On a limit"),
-    Way.OPEN: ("with the deadbands open", "inside them", "Inside a deadband"),
+    Way.HELD: ("the limits held", "with them free"),
+    Way.FREE: ("the limits free", "with them held"),
+    Way.OPEN: ("the deadbands open", "inside them"),
+    Way.CURRENT: ("P as current", "as admittance"),
 }
 
 Counts = Callable[[Mode], bool]
@@ -31,30 +36,43 @@ Counts = Callable[[Mode], bool]
 
 @dataclass(frozen=True)
 class OtherWay:
-    """A scenario's modes with every limit that a device rests on held, or with every deadband open."""
+    """A scenario's modes in one of the other ways, or in several at once."""
 
-    way: Way
+    ways: Ways
     devices: dict[str, str]  # each with its generator
     spectrum: Spectrum | None  # None if it could not be solved
+
+
+def _with(ways: Ways) -> str:
+    return "with " + " and ".join(_WORDS[way][0] for way in ways)
+
+
+def _resting(ways: Ways, devices: Iterable[str]) -> str:
+    where = "Inside a deadband" if ways[0] is Way.OPEN else "On a limit"
+    return f"{where}: {listing(devices, _MOST_NAMED)}."
 
 
 @dataclass(frozen=True)
 class Disagreement:
     """The usual linear model and another give different answers."""
 
-    way: Way
+    ways: Ways
     devices: Sequence[str]  # those that take most part in the weakest modes come first
     usual: "Answer"
     other: "Answer"
 
     @property
-    def is_weaker(self) -> bool:
-        return self.other.damping_ratio < self.usual.damping_ratio
+    def is_earnest(self) -> bool:
+        """Tell whether the stability differs, or the least damping by much."""
+        weaker, stronger = sorted((self.usual, self.other), key=lambda each: each.damping_ratio)
+        gap, larger = stronger.damping_ratio - weaker.damping_ratio, abs(stronger.damping_ratio)
+        is_far = weaker.weakest is not None and gap > max(_EARNEST_GAP, _EARNEST_SHARE * larger)
+        return self.usual.stable != self.other.stable or is_far
 
     def record(self) -> Record:
         mode = self.other.weakest
         return {
-            "way": self.way.value,
+            "way": " and ".join(self.ways),
             "stable": self.other.stable,
             "damping_ratio": mode and mode.damping_ratio,
             "frequency_hz": mode and mode.frequency_hz,
@@ -62,13 +80,14 @@ class Disagreement:
         }
 
     def figures(self) -> str:
-        other, usual, _ = _WORDS[self.way]
-        return f"{other} it is {self.other.words()}; {usual} it is {self.usual.words()}"
+        return f"{_with(self.ways)} it is {self.other.words()}"
 
-    def sentence(self) -> str:
-        return (
-            f"A real swing lies between two linear models: {self.figures()}. "
-            f"{_WORDS[self.way][2]}: {listing(self.devices, _MOST_NAMED)}. Simulate it to tell."
+    def finding(self) -> Finding:
+        return Finding(
+            f"differs {_with(self.ways)}",
+            f"A real swing lies between two linear models: {self.figures()}; "
+            f"{_WORDS[self.ways[0]][1]} it is {self.usual.words()}. "
+            f"{_resting(self.ways, self.devices)} Simulate it to tell.",
         )
 
 
@@ -104,50 +123,101 @@ class Answer:
         return f"{words}, with no mode{below}"
 
 
-def other_ways(wanted: Listing, case: Case, given: AsGiven | None = None) -> tuple[OtherWay, ...]:
-    """Empty if no device rests on a limit or inside a deadband."""
-    # Only the weakest modes are compared, so a large grid need not list them all.
-    quick = replace(wanted, in_full_up_to=min(wanted.in_full_up_to, SPARSE_PAYS), everywhere=False)
-    quick = replace(quick, region=replace(quick.region, outside=0.0))  # where only stability counts
+@dataclass(frozen=True)
+class BothWays(Spectrum):
+    """The usual linear model's modes, and those in each other way."""
 
-    def spectrum(other: OtherPlant) -> Spectrum | None:
-        if other.plant is None:
-            return None
+    others: Sequence[OtherWay] = field(repr=False)
+    disagreements: Sequence[Disagreement]  # those in earnest, and the weakest way if it is not the usual one
+
+    @property
+    def shown_stable(self) -> bool | None:
+        """The stability, or None where the linear models disagree on it."""
+        return self.stable if all(each.other.stable == self.stable for each in self.disagreements) else None
+
+    @property
+    def every_way(self) -> dict[Ways, Spectrum]:
+        """The usual way's spectrum, and each other that could be solved."""
+        return {(): self} | {each.ways: each.spectrum for each in self.others if each.spectrum}
+
+    @property
+    def stable_every_way(self) -> bool | None:
+        found = {self.stable, *(each.spectrum and each.spectrum.stable for each in self.others)}
+        return False if False in found else None if None in found else True
+
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings on limits and deadbands that change the answer in earnest, or that hide it."""
+        found: list[str] = [
+            each.finding()
+            for each in self.disagreements
+            if each.is_earnest and each.devices and Way.CURRENT not in each.ways
+        ]
+        for each in (each for each in self.others if each.spectrum is None):
+            words = f"The modes could not be found {_with(each.ways)}, so a real swing may differ from these."
+            resting = f" {_resting(each.ways, each.devices)}" if each.devices else ""
+            found.append(Finding("way not solved", words + resting))
+        return found
+
+
+def in_each_way(solve: Callable[[Ways], Spectrum], ways: OpenWays, counts: Counts) -> BothWays:
+    """Solve the usual way and each other one; and where several of them are weaker, those together too."""
+
+    def solved(together: Ways) -> OtherWay:
+        devices = {name: unit for way in together for name, unit in ways[way].items()}
         try:
-            return kept_spectrum(other.plant, quick, lambda: f"{case_key(case)} {other.way}", given)
+            return OtherWay(together, devices, solve(together))
         except PsstuneError:
-            return None
+            return OtherWay(together, devices, None)
 
-    return tuple(OtherWay(each.way, each.devices, spectrum(each)) for each in other_plants_cached(case))
+    def is_weaker(found: Spectrum | None) -> bool:
+        return bool(found and Answer.of(found, counts).damping_ratio < first.damping_ratio - _NOTICEABLE)
 
-
-def disagreements(usual: Spectrum, others: Sequence[OtherWay], counts: Counts) -> list[Disagreement]:
-    """Where the stability differs, or in earnest the least damping of the modes that count."""
-    found, first = [], Answer.of(usual, counts)
-    for other in others:
-        if other.spectrum is None:
-            continue
-        second = Answer.of(other.spectrum, counts)
-        if first.stable != second.stable or _differ_in_damping(first, second):
-            modes = [mode for mode in (first.weakest, second.weakest) if mode]
-            parts = {
-                device: max((mode.participation.get(unit, 0) for mode in modes), default=0)
-                for device, unit in other.devices.items()
-            }
-            found.append(Disagreement(other.way, sorted(parts, key=lambda each: -parts[each]), first, second))
-    return found
-
-
-def _differ_in_damping(first: Answer, second: Answer) -> bool:
-    weaker, stronger = sorted((first, second), key=lambda each: each.damping_ratio)
-    gap, larger = stronger.damping_ratio - weaker.damping_ratio, abs(stronger.damping_ratio)
-    return weaker.weakest is not None and gap > max(_EARNEST_GAP, _EARNEST_SHARE * larger)
-
-
-def unsolved_warnings(others: Sequence[OtherWay]) -> list[str]:
-    return [
-        f"The modes could not be found {_WORDS[each.way][0]}, so a real swing may differ from these. "
-        f"{_WORDS[each.way][2]}: {listing(each.devices, _MOST_NAMED)}."
-        for each in others
-        if each.spectrum is None
+    usual = solve(())
+    first, others = Answer.of(usual, counts), [solved((way,)) for way in ways]
+    if len(weaker := tuple(each.ways[0] for each in others if is_weaker(each.spectrum))) > 1:
+        others.append(solved(weaker))
+    answers = [(each, _disagreement(first, each, each.spectrum, counts)) for each in others if each.spectrum]
+    least = min((answer.other.damping_ratio for _, answer in answers), default=1)
+    shown = [
+        answer
+        for each, answer in answers
+        if answer.is_earnest or (is_weaker(each.spectrum) and answer.other.damping_ratio == least)
     ]
+    found = BothWays(**vars(usual), others=others, disagreements=shown)
+    return replace(found, warnings=(*found.doubts, *usual.warnings))
+
+
+def _disagreement(usual: Answer, way: OtherWay, spectrum: Spectrum, counts: Counts) -> Disagreement:
+    other = Answer.of(spectrum, counts)
+    modes = [mode for mode in (usual.weakest, other.weakest) if mode]
+    parts = {
+        device: max((mode.participation.get(unit, 0) for mode in modes), default=0)
+        for device, unit in way.devices.items()
+    }
+    return Disagreement(way.ways, sorted(parts, key=lambda each: -parts[each]), usual, other)
+
+
+def spectrum_taken(listing: Listing, case: Case, given: AsGiven | None, ways: Ways) -> Spectrum:
+    """Find a case's modes in those of these ways that apply to it."""
+    if ways := tuple(way for way in ways if way in open_ways(case)):
+        # Only the weakest modes are compared, so a large grid need not list them all.
+        region = replace(listing.region, outside=0.0)
+        listing = Listing(region, min(listing.in_full_up_to, SPARSE_PAYS), below=listing.below)
+    elif given and given.case is case:
+        given = None
+    return case_spectrum(listing, replace(case, ways=ways), given)
+
+
+def both_ways(
+    listing: Listing, case: Case, given: AsGiven | None = None, counts: Counts | None = None
+) -> BothWays:
+    """Find a case's modes in each way, and compare those that count: by default, the band's."""
+    low, high = listing.region.band_hz
+    counts = counts or (lambda mode: low <= mode.frequency_hz <= high)
+    return in_each_way(partial(spectrum_taken, listing, case, given), open_ways(case), counts)
+
+
+def one_way(listing: Listing, case: Case, relative: Relative | None = None) -> BothWays:
+    """Find the usual linear model's modes alone, where no verdict rests on them."""
+    return BothWays(**vars(case_spectrum(listing, case, relative)), others=(), disagreements=())

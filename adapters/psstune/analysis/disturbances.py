@@ -9,9 +9,10 @@ import numpy as np
 from psstune.analysis.ringdown import Ringdown, ring_down
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
+from psstune.base.findings import by_scenario
 from psstune.base.output import Record
 from psstune.design.goal import usual_listing
-from psstune.design.setup import Setup, by_scenario, scenario_case
+from psstune.design.setup import Setup, scenario_case
 from psstune.running.workers import Workers
 from psstune.simulator.grid.loading import Cases
 from psstune.simulator.small_signal.plant_cache import linearize_cached

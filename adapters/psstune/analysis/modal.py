@@ -1,35 +1,22 @@
 """The modes of each scenario, from ANDES with the devices in."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
 
-from psstune.analysis.both_ways import Disagreement, OtherWay, disagreements, other_ways, unsolved_warnings
+from psstune.analysis.both_ways import BothWays, both_ways
 from psstune.base.arrays import Complexes
+from psstune.base.findings import by_scenario
 from psstune.base.output import Record
 from psstune.design.goal import usual_listing
-from psstune.design.setup import Setup, by_scenario
+from psstune.design.setup import Setup
 from psstune.linear.spectra.eigen import nearest_eigenvalues
-from psstune.linear.spectra.following import Relative
 from psstune.linear.spectra.modes import Mode
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.small_signal.plant_cache import linearize_cached
-from psstune.simulator.small_signal.spectrum import AsGiven, Listing, Spectrum, case_spectrum
+from psstune.simulator.small_signal.spectrum import Listing
 from psstune.study.schema import Scenario
-
-
-@dataclass(frozen=True)
-class BothWays(Spectrum):
-    """The usual linear model's modes, and those with its limits and deadbands taken the other way."""
-
-    others: Sequence[OtherWay] = field(repr=False)
-    disagreements: Sequence[Disagreement]
-
-    @property
-    def shown_stable(self) -> bool | None:
-        """None where the linear models disagree on it."""
-        return self.stable if all(each.other.stable == self.stable for each in self.disagreements) else None
 
 
 @dataclass(frozen=True)
@@ -51,20 +38,6 @@ class ScenarioModes(BothWays):
             **marks,
             "modes": [mode.record(shapes) for mode in self.modes],
         }
-
-
-def both_ways(listing: Listing, case: Case, given: AsGiven | None = None) -> BothWays:
-    """A case's modes, with a warning wherever a limit or a deadband makes them doubtful."""
-    usual, others = case_spectrum(listing, case, given), other_ways(listing, case, given)
-    low, high = listing.region.band_hz
-    found = disagreements(usual, others, lambda mode: low <= mode.frequency_hz <= high)
-    warnings = (*(each.sentence() for each in found), *unsolved_warnings(others), *usual.warnings)
-    return BothWays(**vars(replace(usual, warnings=warnings)), others=others, disagreements=found)
-
-
-def one_way(listing: Listing, case: Case, relative: Relative | None = None) -> BothWays:
-    """The usual linear model's modes alone, where no verdict rests on them."""
-    return BothWays(**vars(case_spectrum(listing, case, relative)), others=(), disagreements=())
 
 
 def eigenvalues_near(targets: Sequence[complex], case: Case) -> tuple[Complexes, Sequence[str]]:

@@ -15,7 +15,6 @@ from psstune.running.workers import Workers
 from psstune.simulator.engine.inspection import branch_flows
 from psstune.simulator.grid.case import Case, Generator
 from psstune.simulator.grid.contingencies import Contingency, live_branches
-from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.small_signal.plant_cache import linearize_cached
 from psstune.study.schema import Scenario
 
@@ -155,8 +154,3 @@ def _twins(case: Case, unit: Generator) -> list[str]:
         for each in case.generators
         if each.bus == unit.bus and each.in_service and data(each) == data(unit)
     ]
-
-
-def can_be_retuned(case: Case, unit: Generator) -> bool:
-    models = [model for model, _ in case.stabilizers_in_service(unit)]
-    return len(models) == 1 and models[0] in STABILIZER_MODELS

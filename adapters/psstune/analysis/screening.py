@@ -1,18 +1,20 @@
 """The outages of a study's first scenario."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from psstune.analysis.both_ways import BothWays, in_each_way
 from psstune.analysis.modal import worst_figures
 from psstune.base.arrays import Complexes
 from psstune.base.errors import InputError, IslandError, listing
+from psstune.base.findings import code_of
+from psstune.base.output import Record
 from psstune.design.goal import margin, weak_region
 from psstune.design.setup import OutageScenario, Setup, scenario_case
-from psstune.linear.model.kron import kron_reduced
 from psstune.linear.model.plant import Plant
 from psstune.linear.spectra.eigen import (
     LISTED_IN_FULL,
@@ -27,12 +29,14 @@ from psstune.linear.spectra.growth import Growth, look_for_growth
 from psstune.linear.spectra.mode_estimates import ModeEstimator
 from psstune.linear.spectra.modes import Mode
 from psstune.linear.spectra.region import Region
-from psstune.linear.spectra.worst_modes import deciding_eigenvalues
+from psstune.psse.con import Skipped
 from psstune.running.workers import Workers
 from psstune.simulator.grid.contingencies import Contingency
-from psstune.simulator.small_signal.linearize import linearize
+from psstune.simulator.models.diagram import Ways
+from psstune.simulator.small_signal.other_plants import PlantsAtPoint
 from psstune.simulator.small_signal.outage_plants import OutagePlants
 from psstune.simulator.small_signal.plant_cache import linearize_cached
+from psstune.simulator.small_signal.spectrum import bare_spectrum
 from psstune.study.schema import Goal
 
 Status = Literal["solved", "estimated", "islands", "diverged"]
@@ -49,12 +53,23 @@ class Outage:
     real_part: float | None = None
     stable: bool | None = None
     reason: str | None = None  # why it is not solved
+    way: str | None = None  # of the linear model with the least damping, if that is not the usual one
 
 
 @dataclass(frozen=True)
 class Screening:
     outages: Sequence[Outage]  # worst first, and those without figures last
     warnings: Sequence[str]
+    skipped: Sequence[Skipped] = ()  # in the .con file, as they were not understood
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of outages of each status."""
+        found = Counter[str](outage.status for outage in self.outages) + Counter(skipped=len(self.skipped))
+        return dict.fromkeys(("solved", "islands", "diverged"), 0) | found
+
+    def record(self) -> Record:
+        return {name: [dict(vars(each)) for each in getattr(self, name)] for name in ("outages", "skipped")}
 
 
 @dataclass(frozen=True)
@@ -63,10 +78,25 @@ class OutageSpectrum:
     stable: bool | None
     warnings: Sequence[str]
     growth: Growth | None = None  # only an estimate has it
+    ways: Ways = ()  # with the least damping
+
+    @classmethod
+    def of(cls, found: BothWays) -> "OutageSpectrum":
+        """Take the worst of all the ways in which it was solved."""
+        spectra = found.every_way
+        values = np.concatenate([each.eigenvalues for each in spectra.values()])
+        return cls(values, found.stable_every_way, found.warnings, ways=_weakest_ways(found))
 
     @property
     def is_estimate(self) -> bool:
         return self.growth is not None
+
+
+def _weakest_ways(found: BothWays) -> Ways:
+    least = {
+        ways: round(each.modes[0].damping_ratio, 9) for ways, each in found.every_way.items() if each.modes
+    }
+    return min(least, key=least.__getitem__, default=())
 
 
 Outcomes = Mapping[Contingency, OutageSpectrum | InputError]
@@ -117,7 +147,8 @@ def _outage(
         )
     values = outcome.eigenvalues[in_band(outcome.eigenvalues, band_hz)]
     figures = worst_figures([Mode(value.real, value.imag) for value in values.tolist()])
-    return Outage(*names, "estimated" if outcome.is_estimate else "solved", **figures, stable=outcome.stable)
+    status: Status = "estimated" if outcome.is_estimate else "solved"
+    return Outage(*names, status, **figures, stable=outcome.stable, way=" and ".join(outcome.ways) or None)
 
 
 def _further_warnings(outcomes: Outcomes, intact: Sequence[str]) -> list[str]:
@@ -126,7 +157,7 @@ def _further_warnings(outcomes: Outcomes, intact: Sequence[str]) -> list[str]:
     for contingency, outcome in outcomes.items():
         for warning in () if isinstance(outcome, InputError) else outcome.warnings:
             if warning not in intact:
-                kinds[" ".join(warning.split()[-4:])].append((contingency, warning))
+                kinds[code_of(warning)].append((contingency, warning))
     return [
         (
             f"With {outage_words(list(dict(noted)))}, there is more to note. "
@@ -144,24 +175,26 @@ class _Job:
     region: Region
     estimator: ModeEstimator | None = None
     places: Mapping[str, int] | None = None  # of the intact grid's states
+    ways: Ways = ()  # in which the outages are estimated
 
 
 def _solve(job: _Job, contingency: Contingency) -> OutageSpectrum | InputError:
     try:
-        plant = job.plants.plant(contingency)
+        plants = job.plants.under(contingency)
+        if job.estimator is None or job.places is None:
+            return OutageSpectrum.of(_in_each_way(plants, job.region))
+        plant = plants.plant(job.ways)
     except InputError as error:
         return error
-    if job.estimator and job.places:
-        same = np.array([job.places.get(name, -1) for name in plant.state_names])
-        values, growth = job.estimator.estimate(plant.system, same), look_for_growth(plant.system)
-        if growth is Growth.NOT_SEEN and not is_stable(values):
-            growth = Growth.SUSPECTED
-        return OutageSpectrum(values, False if growth is Growth.FOUND else None, plant.warnings, growth)
-    if plant.system.size > SPARSE_PAYS:
-        found = sparse_eigensystem(kron_reduced(plant.system), job.region, with_worst=True)
-        return OutageSpectrum(found.values, found.stable, plant.warnings)
-    values = deciding_eigenvalues(plant.system, job.region.band_hz)
-    return OutageSpectrum(values, is_stable(values), plant.warnings)
+    same = np.array([job.places.get(name, -1) for name in plant.state_names])
+    values, growth = job.estimator.estimate(plant.system, same), look_for_growth(plant.system)
+    if growth is Growth.NOT_SEEN and not is_stable(values):
+        growth = Growth.SUSPECTED
+    return OutageSpectrum(values, False if growth is Growth.FOUND else None, plant.warnings, growth, job.ways)
+
+
+def _in_each_way(plants: PlantsAtPoint, region: Region) -> BothWays:
+    return in_each_way(lambda ways: bare_spectrum(plants.plant(ways), region), plants.ways, lambda _: True)
 
 
 class Screener:
@@ -184,14 +217,15 @@ class Screener:
 
     def estimated(self, outages: Sequence[Contingency]) -> Outcomes:
         self._workers.progress("Finding the modes to follow", 0, None, "")
-        # With all its buses, which a cached plant may lack, as each outage's equations are set against it.
-        estimator = _estimator(linearize(self._job.plants.case), self._goal)
+        # Not from the cache, as each outage's equations are set against a plant with all its buses.
+        plants = PlantsAtPoint.of(self._job.plants.case)
+        ways = _weakest_ways(_in_each_way(plants, self._job.region)) if plants.ways else ()
+        estimator = _estimator(intact := plants.plant(ways), self._goal)
         if estimator is None:
             return self.solved(outages)
-        places = {name: place for place, name in enumerate(self.intact.state_names)}
-        return self._run(
-            replace(self._job, estimator=estimator, places=places), outages, "Estimating outages"
-        )
+        places = {name: place for place, name in enumerate(intact.state_names)}
+        job = replace(self._job, estimator=estimator, places=places, ways=ways)
+        return self._run(job, outages, "Estimating outages")
 
     def worst_estimates(self, outcomes: Outcomes, count: int) -> list[Contingency]:
         """That many, with the unstable first, and beyond them every one that is or may be unstable.
@@ -241,7 +275,7 @@ def screen_outages(
         outcomes = screener.estimated(contingencies)
         outcomes = {**outcomes, **screener.solved(screener.worst_estimates(outcomes, worst))}
     found = screening_of(outcomes, setup.study.goal.band_hz, screener.intact.warnings)
-    return replace(found, warnings=[*found.warnings, *screener.intact.warnings])
+    return Screening(found.outages, [*found.warnings, *screener.intact.warnings], setup.skipped)
 
 
 def likely_worst(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from psstune.analysis.modal import ScenarioModes, scenario_warnings
 from psstune.base.errors import listing
+from psstune.base.findings import Finding
 from psstune.base.output import Record
 from psstune.design.goal import WEAK_DAMPING, margin_of
 from psstune.design.setup import Setup
@@ -13,6 +14,7 @@ from psstune.study.schema import Goal
 
 _SHOWN_ANYWAY = 3
 TAKES_PART = 0.1
+NONE_WEAK = "no mode is weak"  # the code of that finding
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def rank_sites(
     warnings = [*_not_for_stabilizers([mode for _, mode in weak]), *warnings]
     if not weak:
         weak = [(scenario.name, mode) for scenario in scenarios for mode in scenario.modes[:_SHOWN_ANYWAY]]
-        warnings.insert(0, "No mode is weak, so these are the least damped ones.")
+        warnings.insert(0, Finding(NONE_WEAK, "No mode is weak, so these are the least damped ones."))
     return _ranked(setup, weak), warnings
 
 

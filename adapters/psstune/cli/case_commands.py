@@ -16,6 +16,7 @@ from psstune.cli.options import (
     Overwrite,
     Scheduler,
     Settings,
+    Target,
     WorkerCount,
 )
 from psstune.cli.terminal import GOAL_MISSED, REFUSED, print_result, say, working
@@ -91,6 +92,39 @@ def init(
         )
     print_result(result, as_json)
     say("", [f'Read it through, and then run: psstune tune "{out}"'])
+
+
+def review(
+    name: EitherName,
+    settings: Settings = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="G", help="Check only this generator's stabilizer.")
+    ] = None,
+    target: Target = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the report and its JSON go.")] = None,
+    dyr: Dyr = None,
+    hz: Hertz = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    overwrite: Overwrite = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Judge settings as they are, by default the case's own, with no search."""
+    with working() as progress:
+        result = psstune.review(
+            study_of(name, dyr, hz, ignored, loads),
+            settings,
+            unit=unit,
+            target=target,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            progress=progress,
+        )
+    print_result(result, as_json)
+    if not result.goal_met:
+        raise typer.Exit(GOAL_MISSED)
 
 
 def acceptance(

@@ -24,6 +24,7 @@ for command in (
     case_commands.linearize,
     case_commands.sites,
     study_commands.tune,
+    case_commands.review,
     study_commands.simulate,
     case_commands.acceptance,
     case_commands.margins,
@@ -63,5 +64,5 @@ def _root(
 ) -> None:
     """Tune power system stabilizers over many outage and loading scenarios.
 
-    Exit status: 0 done; 2 input refused; 3 done, but a goal or a limit was missed; 1 any other failure.
+    Exit status: 0 done; 2 input refused; 3 the goal was missed or not confirmed; 1 any other failure.
     """

@@ -34,3 +34,4 @@ WorkerCount = Annotated[
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="URL", help="Work on this Dask scheduler's workers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Target = Annotated[float | None, typer.Option(metavar="Z", help="The least damping ratio, such as 0.05.")]

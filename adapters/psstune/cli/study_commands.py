@@ -37,7 +37,7 @@ def tune(
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     overwrite: Overwrite = False,
     no_report: Annotated[
-        bool, typer.Option("--no-report", help="Skip the report and its simulations.")
+        bool, typer.Option("--no-report", help="Skip the report. The verdict is the same.")
     ] = False,
     as_json: Json = False,
     # So that whoever gives a raw + dyr pair is pointed to `init`.

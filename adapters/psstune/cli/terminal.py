@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from psstune.base.errors import InputError, PsstuneError
-from psstune.base.gathering import gathered
+from psstune.base.findings import gathered
 from psstune.base.output import json_text
 from psstune.base.text import printable
 

@@ -12,7 +12,7 @@ from psstune.base.result import Result
 from psstune.cli.tables import line, number, table
 from psstune.commands.acceptance import AcceptanceResult
 from psstune.commands.check import CheckResult
-from psstune.commands.init import InitResult
+from psstune.commands.first_study import InitResult
 from psstune.commands.linearize import LinearizeResult
 from psstune.commands.margins import MarginsResult
 from psstune.commands.modes import ModesResult
@@ -20,16 +20,27 @@ from psstune.commands.reproduce import ReproduceResult
 from psstune.commands.screen import ScreenResult
 from psstune.commands.simulate import SimulationResult
 from psstune.commands.sites import SitesResult
-from psstune.commands.tune import TuneResult
+from psstune.design.check import Check, overall, worst_of_each
 from psstune.linear.spectra.modes import Mode
 from psstune.records.comparison import RecordMatch
 from psstune.records.fit import FitResult
 from psstune.records.validation import ValidateResult
-from psstune.report.checks import CheckRow, acceptance_rows, check_rows
-from psstune.report.wording import agreement, changes, left_alone, modes_that_matter, stability, verdict
+from psstune.report.wording import (
+    TESTS_HEADLINES,
+    agreement,
+    changes,
+    left_alone,
+    modes_that_matter,
+    stability,
+)
+from psstune.reviewing.stabilizer_margins import StabilizerMargins
+from psstune.reviewing.verdict import Review
 from psstune.tuning.comparison import CompareResult
+from psstune.tuning.result import TuneResult
 
 _MOST_COMPARED = 6  # modes, or scenarios, before and after
+_RESULTS = {"pass": "pass", "fail": "FAIL", "cannot tell": "CANNOT TELL"}
+_MARGIN_HEADINGS = (">Gain margin (dB)", ">Phase margin (°)", ">Delay margin (s)", ">Phase (°)")
 
 
 @singledispatch
@@ -80,6 +91,8 @@ def _modes(result: ModesResult) -> None:
             [*header, "Shape" if result.shapes else "Generators"],
             rows,
         )
+        for each in scenario.disagreements:
+            line(f"Taken {each.figures()}.")
 
 
 def _shape(mode: Mode) -> str:
@@ -97,16 +110,38 @@ def _linearize(result: LinearizeResult) -> None:
     )
 
 
+def _verdict(result: Review) -> None:
+    line(result.headline, "bold")
+    for each in result.lines:
+        line(each)
+    line()
+
+
+@show.register
+def _review(result: Review) -> None:
+    _verdict(result)
+    _checks(worst_of_each(result.checks))
+    if result.attention:
+        rows = ((name, " ".join(reasons)) for name, reasons in result.attention.items())
+        table("Stabilizers that need attention, worst first", ("Generator", "Why"), rows)
+    figures = (
+        (
+            each.generator,
+            *(number(result.sweeps[each.generator].own_at(factor), ".4f") for factor in (1, 0)),
+            *_margin_cells(each),
+        )
+        for each in result.stabilizers
+    )
+    if result.stabilizers:
+        table("Stabilizers", ("Generator", ">Damping with", ">Without", *_MARGIN_HEADINGS), figures)
+
+
 @show.register
 def _tune(result: TuneResult) -> None:
-    headline, figures = verdict(result)
-    line(f"{headline} {figures}", "bold")
-    line()
+    _verdict(result)
     by_device = defaultdict(list)
     for change in changes(result):
-        values = [
-            each for each in change.values if each.name in result.tuned[change.generator]
-        ] or change.values
+        values = [each for each in change.values if each.is_tuned] or change.values
         by_device[change.device, tuple(value.name for value in values)].append((change.generator, values))
     for (device, names), units in by_device.items():
         rows = [
@@ -116,38 +151,49 @@ def _tune(result: TuneResult) -> None:
         table(f"Settings: {device}", ("Generator", *(f">{name}" for name in names)), rows)
     for sentence in left_alone(result):
         line(sentence)
-    _checks(check_rows(result))
-    if len(result.tuned) > 1:
-        for before, after in list(zip(result.before, result.scenarios, strict=True))[:_MOST_COMPARED]:
+    _checks(worst_of_each(result.checks))
+    if len(result.sites) > 1:
+        scenarios = list(zip(result.before, result.scenarios, strict=True))
+        for before, after in scenarios[:_MOST_COMPARED]:
             line(f"{_title(after)}: {stability(before)} before, {stability(after)} after")
-        pairs = modes_that_matter(result, zip(result.before, result.scenarios, strict=True), _MOST_COMPARED)
+        pairs = modes_that_matter(
+            result, ((new.name, old.modes, new.modes) for old, new in scenarios), _MOST_COMPARED
+        )
         header = (">Before: Hz", ">Damping", ">After: Hz", ">Damping", "Generators", "Scenario")
         cells = (
             (*_figures(each.old)[:2], *_figures(each.new)[:2], each.generators, each.scenario)
             for each in pairs
         )
         table("The weakest modes, paired by shape; a blank has no match", header, cells)
-    if result.screening:
-        line(
-            "Outages: " + ", ".join(f"{count} {status}" for status, count in result.screening.counts.items())
-        )
     effort = f"{result.evaluations:,} evaluations in" if result.evaluations else "Tuned in"
     line(f"{effort} {result.seconds:.1f} s. The results are in {result.folder}")
 
 
-def _checks(rows: Sequence[CheckRow]) -> None:
-    cells = (
+def _checks(checks: Sequence[Check]) -> None:
+    header = ("Check", ">Figure", ">Limit", "Result", "Unit", "Deciding scenario", "Conditions")
+    rows = [
         (
             each.title,
-            each.figure,
-            each.limit,
-            "pass" if each.passed else "FAIL",
-            each.generator,
-            each.scenario,
+            each.figure_text,
+            each.limit_text,
+            _RESULTS[each.result],
+            each.generator or "",
+            each.scenario or "",
+            each.remark,
         )
-        for each in rows
+        for each in checks
+    ]
+    shown = len(header) if any(each.remark for each in checks) else -1
+    table("Checks", header[:shown], (row[:shown] for row in rows))
+
+
+def _margin_cells(unit: StabilizerMargins) -> tuple[str, ...]:
+    return (
+        "unstable" if unit.gain_margin_db is None else number(unit.gain_margin_db, ".1f"),
+        number(unit.phase_margin_deg, ".0f"),
+        number(unit.delay_margin_s),
+        "{:+.0f} to {:+.0f}".format(*unit.phase_range_deg) if unit.phase_range_deg else "-",
     )
-    table("Checks", ("Check", ">Figure", ">Limit", "Result", "Unit", "Deciding scenario"), cells)
 
 
 @show.register
@@ -155,38 +201,25 @@ def _margins(result: MarginsResult) -> None:
     rows = (
         (
             each.generator,
-            "unstable" if each.gain_margin_db is None else number(each.gain_margin_db, ".1f"),
+            *_margin_cells(each),
             number(each.crossing_hz, ".2f"),
             f"{each.high_frequency_gain:,.0f}",
             f"{each.peak_gain:,.1f}",
-            "{:+.0f} to {:+.0f}".format(*each.phase_range_deg) if each.phase_range_deg else "-",
             f"{each.ramp_output_pu:.4f}",
             f"{each.frequency_output_pu:.4f}",
             each.scenario,
         )
         for each in result.stabilizers
     )
-    table(
-        "Gain margins",
-        (
-            "Generator",
-            ">Gain margin (dB)",
-            ">At (Hz)",
-            ">High-frequency gain",
-            ">Peak gain",
-            ">Phase (°)",
-            ">Ramp (pu)",
-            ">Frequency (pu)",
-            "Worst scenario",
-        ),
-        rows,
-    )
+    others = (">Grows at (Hz)", ">High-frequency gain", ">Peak gain", ">Ramp (pu)", ">Frequency (pu)")
+    table("Gain margins", ("Generator", *_MARGIN_HEADINGS, *others, "Worst scenario"), rows)
 
 
 @show.register
 def _acceptance(result: AcceptanceResult) -> None:
-    line("All the acceptance tests pass." if result.passed else "An acceptance test FAILS.", "bold")
-    _checks(acceptance_rows(result.tests))
+    checks = [each.check for each in result.tests]
+    line(TESTS_HEADLINES[overall(checks)], "bold")
+    _checks(checks)
 
 
 @show.register
@@ -198,10 +231,15 @@ def _screen(result: ScreenResult) -> None:
             number(each.damping_ratio, ".4f"),
             number(each.real_part),
             _yes(each.stable),
+            each.way or "",
         )
         for each in result.outages
     )
-    table("Outages, worst first", ("Outage", "Status", ">Damping ratio", ">Real (1/s)", "Stable"), rows)
+    table(
+        "Outages, worst first",
+        ("Outage", "Status", ">Damping ratio", ">Real (1/s)", "Stable", "Worse way"),
+        rows,
+    )
     line(", ".join(f"{count} {status}" for status, count in result.counts.items()))
 
 

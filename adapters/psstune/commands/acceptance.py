@@ -1,7 +1,7 @@
 """`acceptance`: a stabilizer's commissioning tests."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,89 +10,84 @@ from psstune.base.errors import InputError, listing
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text, json_text
 from psstune.base.result import Result
-from psstune.base.text import file_stems
+from psstune.commands.loading import equipped_units, working_on
+from psstune.commands.out_folder import checked_replacement
 from psstune.design.setup import SettingsSource, Setup
-from psstune.review.acceptance import Outcome, acceptance_tests, failure_warnings
-from psstune.running.workers import Workers
+from psstune.reviewing.acceptance import acceptance_tests
+from psstune.reviewing.acceptance.bench import SiteTest, by_unit, tests_record
+from psstune.reviewing.examination import Examiner
+from psstune.reviewing.findings import not_checked, unpassed
+from psstune.running.workers import Progress
+from psstune.study.reader import Source, StudySource
 
 FILES = ("acceptance.json", "acceptance.html")
-ON_AN_EQUIVALENT = (
-    "The acceptance tests ran on each unit behind its short-circuit reactance, not in the grid."
-)
 
 
 @dataclass(frozen=True)
 class AcceptanceResult(Result):
-    tests: Sequence[Outcome]
-    devices: Mapping[str, Sequence[str]] = field(repr=False)  # each unit's stabilizer, in words
+    tests: Sequence[SiteTest]
 
     @property
     def passed(self) -> bool:
-        return all(each.passed for each in self.tests)
+        return all(each.check.passed for each in self.tests)
 
     def _record(self) -> Record:
-        return {"passed": self.passed, "tests": self._rows()}
+        return tests_record(self.tests)
 
     def _rows(self) -> list[Record]:
         return [each.record() for each in self.tests]
 
-    def by_unit(self) -> list[tuple[str, str, list[Outcome]]]:
-        """Each generator, with a stem for its files' names, and its tests."""
-        names = list(dict.fromkeys(each.generator for each in self.tests))
-        return [
-            (name, stem, [each for each in self.tests if each.generator == name])
-            for name, stem in zip(names, file_stems(names), strict=True)
-        ]
-
     def write(self, folder: Path) -> None:
         write_atomically(folder / FILES[0], json_text(self.to_dict()))
-        for name, stem, tests in self.by_unit():
+        for name, stem, tests in by_unit(self.tests):
             for test in tests:
                 for side, traces in (("on", test.on), ("off", test.off)):
                     if traces:
                         columns = [each if each == "time_s" else f"{each}:{name}" for each in traces]
                         rows = np.column_stack(list(traces.values())).round(9).tolist()
-                        write_atomically(folder / f"{test.name}-{stem}-{side}.csv", csv_text(columns, rows))
+                        write_atomically(
+                            folder / f"{test.check.key}-{stem}-{side}.csv", csv_text(columns, rows)
+                        )
 
 
 def acceptance(
-    setup: Setup, settings: SettingsSource, unit: str | None, workers: Workers
+    study: StudySource,
+    settings: SettingsSource = None,
+    *,
+    unit: str | int | None = None,
+    out: Source | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> AcceptanceResult:
-    """Of the named unit, or else those of the settings or the study, or else all with a stabilizer."""
-    setup = setup.with_settings(settings)
-    equipped = list(
-        dict.fromkeys(
-            each.label
-            for case in setup.cases
-            for each in case.generators
-            if each.in_service and case.stabilizers_in_service(each)
-        )
-    )
-    named = [each.generator for each in setup.settings] or [each.generator for each in setup.sites]
-    generators = [setup.cases.find(unit)[1].label] if unit else named or equipped
-    if not generators or not set(generators) <= set(equipped):
-        lacking = listing(each for each in generators if each not in equipped)
-        whose = f"generator {lacking}" if lacking else "the unit" if setup.study.unit else "the case"
-        raise InputError(
-            f"{whose} has no stabilizer to test; give one with --settings, such as the run folder of tune",
-            file=setup.study.source,
-        )
-    return tested(setup, generators, workers, setup.warnings)
+    """Run the commissioning tests. With `out`, write their traces and a page there.
 
-
-def tested(
-    setup: Setup, generators: Sequence[str], workers: Workers, warnings: Sequence[str] = ()
-) -> AcceptanceResult:
-    """`setup` has the settings in."""
-    tests = acceptance_tests(setup, generators, workers)
-    if not tests:
-        raise InputError(
-            f"generator {listing(generators)} runs in none of the scenarios", file=setup.study.source
+    They are of the named unit, or else those of the settings or the study, or else all with a stabilizer.
+    """
+    with working_on(study, workers, progress) as (setup, pool):
+        if out is not None:
+            replacement = checked_replacement(Path(out), "acceptance", FILES, setup.files, overwrite)
+        tuned = setup.with_settings(settings)
+        named = [each.generator for each in tuned.settings] or [each.generator for each in tuned.sites]
+        generators = equipped_units(tuned, named if unit is None else [str(unit)], "test")
+        examiner = Examiner(setup.without_outages(), pool, generators)
+        tests = acceptance_tests(
+            tuned, generators, None if setup.study.unit else examiner.examine(tuned.settings), pool
         )
-    remarks = [*failure_warnings(tests), *[ON_AN_EQUIVALENT] * (not setup.study.unit), *warnings]
-    return AcceptanceResult(
-        tests, {name: _described(setup, name) for name in generators}, loads="none", warnings=remarks
-    )
+        if not tests:
+            raise InputError(
+                f"generator {listing(generators)} runs in none of the scenarios", file=setup.study.source
+            )
+        warnings = [*unpassed([each.check for each in tests]), *tuned.warnings]
+        result = AcceptanceResult(tests, loads=setup.loads, warnings=warnings)
+        if out is not None:
+            from psstune.report.acceptance_page import write_acceptance
+
+            with replacement.writing() as folder:
+                result.write(folder)
+                devices = {name: _described(tuned, name) for name in generators}
+                write_acceptance(folder, setup, tests, devices, warnings, not_checked(setup, True), pool)
+    return result
 
 
 def _described(setup: Setup, generator: str) -> list[str]:

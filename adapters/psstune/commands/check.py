@@ -4,23 +4,25 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 
-from psstune.analysis.both_ways import unsolved_warnings
-from psstune.analysis.modal import both_ways
+from psstune.analysis.both_ways import both_ways
 from psstune.base.errors import InputError
+from psstune.base.findings import by_scenario, code_of
 from psstune.base.output import Record
 from psstune.base.result import Result
+from psstune.commands.loading import load_study
 from psstune.design.goal import usual_listing
 from psstune.design.optimizer_choice import resolve_optimizer
-from psstune.design.setup import Setup, by_scenario, set_up
+from psstune.design.setup import Setup, set_up
 from psstune.linear.spectra.eigen import SPARSE_PAYS
-from psstune.running.workers import Workers
+from psstune.running.workers import Progress, Workers
 from psstune.simulator.engine.inspection import Inspection, contents, inspect
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.from_psse.stored_solution import VoltageGap, voltage_gap
-from psstune.simulator.grid.from_psse.unsupported import UnsupportedModelsError
+from psstune.simulator.grid.from_psse.unsupported import LEFT_OUT, UnsupportedModelsError
 from psstune.simulator.grid.loading import load_cases
-from psstune.simulator.small_signal.plant_cache import other_plants_cached
+from psstune.simulator.small_signal.plant_cache import open_ways
 from psstune.simulator.small_signal.spectrum import Listing
+from psstune.study.reader import StudySource
 from psstune.study.schema import Scenario, Study
 
 _RESIDUALS_KEPT = 20
@@ -52,7 +54,13 @@ class CheckResult(Result):
         ]
 
 
-def check(study: Study, workers: Workers) -> CheckResult:
+def check(study: StudySource, *, workers: int | None = None, progress: Progress | None = None) -> CheckResult:
+    """What was read, what was approximated, and whether each scenario solves and starts at rest."""
+    with Workers(workers, progress=progress) as pool:
+        return _check(load_study(study), pool)
+
+
+def _check(study: Study, workers: Workers) -> CheckResult:
     resolve_optimizer(study, None)
     errors: list[str] = []
     lacking: tuple[str, ...] = ()
@@ -83,11 +91,7 @@ def check(study: Study, workers: Workers) -> CheckResult:
         "branches_in_service": sum(branch.in_service for branch in case.branches),
         "devices": contents(case),
     }
-    warnings = [
-        warning
-        for warning in setup.warnings
-        if not warning.startswith(tuple(f"{model} (" for model in lacking))
-    ]
+    warnings = [each for each in setup.warnings if not lacking or code_of(each) not in LEFT_OUT.values()]
     warnings += _doubts(setup, [each for each in study.scenario if scenarios[each.name].at_rest], workers)
     warnings += by_scenario((name, each.warnings) for name, each in scenarios.items())
     return CheckResult(summary, lacking, gap, scenarios, errors, loads=setup.loads, warnings=warnings)
@@ -104,7 +108,4 @@ def _doubts(setup: Setup, scenarios: Sequence[Scenario], workers: Workers) -> li
 
 
 def _doubts_in(listing: Listing, case: Case) -> list[str]:
-    if not other_plants_cached(case):
-        return []
-    found = both_ways(listing, case)
-    return [*(each.sentence() for each in found.disagreements), *unsolved_warnings(found.others)]
+    return both_ways(listing, case).doubts if any(open_ways(case).values()) else []

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from psstune.analysis.modal import scenario_modes
-from psstune.analysis.proposal import UnitSet, can_be_retuned
+from psstune.analysis.proposal import UnitSet
 from psstune.base.errors import InputError, suggestion
-from psstune.commands.init import (
+from psstune.commands.first_study import (
     NEW_KEYS,
     InitResult,
     goal_table,
@@ -22,7 +22,7 @@ from psstune.commands.out_folder import check_file
 from psstune.design.setup import set_up
 from psstune.running.workers import Workers
 from psstune.simulator.grid.infinite_bus import UNIT
-from psstune.simulator.grid.stabilizers import present_setting, site
+from psstune.simulator.grid.stabilizers import can_be_retuned, present_setting, site
 from psstune.simulator.models import DYR_MODELS, STABILIZER_MODELS
 from psstune.simulator.models.data_sheets import PSS1A, as_on_sheets, sheet_fields
 from psstune.simulator.models.field_meanings import meaning

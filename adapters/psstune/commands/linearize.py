@@ -12,10 +12,13 @@ from psstune.base.errors import InputError
 from psstune.base.files import write_atomically
 from psstune.base.output import Record
 from psstune.base.result import Result
-from psstune.design.setup import Setup
-from psstune.running.workers import Workers
+from psstune.commands.loading import working_on
+from psstune.commands.out_folder import check_file
+from psstune.design.setup import SettingsSource, Setup
+from psstune.running.workers import Progress, Workers
 from psstune.simulator.small_signal.plant_cache import linearize_cached
 from psstune.simulator.small_signal.spectrum import DENSE_LIMIT
+from psstune.study.reader import Source, StudySource
 
 _OUTPUTS = {"speed": "speed_pu", "torque": "te_pu", "voltage": "terminal_pu"}
 _NAMES = ("states", "inputs", "outputs")
@@ -57,7 +60,27 @@ def check_file_name(path: Path) -> None:
         raise InputError("the name must end in .npz or .mat", file=str(path))
 
 
-def linearize(setup: Setup, scenario_name: str | None, workers: Workers) -> LinearizeResult:
+def linearize(
+    study: StudySource,
+    out: Source | None = None,
+    *,
+    scenario: str | None = None,
+    settings: SettingsSource = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> LinearizeResult:
+    """One scenario's state-space matrices. With `out`, write them to a .npz or .mat file."""
+    with working_on(study, 1, progress) as (setup, pool):
+        if out is not None:
+            check_file_name(Path(out))
+            check_file(Path(out), setup.files, overwrite)
+        result = _linearize(setup.with_settings(settings), scenario, pool)
+    if out is not None:
+        result.write(Path(out))
+    return result
+
+
+def _linearize(setup: Setup, scenario_name: str | None, workers: Workers) -> LinearizeResult:
     scenario = setup.scenario_named(scenario_name)
     (plant,) = setup.for_each(linearize_cached, [scenario], workers, "Linearizing")
     if plant.system.size > DENSE_LIMIT:

@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from psstune.base.errors import listing
+from psstune.base.errors import InputError, listing
 from psstune.base.output import Record
 from psstune.base.result import Result
-from psstune.design.setup import SettingsSource, Setup
-from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ
-from psstune.review.stabilizer_margins import (
-    StabilizerMargins,
-    find_margins,
-    saturation_warnings,
-    torsion_warnings,
-)
-from psstune.running.workers import Workers
-from psstune.simulator.models import STABILIZER_MODELS
+from psstune.commands.loading import working_on
+from psstune.design.setup import SettingsSource
+from psstune.reviewing.examination import Examiner
+from psstune.reviewing.findings import device_findings
+from psstune.reviewing.stabilizer_margins import StabilizerMargins, margins_record
+from psstune.running.workers import Progress
+from psstune.simulator.grid.stabilizers import can_be_retuned
+from psstune.study.reader import StudySource
 
 
 @dataclass(frozen=True)
@@ -23,36 +21,43 @@ class MarginsResult(Result):
     stabilizers: Sequence[StabilizerMargins]
 
     def _record(self) -> Record:
-        stabilizers = [
-            each.record() | {"phase_deg": each.phase_deg.round(2).tolist()} for each in self.stabilizers
-        ]
-        frequencies = PHASE_FREQUENCIES_HZ.round(4).tolist()
-        return {
-            "stabilizers": stabilizers,
-            "phase_frequencies_hz": frequencies,
-        }
+        return margins_record(self.stabilizers)
 
     def _rows(self) -> list[Record]:
         return [each.record() for each in self.stabilizers]
 
 
-def margins(setup: Setup, settings: SettingsSource, workers: Workers) -> MarginsResult:
-    chosen = setup.with_settings(settings)
-    # A dyr file's records are whole devices, so they count as the case's own.
-    is_whole = any(each.input == "record" for each in chosen.settings)
-    setup, given = (chosen, ()) if is_whole else (setup, chosen.settings)
-    found = find_margins(setup, given, workers)
-    warnings = [*saturation_warnings(found), *torsion_warnings(found), *chosen.warnings]
-    if found[0].stable is False:
+def margins(
+    study: StudySource,
+    settings: SettingsSource = None,
+    *,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> MarginsResult:
+    """Find the worst margins, gains and phase of the settings' stabilizers, or else of the case's."""
+    with working_on(study, workers, progress) as (setup, pool):
+        tuned = setup.with_settings(settings)
+        # A dyr file's records are whole devices, so they count as the case's own.
+        named = [each.generator for each in tuned.settings if each.input != "record"] or tuned.equipped
+        units = [name for name in named if can_be_retuned(*tuned.cases.find(name))]
+        others = [
+            f"{tuned.stabilizer_models(name)} of generator {name}" for name in named if name not in units
+        ]
+        if not units:
+            cause = (
+                f"margins are not found for {listing(others, 6)}, and the case has no other"
+                if others
+                else "the case has no"
+            )
+            raise InputError(
+                f"{cause} stabilizer in service; give some with --settings", file=setup.study.source
+            )
+        found = Examiner(setup.without_outages(), pool, units).examine(tuned.settings)
+    warnings = [*device_findings(found, tuned.cases), *tuned.warnings]
+    if found.stabilizers and found.stabilizers[0].stable is False:
         warnings.insert(
             0, "The grid is unstable as it stands, whatever the margins are; `modes` shows where."
         )
-    others = [
-        f"{model} of generator {unit.label}"
-        for unit in setup.case.generators
-        for model, _ in setup.case.stabilizers_in_service(unit)
-        if unit.in_service and model not in STABILIZER_MODELS and not given
-    ]
     if others:
         warnings.append(f"These stay in service, but their margins are not found: {listing(others, 6)}.")
-    return MarginsResult(found, loads=setup.loads, warnings=warnings)
+    return MarginsResult(found.stabilizers, loads=setup.loads, warnings=warnings)

@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from psstune.analysis.modal import ScenarioModes, one_way, scenario_modes, scenario_warnings
+from psstune.analysis.both_ways import one_way
+from psstune.analysis.modal import ScenarioModes, scenario_modes, scenario_warnings
 from psstune.base.errors import InputError
 from psstune.base.output import Record
 from psstune.base.result import Result
+from psstune.commands.loading import working_on
 from psstune.design.goal import usual_listing
 from psstune.design.setup import SettingsSource, Setup
 from psstune.linear.spectra.eigen import LISTED_IN_FULL
 from psstune.linear.spectra.modes import Mode
 from psstune.linear.spectra.pairing import paired
 from psstune.linear.spectra.region import MOST_DAMPING
-from psstune.running.workers import Workers
+from psstune.running.workers import Progress, Workers
 from psstune.simulator.small_signal.spectrum import DENSE_LIMIT, Listing
+from psstune.study.reader import StudySource
 from psstune.study.schema import Goal
 
 _ROOM = 0.1  # of damping ratio, above `below`, in which a mode's partner is looked for on a large grid
@@ -64,6 +67,23 @@ def _with_partners(listing: Listing) -> Listing:
 
 
 def modes(
+    study: StudySource,
+    settings: SettingsSource = None,
+    *,
+    all_eigenvalues: bool = False,
+    below: float | None = None,
+    against: SettingsSource = None,
+    shapes: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> ModesResult:
+    """The modes in the band, for each scenario. `against` sets each beside itself under other settings."""
+    with working_on(study, workers, progress) as (setup, pool):
+        listing = listing_for(setup.study.goal, all_eigenvalues, below)
+        return _modes(setup, settings, listing, against, shapes, pool)
+
+
+def _modes(
     setup: Setup,
     settings: SettingsSource,
     listing: Listing,

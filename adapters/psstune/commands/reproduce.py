@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from psstune.analysis.both_ways import one_way
 from psstune.analysis.modal import scenario_modes
 from psstune.base import bundled
 from psstune.base.errors import InputError, suggestion
 from psstune.base.output import Record
 from psstune.base.result import Result
 from psstune.design.setup import set_up
-from psstune.running.workers import Workers
+from psstune.running.workers import Progress, Workers
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.reader import study_from_data
 from psstune.study.schema import FORMAT
@@ -75,7 +76,13 @@ class ReproduceResult(Result):
         return [{"table": table.name} | cell.record() for table in self.tables for cell in table.cells]
 
 
-def reproduce(name: str | None, workers: Workers) -> ReproduceResult:
+def reproduce(table: str | None = None, *, progress: Progress | None = None) -> ReproduceResult:
+    """The papers' printed tables beside ours: all of them, a paper's, a case's, or one."""
+    with Workers(progress=progress) as pool:
+        return _reproduce(table, pool)
+
+
+def _reproduce(name: str | None, workers: Workers) -> ReproduceResult:
     """All tables, or those of one case or paper, or one table."""
     jobs = []
     for case, path in bundled.cases().items():
@@ -110,7 +117,7 @@ def _table(_: None, job: tuple[str, str, Record]) -> PrintedTable:
             )
         )
         with_devices = setup.with_settings(bundled.printed_settings().get(name))
-        for found in scenario_modes(with_devices, Workers(1)):
+        for found in scenario_modes(with_devices, Workers(1), solve=one_way):
             for real, imag in printed[found.name]:
                 nearest = found.eigenvalues[np.abs(found.eigenvalues - complex(real, imag)).argmin()]
                 misprint = [found.name, real, imag] in table.get("misprints", [])

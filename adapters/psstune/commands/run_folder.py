@@ -19,7 +19,7 @@ from psstune.base.output import Record
 from psstune.base.replacement import Replacement, files_in
 from psstune.base.text import file_stems
 from psstune.commands.out_folder import checked_replacement
-from psstune.design.setup import Setup
+from psstune.design.setup import Setup, scenario_case
 from psstune.psse.dyr_writer import rewritten
 from psstune.running import checkpoint
 from psstune.running.checkpoint import Journal
@@ -32,6 +32,7 @@ from psstune.simulator.grid.stabilizers import (
     dyr_records,
     with_settings,
 )
+from psstune.simulator.small_signal.plant_cache import open_ways
 from psstune.study.schema import LEAST_GUARD, Loads, OptimizerChoice, Study
 from psstune.study.settings import Settings, settings_csv
 
@@ -139,6 +140,9 @@ def journal_of(setup: Setup, folder: Path | None, resume: bool, choice: Optimize
         recorded = checkpoint.read_header(path)
         if "guard" not in recorded:
             recorded |= _as_upgraded(recorded["study"], setup.study)
+            # Its search knew only the usual linear model, so its scores hold only if there is no other.
+            if any(open_ways(scenario_case(setup.cases, each)) for each in setup.tuned_scenarios):
+                recorded["guard"] = None
         for key, what in (
             ("inputs", "the case or a record" if setup.study.record else "the case"),
             ("study", "the study"),

@@ -12,9 +12,11 @@ from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text
 from psstune.base.result import Result
 from psstune.base.text import file_stems
+from psstune.commands.loading import working_on
 from psstune.commands.out_folder import checked_replacement
 from psstune.design.setup import SettingsSource, Setup
-from psstune.running.workers import Workers
+from psstune.running.workers import Progress, Workers
+from psstune.study.reader import Source, StudySource
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,20 @@ def _write_traces(folder: Path, setup: Setup, result: SimulationResult) -> None:
 
 
 def simulate(
+    study: StudySource,
+    settings: SettingsSource = None,
+    *,
+    out: Source | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> SimulationResult:
+    """Run the study's disturbances in the time domain, and a ringdown. With `out`, write the traces there."""
+    with working_on(study, workers, progress) as (setup, pool):
+        return _simulate(setup, settings, None if out is None else Path(out), overwrite, pool)
+
+
+def _simulate(
     setup: Setup, settings: SettingsSource, folder: Path | None, overwrite: bool, workers: Workers
 ) -> SimulationResult:
     setup = setup.with_settings(settings)

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from psstune.analysis.both_ways import one_way
 from psstune.analysis.modal import scenario_modes
 from psstune.analysis.siting import WeakMode, rank_sites
 from psstune.base.output import Record
 from psstune.base.result import Result
+from psstune.commands.loading import working_on
 from psstune.design.setup import Setup
-from psstune.running.workers import Workers
+from psstune.running.workers import Progress, Workers
+from psstune.study.reader import StudySource
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,12 @@ class SitesResult(Result):
         ]
 
 
-def sites(setup: Setup, workers: Workers) -> SitesResult:
-    weak, warnings = rank_sites(setup, scenario_modes(setup, workers), setup.study.goal)
+def sites(study: StudySource, *, workers: int | None = None, progress: Progress | None = None) -> SitesResult:
+    """Rank generators as stabilizer sites for each weak mode."""
+    with working_on(study, workers, progress) as (setup, pool):
+        return _sites(setup, pool)
+
+
+def _sites(setup: Setup, workers: Workers) -> SitesResult:
+    weak, warnings = rank_sites(setup, scenario_modes(setup, workers, solve=one_way), setup.study.goal)
     return SitesResult(weak, loads=setup.loads, warnings=warnings)

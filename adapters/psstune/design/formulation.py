@@ -19,7 +19,7 @@ from psstune.design.objectives import Damping, Preference
 from psstune.design.open_loop import Mobility, OpenLoop, SmallLoop, open_loop, open_plant, small_loop
 from psstune.design.own_modes import with_own_modes
 from psstune.design.problem import SURE_MARGIN, Problem
-from psstune.design.setup import Setup
+from psstune.design.setup import Setup, Variant
 from psstune.design.tracking import Classified, Exemptions, HeldModes
 from psstune.design.trial import Conditions
 from psstune.linear.feedback.loop import FullLoop, Loop
@@ -29,6 +29,7 @@ from psstune.linear.spectra.eigen import damping_ratios
 from psstune.optimizers.interface import Design, Score
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
+from psstune.simulator.small_signal.plant_cache import open_ways
 from psstune.study.schema import Goal, Scenario
 from psstune.study.settings import Settings
 
@@ -149,12 +150,27 @@ class Formulation:
         self.level, self.allows_present_excess = 0, False
         self._linearize(setup.tuned_scenarios)
         self._check_loops()
+        ways = self._other_ways()
+        # One search for the objective has them from its start, so that any optimizer sees one problem.
+        self.lacks_ways = bool(ways) and (
+            self.goal.prefer != "margin" or any(each.full.region for each in self.loops)
+        )
+        self._linearize([] if self.lacks_ways else ways)
         designs = [loop.design for loop in self.loops if loop.design]
         typical = np.mean([design.vector for design in designs], axis=0)
         self.design = Design(np.clip(typical, self.mapping.lower, self.mapping.upper), designs[0].gains)
         self.start = self.mapping.start(self.design.vector)
         self.peak_gains = PeakGains.of(self.mapping.controller, [loop.gain_ratios for loop in self.loops])
         self._set_rules()
+
+    def _other_ways(self) -> list[Scenario]:
+        """Give each of the study's scenarios in each other way, unless the study has that one itself."""
+        scenarios = self._setup.tuned_scenarios
+        found = self._setup.for_each(open_ways, scenarios, self._workers, "")
+        variants = (
+            Variant.taken(each, (way,)) for each, ways in zip(scenarios, found, strict=True) for way in ways
+        )
+        return [each for each in variants if each.name not in {scenario.name for scenario in scenarios}]
 
     def _check_loops(self) -> None:
         source, owners = self._setup.study.source, self.mapping.controller.signal_owner
@@ -268,17 +284,17 @@ class Formulation:
         problem, modes = self.problem(best.mapping), self.modes(best)
         level = goals.floors_after_loss(self.goal, modes.values[modes.counted], loss).min(initial=1)
         squares = self.goal.model_copy(update={"objective": "squares"})
-        return with_floor(replace(problem, _objective=Damping(squares)), level)
+        return with_floor(replace(problem, objective=Damping(squares)), level)
 
     def keeping(self, mapping: ParameterMap, reached: Candidate, loss: float) -> Problem:
         """The best damping, where a mode that misses a target in `reached` may end `loss` below that."""
         problem, modes = self.problem(mapping), self.modes(reached)
         floors, scenarios = goals.floors_after_loss(self.goal, modes.values, loss), []
-        for number, scenario in enumerate(problem._scenarios):
+        for number, scenario in enumerate(problem.scenarios):
             misses = modes.counted & (modes.scenario == number) & (modes.margins < 1)
             weakest = [np.sort(row[chosen]) for row, chosen in zip(floors, misses, strict=True)]
             scenarios.append(replace(scenario, exemptions=replace(scenario.exemptions, weakest=weakest)))
-        return replace(problem, _scenarios=tuple(scenarios))
+        return replace(problem, scenarios=tuple(scenarios))
 
     @property
     def enough(self) -> float:
@@ -287,9 +303,9 @@ class Formulation:
 
     def cheapest(self, problem: Problem, cost: Preference, level: float = 0.0) -> Problem:
         """The problem of the least cost, with the targets, or the higher margin `level`, as a limit."""
-        return replace(with_floor(problem, max(level, self.enough)), _objective=cost)
+        return replace(with_floor(problem, max(level, self.enough)), objective=cost)
 
 
 def with_floor(problem: Problem, level: float) -> Problem:
     """The same problem, with this least margin for each mode that has no floor of its own."""
-    return replace(problem, _limits=(*problem._limits[:-1], Floors(problem._goal, level=level)))
+    return replace(problem, limits=(*problem.limits[:-1], Floors(problem.goal, level=level)))

@@ -73,11 +73,14 @@ class SmallLoop:
     fitted: Mobility  # the poles that stand for merged modes
 
 
-def open_plant(mapping: ParameterMap, case: Case) -> Plant:
+def probed(mapping: ParameterMap, case: Case) -> Case:
+    """Give the case with its loop open at the map's stabilizers."""
     sites = mapping.sites
-    plant = linearize_cached(
-        with_probes(case, [site.probe or site.template for site in sites], [site.gains for site in sites])
-    )
+    return with_probes(case, [site.probe or site.template for site in sites], [site.gains for site in sites])
+
+
+def open_plant(mapping: ParameterMap, case: Case) -> Plant:
+    plant = linearize_cached(probed(mapping, case))
     for signal in mapping.signals:
         if plant.has_feedthrough(signal):
             raise InputError(

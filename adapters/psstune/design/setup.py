@@ -1,8 +1,7 @@
 """A study joined to its cases: every name checked, and every scenario made."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -10,6 +9,8 @@ from typing import TypeVar
 
 from psstune.base.errors import InputError, Refusals, listing, suggestion, with_warnings
 from psstune.base.files import find_file, sha256_of
+from psstune.base.findings import by_scenario
+from psstune.base.output import Record
 from psstune.design.sites import Site, find_sites, size_warnings
 from psstune.psse.con import Skipped
 from psstune.running.workers import Workers
@@ -23,10 +24,11 @@ from psstune.simulator.grid.loading import Cases, load_cases
 from psstune.simulator.grid.scenario import apply_scenario
 from psstune.simulator.grid.stabilizers import labelled, with_settings
 from psstune.simulator.models import STABILIZER_MODELS
+from psstune.simulator.models.diagram import Ways
 from psstune.simulator.time_domain.events import schedule
 from psstune.simulator.time_domain.traces import chosen_traces
 from psstune.study.reader import Source
-from psstune.study.schema import Scenario, Study
+from psstune.study.schema import Contingencies, Scenario, Study
 from psstune.study.settings import Settings
 from psstune.study.settings_reader import read_settings
 from psstune.study.slips import impossible_limits, unusual_limits
@@ -35,17 +37,30 @@ Outcome = TypeVar("Outcome")
 SettingsSource = Source | Settings | None
 
 
-class OutageScenario(Scenario):
+class Variant(Scenario):
+    """One of a study's scenarios under a contingency, or with its linear model taken other ways, or both."""
+
+    contingency: Contingency | None = None
+    ways: Ways = ()
+
+    @classmethod
+    def taken(cls, scenario: Scenario, ways: Ways) -> Scenario:
+        name = f"{scenario.name}, {' and '.join(ways)}"
+        return (
+            cls.model_construct(None, **dict(scenario) | {"name": name, "ways": ways}) if ways else scenario
+        )
+
+
+class OutageScenario(Variant):
     """A study's first scenario, and then a contingency."""
 
     contingency: Contingency
 
     @classmethod
     def of(cls, first: Scenario, contingency: Contingency) -> "OutageScenario":
-        name = f"{first.name}, {contingency.name}{' out' * (contingency.name == contingency.branch)}"
-        return cls.model_construct(
-            None, **(dict(first) | {"name": name, "check_only": False}), contingency=contingency
-        )
+        what = f"{contingency.name} out" if contingency.name == contingency.branch else contingency.name
+        changed = {"name": f"{first.name}, {what}", "check_only": False, "contingency": contingency}
+        return cls.model_construct(None, **dict(first) | changed)
 
 
 @dataclass(frozen=True)
@@ -78,6 +93,11 @@ class Setup:
         recorded = dict.fromkeys(path for each in self.study.record for path in each.files(self.study.folder))
         paths = paths | {f"record {number}": path for number, path in enumerate(recorded, 1)}
         return self.cases.inputs | {role: (path, sha256_of(path)) for role, path in paths.items()}
+
+    @property
+    def input_records(self) -> Record:
+        """The inputs as a result names them, without their folders."""
+        return {role: {"file": path.name, "sha256": digest} for role, (path, digest) in self.inputs.items()}
 
     @property
     def files(self) -> list[Path]:
@@ -128,6 +148,26 @@ class Setup:
     @property
     def goal_outages(self) -> list[OutageScenario]:
         return self.outages(self.study.contingencies.n_minus_1)
+
+    @property
+    def equipped(self) -> list[str]:
+        """The generators that run with a stabilizer in one of the cases."""
+        units = (
+            each
+            for case in self.cases
+            for each in case.generators
+            if each.in_service and case.stabilizers_in_service(each)
+        )
+        return list(dict.fromkeys(each.label for each in units))
+
+    def stabilizer_models(self, generator: str) -> str:
+        case, unit = self.cases.find(generator)
+        return " and ".join(model for model, _ in case.stabilizers_in_service(unit))
+
+    def without_outages(self) -> "Setup":
+        return replace(
+            self, study=self.study.model_copy(update={"contingencies": Contingencies()}), listed=None
+        )
 
     def with_contingencies(self, path: Path) -> "Setup":
         name = self.study.contingencies.subsystems
@@ -222,7 +262,10 @@ def _with_room_for_pickup(setup: Setup) -> Setup:
 
 def scenario_case(cases: Cases, scenario: Scenario) -> Case:
     case = apply_scenario(cases.of(scenario), scenario)
-    return apply_contingency(case, scenario.contingency) if isinstance(scenario, OutageScenario) else case
+    if not isinstance(scenario, Variant):
+        return case
+    case = apply_contingency(case, scenario.contingency) if scenario.contingency else case
+    return replace(case, ways=scenario.ways)
 
 
 def _in_scenario(cases: Cases, job: tuple[Callable[[Case], Outcome], Scenario]) -> Outcome | InputError:
@@ -231,22 +274,3 @@ def _in_scenario(cases: Cases, job: tuple[Callable[[Case], Outcome], Scenario]) 
         return task(scenario_case(cases, scenario))
     except InputError as error:
         return error
-
-
-def by_scenario(warnings: Iterable[tuple[str, Sequence[str]]], count: int | None = None) -> list[str]:
-    """Each distinct warning once, with the scenarios that it applies to. `count` is that of all scenarios."""
-    scenarios: dict[str, dict[str, None]] = defaultdict(dict)
-    for name, found in warnings:
-        for warning in found:
-            scenarios[warning][f"'{name}'"] = None
-    return [
-        f"In every scenario: {warning}"
-        if 2 < len(names) == count
-        else f"In scenario {listing(names, 6)}: {warning}"
-        for warning, names in scenarios.items()
-    ]
-
-
-def without_scenarios(warning: str) -> str:
-    """As it was before `by_scenario`."""
-    return re.sub(r"^In (every scenario|scenario .*?('| more)): ", "", warning)

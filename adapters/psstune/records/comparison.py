@@ -8,6 +8,7 @@ import numpy as np
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.base.output import Record
+from psstune.design.check import CheckResult
 from psstune.records.alignment import close_shift, level, rough_shift, rows_at_rest, simulated_span_s
 from psstune.records.experiment import Experiment, Rerun, Traces
 from psstune.records.signals import Signal
@@ -86,9 +87,13 @@ class RecordMatch:
     def agrees(self, limit: float = RMS_LIMIT) -> bool:
         return self.is_complete and all(each.agrees(limit) for each in self.columns)
 
-    def record(self) -> Record:
+    def result(self, limit: float = RMS_LIMIT) -> CheckResult:
+        return "pass" if self.agrees(limit) else "fail"
+
+    def record(self, limit: float = RMS_LIMIT) -> Record:
         return {
             "name": self.name,
+            "result": self.result(limit),
             "shift_s": self.shift_s,
             "scenario": self.scenario,
             "window_s": list(self.window_s),

@@ -33,6 +33,7 @@ class FitResult(Result):
     records: Sequence[RecordMatch]  # with the fitted values
     before: Sequence[RecordMatch] = field(repr=False)
     study: Study = field(repr=False)  # with the fitted values
+    is_settled: bool
     limit: float = RMS_LIMIT
 
     @property
@@ -90,7 +91,15 @@ def fit(setup: Setup, free_names: Names, records: Names, workers: Workers) -> Fi
         warnings += [f"Mend the fitted study before you tune it: {each}" for each in error.sentences()]
     warnings += [*(warning for each in after for warning in each.warnings), *setup.warnings]
     estimates = estimates_of(free, solution)
-    return FitResult(estimates, after, solution.before, fitted_study, loads=setup.loads, warnings=warnings)
+    return FitResult(
+        estimates,
+        after,
+        solution.before,
+        fitted_study,
+        solution.is_settled,
+        loads=setup.loads,
+        warnings=warnings,
+    )
 
 
 def _in_scenario(match: RecordMatch, name: str) -> RecordMatch:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from psstune.analysis.modal import eigenvalues_near
 from psstune.base.errors import InputError, listing, suggestion
+from psstune.base.findings import by_scenario
 from psstune.base.output import Record
 from psstune.base.result import Result
-from psstune.design.setup import Setup, by_scenario, scenario_case
+from psstune.design.setup import Setup, scenario_case
 from psstune.records.agreement import ColumnAgreement, ModeAgreement, compare_modes, compare_traces
 from psstune.records.comparison import RMS_LIMIT, RecordMatch, compare_records
 from psstune.records.experiment import experiments_of
@@ -36,7 +37,7 @@ class ValidateResult(Result):
             return {
                 "agrees": self.agrees,
                 "limit": self.limit,
-                "records": [each.record() for each in self.records],
+                "records": [each.record(self.limit) for each in self.records],
             }
         found = (
             {"modes": self._rows()}

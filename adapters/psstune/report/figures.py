@@ -10,56 +10,18 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter, StrMethodFormatter
 
 from psstune.analysis.disturbances import Response
 from psstune.analysis.modal import ScenarioModes
-from psstune.base.errors import InputError
-from psstune.base.result import Result
-from psstune.commands.acceptance import AcceptanceResult
-from psstune.commands.margins import MarginsResult
-from psstune.commands.modes import ModesResult
-from psstune.commands.screen import ScreenResult
-from psstune.commands.simulate import SimulationResult
-from psstune.commands.tune import TuneResult
+from psstune.analysis.screening import Screening
 from psstune.design.goal import as_users_read_it, needed_shift
 from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ
 from psstune.linear.spectra.eigen import damping_ratios
 from psstune.linear.spectra.modes import Mode
-from psstune.records.fit import FitResult
-from psstune.records.ringdown import RingdownResult
-from psstune.records.validation import ValidateResult
-from psstune.report.overlays import overlay
-from psstune.report.record_figures import record_overlay
-from psstune.report.ringdown_figure import ringdown_figure
 from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure, plain, series
-from psstune.report.unit_figures import acceptance_traces
+from psstune.reviewing.stabilizer_margins import StabilizerMargins
 from psstune.study.schema import Goal, Study
 from psstune.tuning.comparison import CompareResult
 
 _MOST_SERIES = 6
 _MOST_PANELS = 30
-
-
-def figure_of(result: Result) -> Figure:
-    match result:
-        case TuneResult():
-            return s_plane(result.study.goal, result.scenarios, result.before)
-        case AcceptanceResult():
-            return acceptance_traces(result.by_unit()[0][2])
-        case ModesResult():
-            return s_plane(result.goal, result.scenarios)
-        case MarginsResult():
-            return phases(result)
-        case ScreenResult():
-            return outages(result)
-        case CompareResult():
-            return comparison(result)
-        case FitResult():
-            return record_overlay(result.records[0], result.limit, result.before[0])
-        case RingdownResult():
-            return ringdown_figure(result)
-        case ValidateResult():
-            return overlay(result)
-        case SimulationResult() if result.disturbances:
-            return responses([(each.name, each) for each in result.disturbances])
-    raise InputError(f"this {type(result).__name__} has nothing to plot; its table() has the figures")
 
 
 def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[ScenarioModes] = ()) -> Figure:
@@ -186,10 +148,10 @@ def comparison(result: CompareResult) -> Figure:
     return figure
 
 
-def gain_margins(result: MarginsResult, goal: Goal) -> Figure:
-    figure, (margins, gains) = new_figure(1.2 + 0.24 * len(result.stabilizers), 1, 2, sharey=True)
-    rows = np.arange(len(result.stabilizers))
-    found = [each.gain_margin_db for each in result.stabilizers]
+def gain_margins(stabilizers: Sequence[StabilizerMargins], goal: Goal) -> Figure:
+    figure, (margins, gains) = new_figure(1.2 + 0.24 * len(stabilizers), 1, 2, sharey=True)
+    rows = np.arange(len(stabilizers))
+    found = [each.gain_margin_db for each in stabilizers]
     bars = margins.barh(
         rows, [value if value and math.isfinite(value) else 0 for value in found], 0.65, color=AFTER
     )
@@ -200,10 +162,8 @@ def gain_margins(result: MarginsResult, goal: Goal) -> Figure:
     margins.bar_label(bars, words, padding=3, fontsize=8)
     margins.margins(x=0.15)
     margins.set_xlim(left=0)
-    gains.scatter([each.peak_gain or np.nan for each in result.stabilizers], rows, color=AFTER)
-    margins.set(
-        yticks=rows, yticklabels=[plain(each.generator) for each in result.stabilizers], ylabel="Generator"
-    )
+    gains.scatter([each.peak_gain or np.nan for each in stabilizers], rows, color=AFTER)
+    margins.set(yticks=rows, yticklabels=[plain(each.generator) for each in stabilizers], ylabel="Generator")
     margins.set_xlabel("Gain margin (dB)")
     margins.invert_yaxis()
     gains.set(xscale="log", xlabel="Peak gain (pu/pu)")
@@ -215,8 +175,8 @@ def gain_margins(result: MarginsResult, goal: Goal) -> Figure:
     return figure
 
 
-def phases(result: MarginsResult) -> Figure:
-    shown = result.stabilizers[:_MOST_PANELS]
+def phases(stabilizers: Sequence[StabilizerMargins]) -> Figure:
+    shown = stabilizers[:_MOST_PANELS]
     columns = 2 if len(shown) == 4 else min(3, len(shown))
     rows = math.ceil(len(shown) / columns)
     figure, panels = new_figure(1.1 + 1.5 * rows, rows, columns, sharex=True, sharey=True)
@@ -224,7 +184,7 @@ def phases(result: MarginsResult) -> Figure:
         axes.axhspan(-30, 30, color=GOAL, alpha=0.13, linewidth=0, label="Within 30° of pure damping")
         axes.plot(
             PHASE_FREQUENCIES_HZ,
-            each.uncompensated_phase_deg,
+            each.typical.lag_deg[: len(PHASE_FREQUENCIES_HZ)],
             color=BEFORE,
             linestyle="--",
             label="Uncompensated",
@@ -232,7 +192,7 @@ def phases(result: MarginsResult) -> Figure:
         axes.plot(PHASE_FREQUENCIES_HZ, each.phase_deg, color=AFTER, label="Compensated")
         axes.set(xscale="log", xticks=[0.1, 0.3, 1, 2])
         axes.xaxis.set_major_formatter(ScalarFormatter())
-        silent = ": no output" * bool(np.isnan(each.phase_deg).all())
+        silent = ": no output" if np.isnan(each.phase_deg).all() else ""
         axes.set_title(f"Generator {plain(each.generator)}{silent}", fontsize=9)
     for unused in range(len(shown), len(panels)):
         panels[unused].set_visible(False)
@@ -272,11 +232,12 @@ def responses(runs: Sequence[tuple[str, Response]]) -> Figure:
     return figure
 
 
-def terminal_voltages(before: Response, after: Response, generators: Sequence[str]) -> Figure:
-    """Of those among these units that swing most with the new settings."""
+def terminal_voltages(runs: Sequence[tuple[str, Response]], generators: Sequence[str]) -> Figure:
+    """Draw a panel for each run, of those among these units that swing most in the last."""
+    after = runs[-1][1]
     present = [name for name in generators if f"terminal_pu:{name}" in after.columns]
-    figure, panels = new_figure(2.1, 1, 2, sharey=True)
-    for axes, title, run in zip(panels, ("Before", "After"), (before, after), strict=True):
+    figure, panels = new_figure(2.1, 1, len(runs), sharey=True)
+    for axes, (title, run) in zip(panels, runs, strict=True):
         for number, name in enumerate(sorted(present, key=after.voltage_swing, reverse=True)[:_MOST_SERIES]):
             axes.plot(
                 run.columns["time_s"],
@@ -292,7 +253,7 @@ def terminal_voltages(before: Response, after: Response, generators: Sequence[st
     return figure
 
 
-def outages(result: ScreenResult) -> Figure:
+def outages(result: Screening) -> Figure:
     worst = [each for each in result.outages if each.damping_ratio is not None][:_MOST_PANELS]
     figure, (axes,) = new_figure(1.0 + 0.22 * len(worst))
     axes.barh([plain(each.name) for each in worst], [each.damping_ratio for each in worst], 0.65, color=AFTER)

@@ -46,7 +46,7 @@ def write_page(path: Path, template: str, **values: Any) -> None:
     write_atomically(path, environment.get_template(f"{template}.html.j2").render(**values))
 
 
-def _number(value: float | None, form: str = ".3f") -> str:
-    return (
-        "–" if value is None else "unlimited" if math.isinf(value) else format(value, form).replace("-", "−")
-    )
+def _number(value: float | None, form: str = ".3f", unit: str = "") -> str:
+    if value is None or math.isinf(value):
+        return "–" if value is None else "unlimited"
+    return format(value, form).replace("-", "−") + unit

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from psstune.base.files import sha256_of
-from psstune.commands.tune import input_records, versions
+from psstune.base.version import versions
 from psstune.design.setup import Setup
 from psstune.records.comparison import RecordMatch
 from psstune.records.fit import FitResult
@@ -30,7 +30,7 @@ def write_validation(
     write_page(
         folder / "validation.html",
         "validation",
-        title=f"Model validation: {setup.study.source}",
+        title=setup.study.title or f"Model validation: {setup.study.source}",
         unchecked=_unchecked(result.records) if result.records else _beyond_the_reference(result),
         settings=[each.generator for each in setup.settings],
         **values,
@@ -50,7 +50,7 @@ def write_fit(folder: Path, setup: Setup, result: FitResult, workers: Workers) -
     write_page(
         folder / "fit.html",
         "fit",
-        title=f"Model fit: {setup.study.source}",
+        title=setup.study.title or f"Model fit: {setup.study.source}",
         unchecked=unchecked,
         **_shared(folder, setup, result, drawings, workers),
     )
@@ -64,7 +64,7 @@ def _shared(
         "headline": agreement(result),
         "images": drawn(drawings, {name: folder / name for name in drawings}, workers),
         "most_panels": MOST_PANELS,
-        "inputs": list(input_records(setup).values()),
+        "inputs": list(setup.input_records.values()),
         "versions": versions(),
     }
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from scipy.optimize import linear_sum_assignment
 
 from psstune.base.arrays import Complexes, Floats
 from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure
-from psstune.report.unit_sheets import SHEET_HZ, UnitSheet
-from psstune.review.acceptance import Outcome
+from psstune.reviewing.acceptance.bench import SiteTest
+from psstune.reviewing.gain_sweep import GainSweep
+from psstune.reviewing.stabilizer_margins import CURVE_HZ, StabilizerMargins
 from psstune.study.schema import Goal
-from psstune.tuning.gain_sweep import GainSweep
+from psstune.study.sweep import Sweep
+from psstune.tuning.phase_first import Cap
 
 _MOVES = 0.06  # 1/s; a mode that moves less belongs to other units
 _LEFT_EDGE = -8.0  # 1/s, of a root locus
@@ -26,6 +29,15 @@ _PANELS = (
     ("frequency", "terminal_pu", "Frequency: voltage (pu)"),
     ("fault", "angle_deg", "Fault: rotor angle (°)"),
 )
+
+
+@dataclass(frozen=True)
+class UnitSheet:
+    margins: StabilizerMargins
+    sweep: GainSweep
+    cap: Cap | None
+    tests: Sequence[SiteTest]
+    measured: Sweep | None
 
 
 def _legend(figure: Figure, columns: int) -> None:
@@ -41,19 +53,24 @@ def _legend(figure: Figure, columns: int) -> None:
 
 def phase_bands(sheet: UnitSheet, goal: Goal) -> Figure:
     figure, (axes,) = new_figure(2.7)
-    runs = ~np.isnan(sheet.sums).any(axis=1)
+    curves = sheet.margins.curves.values()
+    every_lag, sums = (
+        np.array([each.lag_deg for each in curves]),
+        np.array([each.phase_deg for each in curves]),
+    )
+    runs = ~np.isnan(sums).any(axis=1)
     for label, phases, colour, dashes in (
-        ("Lag to be cancelled", sheet.lags[runs], BEFORE, "--"),
-        ("Stabilizer's lead", (sheet.sums - sheet.lags)[runs], COLOURS[3], "-."),
-        ("Their sum", sheet.sums[runs], AFTER, "-"),
+        ("Lag to be cancelled", every_lag[runs], BEFORE, "--"),
+        ("Stabilizer's lead", (sums - every_lag)[runs], COLOURS[3], "-."),
+        ("Their sum", sums[runs], AFTER, "-"),
     ):
         if len(phases):
             low, high = phases.min(axis=0), phases.max(axis=0)
-            axes.fill_between(SHEET_HZ, low, high, color=colour, alpha=0.25, linewidth=0)
-            axes.plot(SHEET_HZ, low, SHEET_HZ, high, color=colour, linestyle=dashes, linewidth=1, label=label)
+            axes.fill_between(CURVE_HZ, low, high, color=colour, alpha=0.25, linewidth=0)
+            axes.plot(CURVE_HZ, low, CURVE_HZ, high, color=colour, linestyle=dashes, linewidth=1, label=label)
     if sheet.measured and runs.any():
         hz, lags = np.array(sheet.measured.frequencies_hz), np.array(sheet.measured.phases_deg)
-        lead = np.interp(np.log(hz), np.log(SHEET_HZ), (sheet.sums - sheet.lags)[runs].mean(axis=0))
+        lead = np.interp(np.log(hz), np.log(CURVE_HZ), (sums - every_lag)[runs].mean(axis=0))
         dots = {"linestyle": "none", "markersize": 3.5}
         axes.plot(hz, lags, marker="o", color=BEFORE, label="Measured lag", **dots)
         axes.plot(hz, lags + lead, marker="s", color=AFTER, label="Sum with the measured", **dots)
@@ -62,13 +79,12 @@ def phase_bands(sheet: UnitSheet, goal: Goal) -> Figure:
         axes.plot(
             [first, last, last, first, first], [low, low, high, high, low], color=GOAL, label="Phase limits"
         )
-    if sheet.sweep:
-        own = sheet.sweep.own_modes_hz
+    if len(own := sheet.sweep.own_modes_hz):
         style = {"marker": "^", "linestyle": "none", "color": "black", "markersize": 5}
         axes.plot(
             own, np.full(len(own), 0.03), transform=axes.get_xaxis_transform(), label="Own modes", **style
         )
-    axes.set(xscale="log", xlim=SHEET_HZ[[0, -1]], xticks=[0.1, 0.2, 0.5, 1, 2, 4])
+    axes.set(xscale="log", xlim=(0.1, 4), xticks=[0.1, 0.2, 0.5, 1, 2, 4])
     axes.set(xlabel="Frequency (Hz)", ylabel="Phase (°)")
     axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     _legend(figure, 4 if sheet.measured else 5)
@@ -78,12 +94,11 @@ def phase_bands(sheet: UnitSheet, goal: Goal) -> Figure:
 def gain_choice(sheet: UnitSheet, goal: Goal) -> Figure:
     """The gain sweep, and beside it the root locus."""
     sweep, (figure, (axes, locus)) = sheet.sweep, new_figure(2.9, 1, 2)
-    assert sweep
     chosen = abs(sweep.chosen)
     gains = chosen * sweep.factors
-    axes.plot(gains, sweep.own, color=AFTER, label="Own mode")
+    axes.plot(gains, sweep.own, color=AFTER, label="Its modes")
     axes.plot(gains, sweep.exciter, color=BEFORE, linestyle="--", label="Exciter's mode")
-    axes.axvline(chosen, color="black", linewidth=1, label=f"Chosen gain, {sweep.chosen:.3g}")
+    axes.axvline(chosen, color="black", linewidth=1, label=f"Its gain, {sweep.chosen:.3g}")
     if sheet.cap:
         axes.axvline(sheet.cap.gain, color=GREY, linestyle=":", label=f"Cap: {sheet.cap.binding.key}")
     if goal.damping_ratio:
@@ -96,7 +111,7 @@ def gain_choice(sheet: UnitSheet, goal: Goal) -> Figure:
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.set(
         xlim=(0, gains[-1] or 1),
-        xlabel=sweep.parameter + ", its size" * (sweep.chosen < 0),
+        xlabel=f"{sweep.parameter}, its size" if sweep.chosen < 0 else sweep.parameter,
         ylabel="Damping ratio",
     )
     _root_locus(locus, sweep, sheet.margins.crossing_hz, goal)
@@ -124,7 +139,7 @@ def _root_locus(axes: Any, sweep: GainSweep, crossing_hz: float | None, goal: Go
     axes.plot(real, hz, color=GREY, linewidth=0.9)
     axes.scatter(real[0], hz[0], marker="x", color=BEFORE, label="No gain", zorder=3)
     square = {"marker": "s", "facecolors": "none", "edgecolors": AFTER, "linewidths": 1.4, "zorder": 3}
-    axes.scatter(real[at_setting], hz[at_setting], label="At the chosen gain", **square)
+    axes.scatter(real[at_setting], hz[at_setting], label="At its gain", **square)
     axes.axvline(0, color="black", linewidth=0.6)
     if ratio := goal.damping_ratio:
         edge = -math.tau * top * ratio / math.sqrt(1 - ratio**2)
@@ -133,8 +148,8 @@ def _root_locus(axes: Any, sweep: GainSweep, crossing_hz: float | None, goal: Go
     axes.set(xlim=(_LEFT_EDGE, right), ylim=(0, top), xlabel="Real part (1/s)", ylabel="Frequency (Hz)")
 
 
-def acceptance_traces(tests: Sequence[Outcome]) -> Figure:
-    (figure, panels), by_name = new_figure(3.3, 2, 3), {each.name: each for each in tests}
+def acceptance_traces(tests: Sequence[SiteTest]) -> Figure:
+    (figure, panels), by_name = new_figure(3.3, 2, 3), {each.check.key: each for each in tests}
     for axes, (name, quantity, title) in zip(panels, _PANELS, strict=True):
         test = by_name[name]
         for label, traces, colour, dashes in (("Off", test.off, BEFORE, "--"), ("On", test.on, AFTER, "-")):
@@ -147,7 +162,9 @@ def acceptance_traces(tests: Sequence[Outcome]) -> Figure:
             axes.set_ylim(
                 max(low, test.on[quantity].min() - 2 * span), min(high, test.on[quantity].max() + 2 * span)
             )
-        axes.set_title(title + "\nFAILS" * (not test.passed), fontsize=8.5, loc="left")
+        axes.set_title(
+            title if test.check.passed else f"{title}\n{test.check.result.upper()}", fontsize=8.5, loc="left"
+        )
         axes.tick_params(labelsize=8)
         axes.ticklabel_format(useOffset=False)
     for axes in panels[3:]:

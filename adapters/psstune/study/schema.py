@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from psstune.base import limits
 from psstune.base.errors import InputError, listing, suggestion
@@ -336,6 +336,7 @@ class Study(Table):
     """A checked study file. `load_study` makes one."""
 
     format: Whole
+    title: Name | None = None  # of its reports
     case: CaseFiles | None = None
     unit: Unit | None = None  # in the place of a case
     loads: Loads = Loads()
@@ -360,6 +361,21 @@ class Study(Table):
     def folder(self) -> Path:
         """What the study's paths are relative to."""
         return self._folder
+
+    @property
+    def is_case_alone(self) -> bool:
+        """Tell whether a case was given in the place of a study."""
+        return bool(self.case and self._source == self.case.file and not self.stabilizer)
+
+    def with_target(self, damping_ratio: float) -> Self:
+        """Give the study with this target. A guard that it does not state follows."""
+        try:
+            goal = Goal.model_validate(
+                self.goal.model_dump(exclude_unset=True) | {"damping_ratio": damping_ratio}
+            )
+        except ValidationError as error:
+            raise InputError(error.errors()[0]["msg"].removeprefix("Value error, "), "target") from None
+        return self.model_copy(update={"goal": goal})
 
     def located(self, source: str, folder: Path) -> Self:
         self._source, self._folder = source, folder

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from psstune.base import limits
-from psstune.base.arrays import Floats
+from psstune.base.arrays import Floats, Mask
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.study.spreadsheet import TableKind, cell_number, column_name, is_number, read_sheet
 
@@ -42,8 +42,18 @@ class Sweep:
         """Each, or else the nearer end of the sweep."""
         return np.clip(frequencies_hz, self.frequencies_hz[0], self.frequencies_hz[-1])
 
-    def at(self, frequencies_hz: Floats) -> Floats:
-        return np.interp(np.log(frequencies_hz), np.log(self.frequencies_hz), self.phases_deg)
+    @property
+    def omega(self) -> Floats:
+        return np.multiply(math.tau, self.frequencies_hz)
+
+    def gaps_deg(self, modelled_deg: Floats, is_calm: Mask, omega: Floats) -> Floats:
+        """Give the measured phase less the modelled one at each ω, from those at the sweep's own frequencies.
+
+        Near the rotor's resonance both depend on the operating point, so the gap is bridged there.
+        """
+        kept = is_calm if is_calm.sum() > 1 else np.ones(len(is_calm), bool)
+        gaps = np.unwrap((np.array(self.phases_deg) - modelled_deg + 180)[kept] % 360 - 180, period=360)
+        return np.asarray(np.interp(np.log(omega), np.log(self.omega[kept]), gaps))
 
 
 def read_sweep(path: Path) -> Sweep:

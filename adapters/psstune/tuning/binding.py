@@ -16,7 +16,6 @@ from psstune.design import goal as goals
 from psstune.design.devices import CLEARANCE
 from psstune.design.formulation import Candidate, Formulation
 from psstune.design.limits.base import MODEST_EASING, NONE
-from psstune.design.problem import trial_of
 from psstune.design.trial import Trial
 from psstune.optimizers.quadratic_step import CUSHION
 from psstune.optimizers.scaling import RatioScale
@@ -37,11 +36,6 @@ class Binding:
     def record(self) -> Record:
         return {"key": self.key, "generator": self.generator, "scenario": self.scenario}
 
-    def easing(self) -> str:
-        return f"easing {self.words()}" + (
-            f" beyond the {self.exceeded:.3g} that it has" if self.exceeded else ""
-        )
-
     def words(self) -> str:
         value = (
             "{:g} to {:g}".format(*self.setting) if isinstance(self.setting, tuple) else f"{self.setting:g}"
@@ -59,7 +53,7 @@ _Touched = tuple[Binding, Floats, float]  # with its slopes, and a modest easing
 
 
 def limited_by(formulation: Formulation, best: Candidate) -> Balance:
-    mapping, trial = best.mapping, trial_of(formulation.problem(best.mapping), best.vector)
+    mapping, trial = best.mapping, formulation.problem(best.mapping).trial(best.vector)
     weakest, touched = _weakest_slopes(trial), [*_limits_touched(formulation, trial), *_bounds_touched(trial)]
     if not len(weakest) or not len(best.vector):
         return Balance()

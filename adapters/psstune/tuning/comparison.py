@@ -194,8 +194,8 @@ def _trial(comparison: _Comparison, job: tuple[str, int]) -> Trial:
     search.run(comparison.optimizers[name], np.random.default_rng(seed))
     seconds = round(time.perf_counter() - started, 3)
     assert search.best is not None
-    settings = comparison.full.settings(search.best)
-    score = comparison.full.score(comparison.full.vector(settings))
+    mapping = comparison.full.mapping
+    settings, score = mapping.settings(search.best), comparison.full.score(mapping.rounded(search.best))
     return Trial(
         name, seed, score, search.evaluations, search.evaluations_to_goal, seconds, settings, search.history
     )

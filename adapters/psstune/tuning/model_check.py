@@ -1,39 +1,40 @@
-"""Scores a design on the full model, and picks the outages that a search has yet to see."""
+"""Holds the search's model against the full one, and picks the outages and ways that it has yet to see."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from psstune.analysis.screening import likely_worst
 from psstune.base.arrays import Complexes
-from psstune.base.errors import InputError
+from psstune.base.errors import ConfirmationError, InputError
 from psstune.design import goal as goals
 from psstune.design.formulation import Candidate, Formulation, Rules
+from psstune.design.limits import LIMIT_KEYS
 from psstune.design.mapping import ParameterMap
 from psstune.design.open_loop import OpenLoop, SmallLoop, open_loop
-from psstune.design.setup import Setup
 from psstune.design.tracking import SAME_MODE
 from psstune.linear.feedback.reduction import least_fitted_damping
 from psstune.linear.spectra.eigen import damping_ratios, in_band, polished
 from psstune.linear.spectra.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
 from psstune.optimizers.interface import Score
-from psstune.running.workers import Workers
+from psstune.reviewing.examination import Examination, Examiner, Judged
 from psstune.simulator.grid.case import Case
 from psstune.study.schema import Goal, Scenario
 
 _DAMPING_TOLERANCE = 4e-4  # the error in the damping ratio of a large grid's mode that a search allows for
+_MOST_SUSPECTS = 12  # that are scored in full
 _MOST_NEW_OUTAGES = 4  # in a round, as each one slows the search
 
 
 @dataclass(frozen=True)
-class Review:
-    overall: Score  # with every outage
+class InPlay:
+    """A design on the full model, in the scenarios that the search has."""
+
+    score: Score
     strays: bool  # the small model's eigenvalues do, from the full one's
     was_misled: bool  # the small model promised more than the full one gives
-    critical_outages: list[Scenario]
 
 
 def model_mismatch(goal: Goal, searched: Complexes, true: Complexes, is_fitted: bool) -> float:
@@ -50,12 +51,44 @@ def model_mismatch(goal: Goal, searched: Complexes, true: Complexes, is_fitted: 
     return float(distances[linear_sum_assignment(distances)].max(initial=0))
 
 
-class Reviewer:
-    def __init__(self, formulation: Formulation, setup: Setup, stop_at_goal: bool, workers: Workers) -> None:
-        self._formulation, self._setup = formulation, setup
-        self._stop_at_goal, self._workers = stop_at_goal, workers
-        self._outages = likely_worst(setup, setup.goal_outages, workers)[0]
-        self.has_outages = bool(self._outages)
+def confirmed_mismatch(
+    formulation: Formulation, searched: Mapping[str, Complexes], examination: Examination
+) -> tuple[float, list[str]]:
+    """Give how far the eigenvalues that the search scored are from ANDES's, and fail if that is too far.
+
+    A fitted model that strays only makes the settings less good than they could be, so it gets a warning.
+    """
+    loops = zip(formulation.scenarios, formulation.small, strict=True)
+    fitted, largest, remarks = {scenario.name for scenario, each in loops if each.is_approximate}, 0.0, []
+    for judged in (each for each in examination.judged if each.scenario.name in searched):
+        name, true = judged.scenario.name, judged.found.spectrum
+        if true.listed_below is not None and name not in fitted:
+            continue
+        mismatch = model_mismatch(formulation.goal, searched[name], true.eigenvalues, name in fitted)
+        if name not in fitted and not mismatch <= AGREEMENT:
+            raise ConfirmationError(
+                f"In scenario '{name}' the search's modes and ANDES's differ by {mismatch:.2g}, "
+                f"which is more than {AGREEMENT:g}, so the settings are not confirmed."
+            )
+        if mismatch > max(largest, FITTED_AGREEMENT):
+            remarks = [
+                f"In scenario '{name}' the search's small model is {mismatch:.2g} 1/s off ANDES's modes. "
+                "The figures are ANDES's, but better settings may exist."
+            ]
+        largest = max(largest, mismatch)
+    return largest, remarks
+
+
+class ModelCheck:
+    def __init__(self, formulation: Formulation, examiner: Examiner, stop_at_goal: bool) -> None:
+        self._formulation, self._examiner = formulation, examiner
+        self._stop_at_goal, self._workers = stop_at_goal, examiner.workers
+        self.has_outages = bool(examiner.setup.goal_outages)
+
+    @property
+    def has_more_to_see(self) -> bool:
+        """Tell whether the goal covers outages or ways that the search does not have from its start."""
+        return self.has_outages or self._formulation.lacks_ways
 
     @property
     def _rules(self) -> Rules:
@@ -73,28 +106,56 @@ class Reviewer:
         """Whether the small model's eigenvalues do, from the full one's."""
         return any(strays for _, _, strays in self._checks(design))
 
-    def review(self, design: Candidate) -> Review:
-        formulation, rules = self._formulation, self._rules
+    def in_play(self, design: Candidate) -> InPlay:
         scores, promises, strayed = zip(*self._checks(design), strict=True)
-        in_play, strays = self._together(scores), any(strayed)
-        promised = self._together(promises)
+        score, promised = self._together(scores), self._together(promises)
         is_worse = (
-            in_play.objective - promised.objective > 2 * goals.NEGLIGIBLE * abs(promised.objective) + 1e-6
+            score.objective - promised.objective > 2 * goals.NEGLIGIBLE * abs(promised.objective) + 1e-6
         )
-        is_enough = in_play.goal_met and self._stop_at_goal
+        is_enough = score.goal_met and self._stop_at_goal
+        return InPlay(score, any(strayed), (is_worse and not is_enough) or score.falls_short_of(promised))
 
-        waiting = [outage for outage in self._outages if outage not in formulation.scenarios]
-        task = partial(_under_outage, formulation.mapping, rules, design)
-        outcomes = zip(
-            self._setup.try_each(task, waiting, self._workers, "Screening outages"), waiting, strict=True
-        )
-        solved = [(*outcome, outage) for outcome, outage in outcomes if not isinstance(outcome, InputError)]
-        return Review(
-            self._together([in_play, *(score for score, _, _ in solved)]),
-            strays,
-            (is_worse and not is_enough) or in_play.falls_short_of(promised),
-            self._critical(in_play, solved),
-        )
+    def beyond(self, design: Candidate, in_play: Score) -> tuple[Score, list[Scenario]]:
+        """Give the design's score with every outage and way, and those that should join the search."""
+        suspects = self._suspects(self._examiner.examine(design.settings)) if self.has_more_to_see else []
+        task = partial(_under_outage, self._formulation.mapping, self._rules, design)
+        outcomes = self._examiner.setup.try_each(task, suspects, self._workers, "Scoring the weakest outages")
+        solved = [
+            (*outcome, each)
+            for outcome, each in zip(outcomes, suspects, strict=True)
+            if not isinstance(outcome, InputError)
+        ]
+        return self._together([in_play, *(score for score, _, _ in solved)]), self._critical(in_play, solved)
+
+    def _suspects(self, examination: Examination) -> list[Scenario]:
+        """Choose those that fail a check, or are weaker than any in play, by the modes that can be moved."""
+        formulation, goal = self._formulation, self._formulation.goal
+        immovable = np.concatenate([loop.modes.immovable(goal).values for loop in formulation.loops])
+
+        def margin(judged: Judged) -> float:
+            values = np.array([mode.eigenvalue for mode in judged.found.targeted], complex)
+            gaps = np.abs(values[:, None] - immovable).min(axis=1, initial=np.inf)
+            return goals.margin(goal, values[gaps > SAME_MODE * np.abs(values)])
+
+        names = {each.name for each in formulation.scenarios}
+        least = min(margin(each) for each in examination.judged if each.scenario.name in names)
+        bar = 1 if self._stop_at_goal or goal.objective == "squares" else least
+        ranks = [
+            (
+                min(
+                    [
+                        margin(each) / bar - 1 if bar > 0 else margin(each) - bar,
+                        *(c.room for c in each.checks if c.key in LIMIT_KEYS and c.result == "fail"),
+                    ]
+                ),
+                number,
+            )
+            for number, each in enumerate(examination.judged)
+            if each.scenario.name not in names
+        ]
+        return [
+            examination.judged[number].scenario for room, number in sorted(ranks)[:_MOST_SUSPECTS] if room < 0
+        ]
 
     def _together(self, scores: Sequence[Score]) -> Score:
         adds_up = self._formulation.goal.objective == "squares"

@@ -38,7 +38,7 @@ class MostDamping:
 
     @property
     def _ends_the_round(self) -> bool:
-        """Else a search for the study's preference comes next, and needs some of the budget."""
+        """True if no further search follows in this round."""
         return self.formulation.goal.prefer == "margin"
 
     @property

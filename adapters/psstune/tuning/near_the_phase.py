@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from psstune.analysis.both_ways import BothWays
 from psstune.design.devices import present_excess
 from psstune.design.formulation import Candidate, Rules
 from psstune.design.goal import ALLOWED_LOSS
 from psstune.design.mapping import ParameterMap
 from psstune.design.objectives import Departure
 from psstune.running.workers import Workers
-from psstune.simulator.small_signal.spectrum import Spectrum
 from psstune.tuning.left_alone import groups_to_leave
 from psstune.tuning.most_damping import MostDamping
 from psstune.tuning.phase_first import Cap, PhaseFirst, phase_first
@@ -17,7 +17,7 @@ from psstune.tuning.searcher import SHORT
 
 
 class NearThePhase:
-    def __init__(self, damping: MostDamping, before: Sequence[Spectrum], workers: Workers) -> None:
+    def __init__(self, damping: MostDamping, before: Sequence[BothWays], workers: Workers) -> None:
         self._formulation, self._damping = damping.formulation, damping
         self._before, self._workers = before, workers
         self._first: tuple[Rules, float, PhaseFirst] | None = None

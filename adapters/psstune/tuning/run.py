@@ -1,4 +1,4 @@
-"""A run: a short list of problems in order of priority, solved again while a review changes the model.
+"""A run: a short list of problems in order of priority, solved again while a check changes the model.
 
 1. Each device's own limits, which `Formulation` eases where no values can meet them.
 2. The best damping within all limits.
@@ -16,11 +16,12 @@ import numpy as np
 from psstune.analysis.modal import ScenarioModes
 from psstune.base.arrays import Complexes
 from psstune.design.formulation import Candidate, Formulation
-from psstune.design.setup import Setup
 from psstune.linear.feedback.reduction import FULL
 from psstune.linear.spectra.eigen import LISTED_IN_FULL
-from psstune.running.workers import Workers
-from psstune.tuning.model_check import Review, Reviewer
+from psstune.optimizers.interface import Score
+from psstune.reviewing.examination import Examiner
+from psstune.study.schema import Scenario
+from psstune.tuning.model_check import ModelCheck
 from psstune.tuning.most_damping import MostDamping
 from psstune.tuning.near_the_phase import NearThePhase
 from psstune.tuning.phase_first import Cap
@@ -41,15 +42,18 @@ class Outcome:
     caps: Mapping[str, Cap]  # on each group's gain, where the phase came first
 
 
+@dataclass(frozen=True)
+class _Round:
+    outcome: Outcome
+    strays: bool  # the search's model does
+    overall: Score  # with every outage and way
+
+
 class Run:
     def __init__(
-        self,
-        setup: Setup,
-        before: Sequence[ScenarioModes],
-        searcher: Searcher,
-        stop_at_goal: bool,
-        workers: Workers,
+        self, examiner: Examiner, before: Sequence[ScenarioModes], searcher: Searcher, stop_at_goal: bool
     ) -> None:
+        setup, workers = examiner.setup, examiner.workers
         self.formulation = formulation = Formulation(setup, workers)
         self._searcher, self._is_restrained = searcher, formulation.goal.prefer != "margin"
         self.stops_at_goal = stop_at_goal or self._is_restrained
@@ -61,51 +65,53 @@ class Run:
         self._from_phase = NearThePhase(
             self._damping, [each for each in before if not each.check_only], workers
         )
-        self._reviewer = Reviewer(formulation, setup, self.stops_at_goal, workers)
-        self._rounds: list[tuple[Review, Outcome]] = []
+        self._check = ModelCheck(formulation, examiner, self.stops_at_goal)
+        self._rounds: list[_Round] = []
 
     def find(self) -> Outcome:
-        has_outages = self._reviewer.has_outages
+        has_outages = self._check.has_outages
         # With outages, short searches find those that matter, and then comes a long one.
         self._settle(SHORT if has_outages else USUAL)
-        is_met = self._rounds[-1][0].overall.goal_met
-        if has_outages and not self._is_restrained and not is_met and self._searcher.left:
-            self._settle(LONG)
         if self._is_restrained:
-            return self._rounds[-1][1]
-        return min(reversed(self._rounds), key=lambda each: (each[0].strays, each[0].overall.rank))[1]
+            return self._rounds[-1].outcome
+        if has_outages and not self._rounds[-1].overall.goal_met and self._searcher.left:
+            self._settle(LONG)
+        return min(reversed(self._rounds), key=lambda each: (each.strays, each.overall.rank)).outcome
 
     def _settle(self, effort: float) -> None:
-        """Solve and review, until the review finds no outage to add and no model to refine."""
+        """Solve and check, until there is no outage or way to add, and no model to refine."""
         formulation, searcher = self.formulation, self._searcher
-        searcher.keeps_some_back = formulation.is_approximate or self._reviewer.has_outages
+        searcher.keeps_some_back = formulation.is_approximate or self._check.has_more_to_see
         while len(self._rounds) < _MOST_ROUNDS:
             outcome = self._solve(effort)
-            review = self._reviewer.review(outcome.design)
-            self._rounds.append((review, outcome))
+            found = self._check.in_play(outcome.design)
             # With no budget left, a model that lacks only its frozen states is still worth rounding on.
             can_refine = formulation.level < FULL and (searcher.left or not formulation.is_approximate)
-            refines = can_refine and (review.strays or review.was_misled)
-            outages = review.critical_outages if searcher.left else []
+            refines = can_refine and (found.strays or found.was_misled)
+            overall, critical = found.score, list[Scenario]()
+            if not (refines and self._is_restrained):  # such a round is never the result
+                overall, critical = self._check.beyond(outcome.design, found.score)
+            self._rounds.append(_Round(outcome, found.strays, overall))
+            joining = critical if searcher.left else []
             if refines:
-                self._refine(outcome.design, review.strays)
-            if outages:
-                formulation.add(outages)
-            if not refines and not outages:
+                self._refine(outcome.design, found.strays)
+            if joining:
+                formulation.add(joining)
+            if not refines and not joining:
                 if self._is_restrained or not searcher.was_cut_short or not searcher.left:
                     return
                 searcher.keeps_some_back = False
-            effort = QUICK if refines and not (outages or review.was_misled) else SHORT
+            effort = QUICK if refines and not (joining or found.was_misled) else SHORT
 
     def _refine(self, design: Candidate, has_strayed: bool) -> None:
         """A check costs far less than a search on a model that would have to be refined again."""
         formulation = self.formulation
         formulation.refine()
-        while has_strayed and formulation.level < FULL and self._reviewer.model_strays(design):
+        while has_strayed and formulation.level < FULL and self._check.model_strays(design):
             formulation.refine()
 
     def _solve(self, effort: float) -> Outcome:
-        formulation, earlier = self.formulation, self._rounds[-1][1] if self._rounds else None
+        formulation, earlier = self.formulation, self._rounds[-1].outcome if self._rounds else None
         earlier_best = earlier.best if earlier else None
         caps: Mapping[str, Cap] = {}
         if formulation.goal.prefer == "phase":

@@ -19,4 +19,4 @@ def test_gain_margins_of_textbook_loops(order, gain, margin_db):
     )  # 1 / (s + 1)^order
     controller = Controller([Chain((0,), ())])
     closed = controller.closed_modal_form(loop, controller.state_space(np.array([float(gain)])))
-    assert find_crossings(closed).smallest(1)[0] == pytest.approx([margin_db], abs=1e-3)
+    assert find_crossings(closed).margin_db.min(initial=np.inf) == pytest.approx(margin_db, abs=1e-3)

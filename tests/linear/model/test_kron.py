@@ -10,7 +10,7 @@ from psstune.linear.model.descriptor import Descriptor
 from psstune.linear.model.kron import kron_reduced
 from psstune.simulator.grid.stabilizers import with_settings
 from psstune.simulator.small_signal.klu import Klu
-from psstune.simulator.small_signal.linearize import linearize
+from psstune.simulator.small_signal.other_plants import linearize
 from psstune.simulator.small_signal.spectrum import torn_at
 from psstune.study.settings import Setting
 from support import WECC, case_of

@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from psstune.linear import growth, worst_modes
 from psstune.linear.model.descriptor import Descriptor, Resolvent
+from psstune.linear.spectra import growth, worst_modes
 from psstune.linear.spectra.eigen import damping_ratios, eigenvalues, in_band, is_stable
 from psstune.linear.spectra.growth import Growth, look_for_growth
 from psstune.simulator.small_signal.plant_cache import linearize_cached

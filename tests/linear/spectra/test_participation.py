@@ -8,7 +8,7 @@ import pytest
 import psstune
 from psstune.linear.spectra.eigen import Eigenpairs
 from psstune.linear.spectra.modes import modes_of
-from psstune.simulator.small_signal.linearize import linearize
+from psstune.simulator.small_signal.other_plants import linearize
 from support import ANDES_CASES, DATA, case_of, study
 
 FILES = DATA / "modes" / "inverter-mode" / "case.raw", DATA / "modes" / "inverter-mode" / "case.dyr"

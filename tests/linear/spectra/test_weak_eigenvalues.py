@@ -7,7 +7,7 @@ import pytest
 
 from psstune.linear.spectra import weak_eigenvalues
 from psstune.linear.spectra.eigen import eigenvalues, sparse_eigensystem
-from psstune.simulator.small_signal.linearize import linearize
+from psstune.simulator.small_signal.other_plants import linearize
 from psstune.simulator.small_signal.spectrum import Listing, spectrum_of
 from support import WECC, case_of
 from weak_systems import REGION, assert_same, with_poles

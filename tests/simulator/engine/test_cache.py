@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import psstune
-from psstune.simulator.small_signal import plant_cache
+from psstune.simulator.small_signal import other_plants
 from support import (
     edited_case,
     eigenvalues,
@@ -21,9 +21,9 @@ def test_a_repeated_study_is_not_linearized_again_unless_it_changed(monkeypatch)
     path, calls, plain = (
         study(case=edited_case("wscc-9", lambda tables: tables["PQ"][0].update(p0=1.2345))),
         [],
-        plant_cache.at_rest,
+        other_plants.at_rest,
     )
-    monkeypatch.setattr(plant_cache, "at_rest", lambda case: calls.append(1) or plain(case))
+    monkeypatch.setattr(other_plants, "at_rest", lambda case: calls.append(1) or plain(case))
     first = psstune.tune(path, max_evaluations=20, workers=1)
     assert calls
     calls.clear()

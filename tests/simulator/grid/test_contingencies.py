@@ -8,7 +8,7 @@ import psstune
 import small_grid as grid
 from psstune.base import limits
 from psstune.design.setup import set_up
-from support import ENCODINGS, SHARED, SMALL, cli, needs_shared, ratios, refusal, study, warns
+from support import ENCODINGS, SHARED, SMALL, cli, needs_shared, refusal, study, warns, worse_way
 
 RAW = grid.raw(
     generator=[grid.generator(2, unit="B", p=20)],
@@ -43,7 +43,7 @@ def screened(text, encoding="utf-8", sub=None):
 def test_a_case_has_the_modes_of_its_scenario(actions):
     (outage,) = screened(f"CONTINGENCY 'My case'\n{actions}\nEND\nEND\n").outages
     expected = psstune.modes(study(f'[[scenario]]\nname = "a"\n{BY_HAND[actions]}', "grid.raw", "grid.dyr"))
-    assert (outage.name, outage.damping_ratio) == ("My case", pytest.approx(ratios(expected)[0]))
+    assert (outage.name, outage.damping_ratio) == ("My case", pytest.approx(worse_way(expected)))
 
 
 def test_a_branch_may_close_and_an_idle_action_is_a_warning():
@@ -52,7 +52,7 @@ def test_a_branch_may_close_and_an_idle_action_is_a_warning():
         f"CONTINGENCY swap\n{swap}\nEND\nCONTINGENCY idle\nOPEN LINE FROM BUS 1 TO BUS 3 CKT 2\nEND"
     )
     assert [each.damping_ratio for each in result.outages] == pytest.approx(
-        [ratios(psstune.modes("study.toml"))[0]] * 2
+        [worse_way(psstune.modes("study.toml"))] * 2
     )
     assert warns(result, "list.con, line 6: the equipment is already as the action asks")
 

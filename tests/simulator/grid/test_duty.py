@@ -25,7 +25,7 @@ def test_new_pss2bs_work_on_machines_that_are_on_the_systems_base():
     result = psstune.tune(FAULTS / "pss2b-input-cut-off/study.toml", workers=1, report=False)
     assert all(each.stable for each in result.scenarios)
     assert least_damping(result.scenarios) >= 0.034
-    assert all(-30 <= phase <= 30 for each in result.margins.stabilizers for phase in each.phase_range_deg)
+    assert all(-30 <= phase <= 30 for each in result.stabilizers for phase in each.phase_range_deg)
 
 
 def on_base(name, share, point):
@@ -89,5 +89,5 @@ def test_init_turns_the_gain_of_the_unit_that_motors_in_the_brazilian_grid():
     options = "--dyr", folder / "case.dyr", "--unit", 7, "--out", "s.toml", "--workers", 1
     assert cli("init", folder / "case.raw", *options).exit_code == 0
     result = psstune.tune("s.toml", workers=1, report=False)
-    assert -30 <= min(result.margins.stabilizers[0].phase_range_deg) <= 30
+    assert -30 <= min(result.stabilizers[0].phase_range_deg) <= 30
     assert psstune.problem("s.toml").upper[0] < 0

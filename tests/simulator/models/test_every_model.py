@@ -9,7 +9,7 @@ from scipy import signal
 import small_grid as grid
 from dyr_samples import SAMPLES, inverter, reeca1, reecb1, repca1
 from psstune.simulator.models import DYR_MODELS
-from psstune.simulator.small_signal.linearize import linearize
+from psstune.simulator.small_signal.other_plants import linearize
 from psstune.simulator.time_domain import simulation
 from psstune.simulator.time_domain.events import schedule
 from psstune.study.schema import Disturbance, Event

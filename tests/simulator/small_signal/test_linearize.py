@@ -9,7 +9,8 @@ from psstune.linear.spectra.eigen import damping_ratios
 from psstune.linear.spectra.eigen import eigenvalues as eigenvalues_of
 from psstune.simulator.engine.operating_point import at_rest
 from psstune.simulator.engine.system import quiet
-from psstune.simulator.small_signal.linearize import full_jacobian, linearize
+from psstune.simulator.small_signal.linearize import full_jacobian
+from psstune.simulator.small_signal.other_plants import linearize
 from support import (
     ANDES_CASES,
     case_of,

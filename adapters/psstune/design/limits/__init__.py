@@ -25,6 +25,7 @@ LIMITS: tuple[type[Limit], ...] = (
     Phase,
     Harm,
 )
+LIMIT_KEYS = tuple(kind.KEY for kind in LIMITS)
 
 
 def observations(goal: Goal, mapping: ParameterMap, plant: Plant) -> dict[str, Complexes]:

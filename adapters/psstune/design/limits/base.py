@@ -10,7 +10,7 @@ import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.base.errors import listing
-from psstune.base.output import Record
+from psstune.design.check import Check
 from psstune.design.mapping import ParameterMap
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
@@ -39,38 +39,12 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Check:
-    """The worst reading of a limit, for one generator or for the whole grid."""
-
-    key: str
-    title: str
-    generator: str | None
-    scenario: str | None
-    figure: float
-    limit: float | tuple[float, float]
-    room: float  # zero or more if it passes
-    anchor: complex = 0j
-    detail: str = ""
-    is_excused: bool = False  # it misses the limit, and passes as it was as bad without the stabilizers
-    is_bound: bool = False  # the true figure is better, as a large grid lists only its weak modes
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.room >= -1e-9)
-
-    def record(self) -> Record:
-        limit = list(self.limit) if isinstance(self.limit, tuple) else self.limit
-        figure = self.figure if math.isfinite(self.figure) else None
-        place = {"key": self.key, "generator": self.generator, "scenario": self.scenario}
-        marks = {name: True for name in ("is_bound", "is_excused") if getattr(self, name)}
-        return place | {"figure": figure, "limit": limit, "passed": self.passed} | marks
-
-
-@dataclass(frozen=True)
 class Limit(ABC):
     KEY: ClassVar[str]  # in the study file
     TITLE: ClassVar[str]
     DEMAND: ClassVar[str] = ""  # in a report's sentence on the goal, with a place for the study's value
+    FORM: ClassVar[str] = ".4f"  # of its figure
+    IS_FLOOR: ClassVar[bool] = False
     ON_DEVICE: ClassVar[bool] = False  # it depends on one stabilizer alone, and on no eigenvalue
     NEEDS_EIGENVECTORS: ClassVar[bool] = False
 
@@ -102,12 +76,13 @@ class Limit(ABC):
     @abstractmethod
     def read(self, trial: Trial) -> Readings: ...
 
-    @abstractmethod
-    def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
-        """The warning for a failed check.
+    def seen(self, anchor: complex) -> str:
+        """Say in words where a reading with this anchor lies."""
+        return ""
 
-        An `obstacle` says that no values can pass: it is the key of the limit in the way, or "bounds".
-        """
+    def eased_setting(self, site: Site | None) -> float | tuple[float, float]:
+        """Give the limit after a modest easing."""
+        return float(f"{np.multiply(self.setting(site), 1 + MODEST_EASING):.2g}")
 
     def setting(self, site: Site | None) -> float | tuple[float, float]:
         """The limit, as the study gives it."""
@@ -122,6 +97,7 @@ class Limit(ABC):
         return readings.values + eased
 
     def checks(self, trial: Trial) -> list[Check]:
+        """Give the worst reading of each generator, or of the whole grid, as a check."""
         readings, checks = self.read(trial), []
         for number in np.unique(readings.sites):
             own = np.flatnonzero(readings.sites == number)
@@ -134,12 +110,14 @@ class Limit(ABC):
                 Check(
                     self.KEY,
                     self.TITLE,
-                    site.generator if site else None,
-                    scenario.name if scenario else None,
                     float(readings.figures[worst]),
                     self.setting(site),
                     float(readings.values[worst]),
-                    0j if readings.anchors is None else complex(readings.anchors[worst]),
+                    site.generator if site else None,
+                    scenario.name if scenario else None,
+                    self.IS_FLOOR,
+                    self.FORM,
+                    seen="" if readings.anchors is None else self.seen(complex(readings.anchors[worst])),
                 )
             )
         return checks

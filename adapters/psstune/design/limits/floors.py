@@ -7,8 +7,7 @@ import numpy as np
 
 from psstune.base.arrays import Floats, Indices, Mask
 from psstune.design.goal import term_changes
-from psstune.design.limits.base import NONE, Check, Limit, Readings
-from psstune.design.sites import Site
+from psstune.design.limits.base import NONE, Limit, Readings
 from psstune.design.trial import Trial
 from psstune.linear.spectra.eigen import damping_ratios
 
@@ -39,6 +38,3 @@ class Floors(Limit):
         anchors = np.where(targets, values.conj(), values)  # which keeps a mode's two targets apart
         sites = np.full(len(which), NONE)
         return Readings(room, damping_ratios(values), sites, modes.scenario[which], slopes, anchors, scales)
-
-    def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
-        return f"A damping ratio falls to {check.figure:.4f} in scenario '{check.scenario}'."

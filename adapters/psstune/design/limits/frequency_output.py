@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from psstune.base.arrays import Floats
-from psstune.design.limits.base import Ceiling, Check
-from psstune.design.sites import Site
+from psstune.design.limits.base import Ceiling
 from psstune.design.trial import Trial
 from psstune.linear.feedback.slow_output import frequency_fall
 
@@ -17,9 +16,3 @@ class FrequencyOutput(Ceiling):
         falls = [frequency_fall(site.inertia_s) for site in trial.mapping.sites]
         outputs, slopes = trial.mapping.largest_outputs(trial.values, falls)
         return outputs, lambda: slopes
-
-    def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
-        return (
-            f"The frequency output is above {self.KEY} of {check.limit:g} at generator {check.generator}: "
-            f"it is {check.figure:.3g} pu. It needs a lower gain, or shorter washouts."
-        )

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from psstune.base.arrays import Floats, Indices
-from psstune.design.limits.base import Check, Limit, Readings
+from psstune.design.limits.base import MODEST_EASING, Limit, Readings
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.feedback.margins import Crossings, find_crossings, margin_derivatives
+from psstune.linear.feedback.margins import Crossings, margin_derivatives
 from psstune.linear.spectra.eigen import is_stable
 
 _DB = 20 / math.log(10)  # for a factor of e
@@ -17,6 +17,7 @@ _DB = 20 / math.log(10)  # for a factor of e
 class GainMargin(Limit):
     KEY, TITLE = "gain_margin_db", "Gain margin (dB)"
     DEMAND = "gain margin ≥ {:g} dB"
+    FORM, IS_FLOOR = ".1f", True
     NEEDS_EIGENVECTORS = True
 
     def read(self, trial: Trial) -> Readings:
@@ -41,20 +42,19 @@ class GainMargin(Limit):
             1j * np.concatenate([each.omega for each in found]),
         )
 
-    def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
-        if not check.figure:
-            return f"There is no gain margin, as scenario '{check.scenario}' is unstable."
+    def seen(self, anchor: complex) -> str:
         return (
-            f"The gain margin is below {check.limit:g} dB at generator {check.generator}: "
-            f"it is {check.figure:.1f} dB in scenario '{check.scenario}'."
+            f"a mode at {anchor.imag / math.tau:.2f} Hz then grows" if anchor else "it is unstable as it is"
         )
+
+    def eased_setting(self, site: Site | None) -> float:
+        return round((self.goal.gain_margin_db or 0) - MODEST_EASING * _DB, 1)
 
 
 def _crossings(trial: Trial, scenario: int) -> Crossings:
     """In an unstable scenario every stabilizer has one crossing, at 0 dB and at no frequency."""
-    form = trial.closed[scenario].form
-    assert form
-    if is_stable(form.poles) or trial.modes.stable(scenario):
-        return find_crossings(form)
+    closed = trial.closed[scenario]
+    if is_stable(closed.form.poles if closed.form else closed.eigenvalues) or trial.modes.stable(scenario):
+        return closed.crossings
     sites = np.flatnonzero([not site.is_left_out for site in trial.mapping.sites])
     return Crossings(sites, np.zeros(len(sites)), np.full(len(sites), np.inf))

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from psstune.base.arrays import Floats, Indices
+from psstune.design.check import Check
 from psstune.design.goal import STEP_DAMPING, damping_changes
-from psstune.design.limits.base import NONE, Check, Limit, Readings
+from psstune.design.limits.base import NONE, Limit, Readings
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
 from psstune.linear.spectra.eigen import ROUNDING, damping_ratios
@@ -18,6 +19,7 @@ _WORSENING = 0.05  # the share by which an eigenvalue that was already worse tha
 
 class Guard(Limit):
     KEY, TITLE = "guard_damping_ratio", "Damping ratio outside the band"
+    IS_FLOOR = True
 
     @classmethod
     def applies(cls, goal: Goal, sites: Sequence[Site]) -> bool:
@@ -66,8 +68,5 @@ class Guard(Limit):
             replace(each, is_excused=each.passed and each.figure < least) for each in super().checks(trial)
         ]
 
-    def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
-        return (
-            f"The guard outside the band fails: in scenario '{check.scenario}' the eigenvalue "
-            f"{check.anchor.real:+.3g} ± j{check.anchor.imag:.3g} has the damping ratio {check.figure:.3f}."
-        )
+    def seen(self, anchor: complex) -> str:
+        return f"the eigenvalue is {anchor.real:+.3g} ± j{anchor.imag:.3g}"

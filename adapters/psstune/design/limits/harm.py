@@ -6,8 +6,9 @@ import numpy as np
 
 from psstune.base.arrays import Floats, Mask
 from psstune.base.errors import listing
+from psstune.design.check import Check
 from psstune.design.goal import WEAK_DAMPING, margin_of
-from psstune.design.limits.base import Check, Readings
+from psstune.design.limits.base import Readings
 from psstune.design.limits.floors import Floors
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
@@ -27,28 +28,27 @@ class Harm(Floors):
         share = Goal().max_harm / (self.goal.damping_ratio or WEAK_DAMPING)
         return np.full(len(readings.values), share * readings.magnified)
 
+    def eased_setting(self, site: Site | None) -> float:
+        return round(self.goal.max_harm + Goal().max_harm, 6)
+
     def chosen(self, trial: Trial) -> Mask:
         return trial.modes.held
 
     def checks(self, trial: Trial) -> list[Check]:
         """A search can only track eigenvalues. A verdict has the modes' shapes, and pairs them by those."""
         most = self.goal.max_harm
-        checks = [Check(self.KEY, self.TITLE, None, None, 0.0, most, most)]
+        checks = [Check(self.KEY, self.TITLE, 0.0, most, 1.0)]
         for scenario, (after, before) in zip(trial.scenarios, trial.confirmed, strict=True):
             for mode, was in zip(after, paired(after, before), strict=True):
                 if mode.is_led_by(trial.mapping.generators) or margin_of(self.goal, mode) >= 1:
                     continue
                 earlier = was.damping_ratio if was else self.goal.damping_ratio or 1.0
                 loss = earlier - mode.damping_ratio
-                detail = (
-                    f"The {mode.frequency_hz:.2f} Hz mode of generator {listing(mode.generators)} is harmed: "
-                    "its damping ratio falls from "
+                seen = (
+                    f"the {mode.frequency_hz:.2f} Hz mode of generator {listing(mode.generators)} "
+                    "is harmed, from "
                     f"{f'{earlier:.4f}' if was else 'above the target'} to {mode.damping_ratio:.4f}"
                 )
-                checks.append(
-                    Check(self.KEY, self.TITLE, None, scenario.name, loss, most, most - loss, detail=detail)
-                )
+                room = (most - loss) / (most or 1)
+                checks.append(Check(self.KEY, self.TITLE, loss, most, room, None, scenario.name, seen=seen))
         return [min(checks, key=lambda check: check.room)]
-
-    def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
-        return f"{check.detail} in scenario '{check.scenario}'."

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from psstune.base.arrays import Complexes, Floats
-from psstune.design.limits.base import Ceiling, Check
+from psstune.design.check import Check
+from psstune.design.limits.base import Ceiling
 from psstune.design.mapping import ParameterMap
-from psstune.design.sites import Site
 from psstune.design.trial import Trial
 from psstune.linear.feedback.peak_gains import PeakGains, gain_frequencies, gain_ratios
 from psstune.linear.model.plant import Plant
@@ -18,6 +18,7 @@ from psstune.study.schema import Goal
 class HighFrequencyGain(Ceiling):
     KEY, TITLE = "max_high_frequency_gain", "Noise: high-frequency gain"
     DEMAND = "high-frequency gain ≤ {:g}"
+    FORM = ",.1f"
 
     @classmethod
     def observe(cls, goal: Goal, mapping: ParameterMap, plant: Plant) -> Complexes:
@@ -48,14 +49,6 @@ class HighFrequencyGain(Ceiling):
         for check in super().checks(trial):
             gain = float(gains[mapping.generators.index(check.generator or "")])
             checks.append(
-                replace(check, figure=gain, room=float(np.log(np.divide(check.limit, gain + 1e-12))))
+                replace(check, figure=gain, room=float(np.log(np.divide(check.limit or 0, gain + 1e-12))))
             )
         return checks
-
-    def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
-        which = "high-frequency gain" + " or the peak gain" * bool(
-            site and site.is_limited_by_peak(self.goal)
-        )
-        return (
-            f"The {which} is above {check.limit:g} at generator {check.generator}: it is {check.figure:.4g}."
-        )

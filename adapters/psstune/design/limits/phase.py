@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Indices
-from psstune.base.errors import InputError, listing
-from psstune.design.limits.base import Check, Limit, Readings
+from psstune.base.errors import InputError
+from psstune.design.check import Check
+from psstune.design.limits.base import MODEST_EASING, Limit, Readings
 from psstune.design.mapping import ParameterMap
 from psstune.design.sites import Site
 from psstune.design.trial import Trial
-from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ, excitation_phases, torque_paths
+from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ, torque_paths, voltage_phases
 from psstune.linear.model.plant import Plant
-from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Goal, Stabilizer
 from psstune.study.sweep import INVERTED
 
@@ -30,6 +29,7 @@ def limited_frequencies(goal: Goal, sites: Sequence[Site]) -> Floats:
 
 class Phase(Limit):
     KEY, TITLE = "phase_deg", "Phase (degrees)"
+    FORM = "+.1f"
     ON_DEVICE = True
 
     @classmethod
@@ -51,9 +51,10 @@ class Phase(Limit):
         paths = torque_paths(plant, mapping.signals, omega)
         for number, site in enumerate(mapping.sites):
             if site.sweep and site.generator in plant.generators:
-                hz = site.sweep.covered(omega / math.tau)
-                modelled = excitation_phases(plant, site.generator, math.tau * hz)
-                turn = np.exp(1j * (np.radians(site.sweep.at(hz)) - modelled))[:, None]
+                gaps = np.radians(
+                    site.sweep.gaps_deg(*voltage_phases(plant, site.generator, site.sweep.omega), omega)
+                )
+                turn = np.exp(1j * gaps)[:, None]
                 if np.median(np.abs(np.angle(turn, deg=True))) > _INVERTED_DEG:
                     raise InputError(f"beside the model's, {INVERTED}", file=str(site.sweep.path))
                 paths[:, mapping.controller.signal_owner == number] *= turn
@@ -66,17 +67,15 @@ class Phase(Limit):
     def setting(self, site: Site | None) -> tuple[float, float]:
         return self.goal.phase_deg or (-180, 180)
 
+    def eased_setting(self, site: Site | None) -> tuple[float, float]:
+        (low, high), more = self.setting(site), round(math.degrees(MODEST_EASING))
+        return max(low - more, -180), min(high + more, 180)
+
+    def seen(self, anchor: complex) -> str:
+        return f"that is at {abs(anchor) / math.tau:.2f} Hz"
+
     def checks(self, trial: Trial) -> list[Check]:
-        """The detail of one that fails on both sides is its phase on the other."""
-        if not self.goal.phase_deg:
-            return []
-        (low, high), checks = self.goal.phase_deg, []
-        ranges = dict(zip(trial.mapping.generators, self.ranges(trial), strict=True))
-        for check in super().checks(trial):
-            least, most = ranges[check.generator or ""]
-            other = least if check.figure > high else most
-            checks.append(replace(check, detail=f"{other:+.0f}°") if least < low and most > high else check)
-        return checks
+        return super().checks(trial) if self.goal.phase_deg else []
 
     def ranges(self, trial: Trial) -> Floats:
         """Each site's lowest and highest phase, in degrees. One without output has NaN."""
@@ -116,30 +115,3 @@ class Phase(Limit):
 
         room, phases = (high - low) / 2 - sides * worst, np.degrees(worst + (low + high) / 2)
         return Readings(room, phases, sites, scenarios, slopes, 1j * sides * omega[frequencies])
-
-    def complaint(self, check: Check, site: Site | None, obstacle: str | None) -> str:
-        assert site
-        (low, high), stages = self.setting(site), STABILIZER_MODELS[site.template.model].stages
-        leads, lags = (listing(each) for each in zip(*stages, strict=True))
-        or_more = ", or a device with another stage, such as a PSS2B" * (len(stages) < 3)
-        if obstacle is None:
-            remedy = "more evaluations, or looser limits on its gain"
-        elif obstacle != "bounds":
-            remedy = f"a higher {obstacle}, or a lower bound on its gain"
-        elif check.detail:
-            remedy = f"more lead at one frequency and less at another (wider bounds on its stages{or_more})"
-        elif check.figure < low:
-            remedy = f"more lead (higher bounds on {leads}{or_more})"
-        else:
-            remedy = f"less lead (higher bounds on {lags}, or a longer washout)"
-        advice = (
-            ""
-            if site.wrong_sign
-            else f" It needs {remedy}, or else wider limits or a narrower phase_band_hz."
-        )
-        return (
-            f"The stabilizer of generator {site.generator} {'cannot meet' if obstacle else 'is outside'} "
-            f"the phase limits of {low:g}° to {high:g}°: it is at {check.figure:+.0f}° "
-            f"at {abs(check.anchor) / math.tau:.2f} Hz in scenario '{check.scenario}'"
-            f"{f', and reaches {check.detail} on the other side' * bool(check.detail)}." + advice
-        )

@@ -7,6 +7,7 @@ import numpy as np
 from psstune.base.arrays import Complexes, Floats
 from psstune.linear.feedback.controller import Controller
 from psstune.linear.feedback.loop import FullLoop, Loop
+from psstune.linear.feedback.margins import Crossings, find_crossings
 from psstune.linear.feedback.reduction import reduced
 from psstune.linear.spectra.eigen import sparse_eigensystem
 from psstune.linear.spectra.modal_form import ModalForm, modal_form
@@ -19,6 +20,14 @@ class ClosedLoop:
     eigenvalues: Complexes  # of a large loop, those in its region
     form: ModalForm | None  # as from `Controller.closed_modal_form`; of a large loop, without the signals
     is_complete: bool = True  # no part of that region was left unsearched
+    known_crossings: Crossings | None = None  # in the place of a form
+
+    @property
+    def crossings(self) -> Crossings:
+        if self.known_crossings:
+            return self.known_crossings
+        assert self.form
+        return find_crossings(self.form)
 
 
 def close_loop(

@@ -1,21 +1,30 @@
-"""Gain margins: how far one stabilizer's gain can rise, with the others in service, before instability.
+"""How far one stabilizer's gain or phase can move, with the others in service, before instability.
 
 Let T be the closed loop's transfer from a stabilizer's summing point to its own output. Raising its gain
-by the factor k puts an eigenvalue at jω exactly where T(jω) = 1 / (k − 1).
+by the factor k puts an eigenvalue at jω exactly where T(jω) = 1 / (k − 1). The loop's gain,
+T / (1 + T), has the size 1 where the real part of T is −1/2.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
 from psstune.base.arrays import Complexes, Floats, Indices
 from psstune.linear.feedback.controller import Controller
+from psstune.linear.feedback.reduction import balanced_fit
+from psstune.linear.model.plant import Plant
+from psstune.linear.model.sampling import OMEGA
 from psstune.linear.spectra.eigen import ROUNDING, damping_ratios
-from psstune.linear.spectra.modal_form import ModalForm
+from psstune.linear.spectra.modal_form import ModalForm, modal_form
 
 _ZERO_FREQUENCY = 1e-4
 _GRID = np.geomspace(1e-2, 1e4, 300)
 _SMALLEST = 1e-5  # of T: a margin beyond 100 dB is none
+_MODAL_FORM_PAYS = 300  # states; above this, each loop is fitted to samples of its response
+_FIT_TOLERANCE, _SMALLEST_FITTED = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,23 +39,84 @@ class Crossings:
     def margin_db(self) -> Floats:
         return 20 * np.log10(1 + 1 / self.height)
 
-    def smallest(self, count: int) -> tuple[Floats, Floats]:
-        """Each stabilizer's margin, infinite if it has no crossing, and the crossing's ω."""
-        margins, omegas = np.full(count, np.inf), np.full(count, np.nan)
-        rising = np.argsort(self.height)
-        margins[self.stabilizer[rising]] = self.margin_db[rising]
-        omegas[self.stabilizer[rising]] = self.omega[rising]
-        return margins, omegas
+    @classmethod
+    def joined(cls, of_each: Sequence["Crossings"]) -> "Crossings":
+        """Join the crossings of single stabilizers, and number those in this order."""
+        owners = np.repeat(np.arange(len(of_each)), [len(each.omega) for each in of_each])
+        return cls(
+            owners,
+            *(np.concatenate([getattr(each, name) for each in of_each]) for name in ("omega", "height")),
+        )
+
+
+@dataclass(frozen=True)
+class LoopMargins:
+    """One stabilizer's margins in one stable scenario. Each is infinite if no such change is too much."""
+
+    crossings: Crossings
+    phase_deg: float
+    delay_s: float
+
+    @property
+    def gain_db(self) -> float:
+        return float(self.crossings.margin_db.min(initial=np.inf))
+
+    @property
+    def crossing_hz(self) -> float | None:
+        """The frequency of the mode that grows when the gain is too high."""
+        found = self.crossings
+        return float(found.omega[found.height.argmax()]) / math.tau if len(found.omega) else None
+
+
+def loop_margins(plant: Plant, generators: Sequence[str]) -> list[LoopMargins]:
+    """Find the margins of these units' stabilizers, in a plant that has them in service."""
+    system = plant.between(generators, [("stabilizer", name) for name in generators])
+    if system.size <= _MODAL_FORM_PAYS:
+        whole = modal_form(*system.restricted(system.coupled(through_ports=True)).dense())
+        forms = [
+            ModalForm(whole.poles, whole.inputs[:, [at]], whole.outputs[[at]])
+            for at in range(len(generators))
+        ]
+        return [LoopMargins(find_crossings(form), *_phase_margins(form)) for form in forms]
+    found = []
+    for samples in np.diagonal(system.response(1j * OMEGA), axis1=1, axis2=2).T:
+        fit = balanced_fit(OMEGA, samples[:, None, None], _FIT_TOLERANCE)
+        form = modal_form(fit.a, fit.b, fit.c)
+        crossings = find_crossings(form)
+        # Below the samples a fit says nothing, so the slowest of them stands for a steady state.
+        heights = np.where(crossings.omega < OMEGA[0], samples[0].real, crossings.height)
+        kept = heights > _SMALLEST_FITTED
+        crossings = Crossings(crossings.stabilizer[kept], crossings.omega[kept], heights[kept])
+        found.append(LoopMargins(crossings, *_phase_margins(form)))
+    return found
+
+
+def _phase_margins(closed: ModalForm) -> tuple[float, float]:
+    """Give the least turn of the phase, in degrees, and the least delay that make a single loop unstable."""
+    residues, grid = closed.outputs[0] * closed.inputs[:, 0], _grid(closed)[1:]
+
+    def beyond_unit_gain(omega: Floats) -> Floats:
+        return np.asarray((_kernel(closed, np.atleast_1d(omega)) @ residues).real + 0.5)
+
+    steps = np.flatnonzero(np.diff(np.signbit(beyond_unit_gain(grid))))
+    omega = np.array([brentq(lambda each: beyond_unit_gain(each)[0], *grid[at : at + 2]) for at in steps])
+    transfer = _kernel(closed, omega) @ residues
+    leads = np.angle(transfer / (1 + transfer)) % math.tau
+    turn = np.minimum(leads, math.tau - leads).min(initial=np.inf)
+    return math.degrees(turn), float((leads / omega).min(initial=np.inf))
+
+
+def _grid(closed: ModalForm) -> Floats:
+    # A lightly damped pole turns the phase within a few σ of its frequency.
+    sharp = closed.poles[(closed.poles.imag > 0) & (damping_ratios(closed.poles) < 0.1)]
+    around = sharp.imag[:, None] + np.abs(sharp.real)[:, None] * np.array([-3, -1.2, -0.4, 0.4, 1.2, 3])
+    return np.unique(np.concatenate([[_ZERO_FREQUENCY], _GRID, around[around > _ZERO_FREQUENCY]]))
 
 
 def find_crossings(closed: ModalForm) -> Crossings:
     """`closed` comes from `Controller.closed_modal_form`, and must be stable."""
     count = closed.inputs.shape[1]
-    residues = closed.outputs[:count].T * closed.inputs
-    # A lightly damped pole turns the phase within a few σ of its frequency.
-    sharp = closed.poles[(closed.poles.imag > 0) & (damping_ratios(closed.poles) < 0.1)]
-    around = sharp.imag[:, None] + np.abs(sharp.real)[:, None] * np.array([-3, -1.2, -0.4, 0.4, 1.2, 3])
-    grid = np.unique(np.concatenate([[_ZERO_FREQUENCY], _GRID, around[around > _ZERO_FREQUENCY]]))
+    residues, grid = closed.outputs[:count].T * closed.inputs, _grid(closed)
     transfer = _kernel(closed, grid) @ residues
 
     turns = np.signbit(transfer.imag[:-1]) != np.signbit(transfer.imag[1:])

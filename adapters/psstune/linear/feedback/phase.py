@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psstune.base.arrays import Complexes, Floats
+from psstune.base.arrays import Complexes, Floats, Mask
 from psstune.linear.model.plant import Plant, Signal
 
 PHASE_FREQUENCIES_HZ = np.geomspace(0.1, 2.0, 25)  # at which results give the phase
-_STEADY_RAD_S = 0.01
+_CALM_DEG = 10
 
 
 def torque_paths(plant: Plant, signals: Sequence[Signal], omega: Floats) -> Complexes:
@@ -18,20 +18,27 @@ def torque_paths(plant: Plant, signals: Sequence[Signal], omega: Floats) -> Comp
     taken with every rotor held still, as in classical phase compensation. The signal's part is its
     response over the speed's, both to the generator's own exciter: 1 for speed, about 2Hs for power.
     """
-    held = plant.is_angle.copy()
-    held[plant.speed_state[plant.speed_state >= 0]] = True
     generators = [generator for _, generator in signals]
-    system = plant.between(generators, [("torque", generator) for generator in generators]).restricted(~held)
-    return np.diagonal(system.response(1j * omega), axis1=1, axis2=2) * speed_ratios(plant, signals, omega)
+    system = plant.between(generators, [("torque", generator) for generator in generators])
+    torques = system.restricted(~_rotors(plant)).response(1j * omega)
+    return np.diagonal(torques, axis1=1, axis2=2) * speed_ratios(plant, signals, omega)
 
 
-def excitation_phases(plant: Plant, generator: str, omega: Floats) -> Floats:
-    """The phase from a unit's voltage reference to its flux, in radians: what a sweep on site measures.
+def voltage_phases(plant: Plant, generator: str, omega: Floats) -> tuple[Floats, Mask]:
+    """Give the phase from a unit's voltage reference to its terminals in degrees, as a sweep on site does.
 
-    That is the torque's phase, but for the half turn of a unit that motors. A unit that is out has NaN.
+    The second part tells where the rotor's swing hardly turns that phase, so that it shows the exciter's lag.
     """
-    slowest, *paths = torque_paths(plant, [("speed", generator)], np.append(_STEADY_RAD_S, omega))[:, 0]
-    return np.where(slowest != 0, np.angle(np.sign(slowest.real) * np.array(paths)), np.nan)
+    system = plant.between([generator], [("voltage", generator)])
+    free, held = (each.response(1j * omega)[:, 0, 0] for each in (system, system.restricted(~_rotors(plant))))
+    is_calm = (np.abs(np.angle(free * held.conj(), deg=True)) < _CALM_DEG) & (free != 0)
+    return np.angle(free, deg=True), is_calm
+
+
+def _rotors(plant: Plant) -> Mask:
+    states = plant.is_angle.copy()
+    states[plant.speed_state[plant.speed_state >= 0]] = True
+    return states
 
 
 def speed_ratios(plant: Plant, signals: Sequence[Signal], omega: Floats) -> Complexes:

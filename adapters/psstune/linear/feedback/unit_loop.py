@@ -22,6 +22,8 @@ from psstune.linear.spectra.modal_form import modal_form
 from psstune.linear.spectra.modes import modes_of
 
 _TOLERANCE = 1e-5
+_EXACT_UP_TO = 150  # states; a fit may merge well-damped modes that lie close together
+_SEEN = 1e-3  # the height of a pole in a step response, as a share of the peak of the frequency response
 _SWINGS = 0.5  # a damping ratio; a mode with more hardly rings
 _LEAST_PART, _LARGE_PART = 0.03, 0.15  # of a rotor's speed in a mode; a lone machine's is 0.5
 _TIE = 0.95  # of the leader's participation, as identical units have
@@ -66,7 +68,7 @@ def _is_own(parts: Floats) -> Mask:
 class Damping:
     """The least damping ratios at one gain. NaN where there is no such mode."""
 
-    own: float  # of the modes in which the unit's rotor swings most
+    own: float  # of the modes that the unit's rotor takes part in
     exciter: float  # of the others that more gain takes damping from
     least: float  # of all that the unit swings in, or that its gain moves
 
@@ -76,6 +78,18 @@ class UnitLoop:
     """From the exciters of units with one gain, to their stabilizers' outputs; and last, shaft to speed."""
 
     loop: Loop
+
+    @classmethod
+    def fitted(cls, samples: Complexes) -> "UnitLoop":
+        # A change of units, which gives the two cross terms one size, so that the fit heeds both.
+        forth, back = np.abs(samples[:, -1, 0]).mean(), np.abs(samples[:, 0, -1]).mean()
+        scale = np.append(
+            np.full(samples.shape[1] - 1, math.sqrt(back / forth) if forth and back else 0.0), 1
+        )
+        scaled = np.divide(
+            samples * scale, scale[:, None], out=np.zeros_like(samples), where=scale[:, None] > 0
+        )
+        return cls(balanced_fit(OMEGA, scaled, _TOLERANCE))
 
     def _closed(self, factor: float) -> Floats:
         return self.loop.a + factor * self.loop.b[:, :-1] @ self.loop.c[:-1]
@@ -103,7 +117,8 @@ class UnitLoop:
         is_own = _is_own(parts)
         is_moved, is_falling = np.abs(moves) > _MOVED, moves.imag < 0
         ratios = damping_ratios(poles)
-        kinds = (is_own, is_moved & is_falling & ~is_own, is_own | is_moved | (parts > _LARGE_PART))
+        takes_part = is_own | (parts > _LEAST_PART)
+        kinds = (takes_part, is_moved & is_falling & ~is_own, is_own | is_moved | (parts > _LARGE_PART))
         return Damping(*(float(ratios[kind].min()) if kind.any() else math.nan for kind in kinds))
 
 
@@ -136,12 +151,57 @@ class PortSamples:
         sensed = np.linalg.solve(np.eye(signals) - fed_back[:, :signals], opened[:, :signals])
         speed = (opened + fed_back @ sensed)[:, [signals + units[0]]]
         samples = np.concatenate([(every - others)[:, units] @ sensed, speed], axis=1)
-        forth, back = np.abs(samples[:, -1, 0]).mean(), np.abs(samples[:, 0, -1]).mean()
-        if not forth or not back:
-            return None
-        # A change of units, which gives the two cross terms one size, so that the fit heeds both.
-        scale = np.append(np.full(len(units), math.sqrt(back / forth)), 1)
-        return UnitLoop(balanced_fit(OMEGA, samples * scale / scale[:, None], _TOLERANCE))
+        return UnitLoop.fitted(samples) if samples[:, -1, 0].any() and samples[:, 0, -1].any() else None
+
+
+@dataclass(frozen=True)
+class UnitSamples:
+    """One unit's response at OMEGA, from its exciter and its shaft, with its stabilizer in service."""
+
+    response: Complexes  # to each of SIGNALS
+    exact: UnitLoop | None  # of a small plant
+
+    SIGNALS = ("stabilizer", "speed", "power", "voltage")
+
+    @classmethod
+    def of(cls, plant: Plant, generators: Sequence[str]) -> dict[str, "UnitSamples"]:
+        samples, count = Samples.of(plant, generators), len(generators)
+        return {
+            name: cls(
+                samples.to([(kind, name) for kind in cls.SIGNALS])[:, :, [at, count + at]],
+                _exact_loop(plant, name),
+            )
+            for at, name in enumerate(generators)
+            if name in plant.generators
+        }
+
+    def _with_gain_times(self, factor: float) -> Complexes:
+        """The stabilizer's own row stays that of its present gain."""
+        more, fed = factor - 1, self.response[:, :1]
+        return np.asarray(self.response + self.response[:, :, :1] * more * fed / (1 - more * fed[:, :, :1]))
+
+    def loop(self) -> UnitLoop:
+        return self.exact or UnitLoop.fitted(self._with_gain_times(0)[:, :2])
+
+    def step_response(self, factor: float, time_s: Floats) -> tuple[Floats, Complexes]:
+        """Give each signal after a unit step, with the gain times this factor, and their poles."""
+        samples = self._with_gain_times(factor)[:, :, :1] * np.array([factor, 1, 1, 1])[:, None]
+        sizes = np.abs(samples).max(axis=0) + 1e-300
+        fit = balanced_fit(OMEGA, samples / sizes, _TOLERANCE)
+        form = modal_form(fit.a, fit.b, fit.c)
+        heights = form.outputs * form.inputs.T / form.poles
+        # A fit has a few poles that only absorb its error, and those may lie anywhere.
+        is_seen = np.abs(heights).max(axis=0, initial=0) > _SEEN
+        kept = (form.poles.real < 0) | (is_seen & (form.poles.real < np.abs(form.poles.imag) + 1))
+        waves = np.expm1(form.poles[kept, None] * time_s)
+        return (sizes * heights[:, kept] @ waves).real, form.poles[kept & is_seen]
+
+
+def _exact_loop(plant: Plant, generator: str) -> UnitLoop | None:
+    if plant.system.size > _EXACT_UP_TO:
+        return None
+    a, b, c = plant.between([generator], [("stabilizer", generator), ("speed", generator)]).dense()
+    return UnitLoop(Loop(a - b @ c[:1], np.hstack([b, shafts(plant, [generator]).toarray()]), c))
 
 
 def least_damping(loops: Sequence[UnitLoop], factors: Floats, lowest_hz: float) -> Floats:

@@ -32,6 +32,7 @@ _FIRST_STRIDE, _FIRST_STRIDE_S = math.log(2), 0.1
 _SHIFT_ROOM_S = 0.3  # in a round
 _SETTLED = 0.1  # of the sum of squares; the next step would be a third of a standard deviation
 _NO_CHANGE = 1e-4  # of any value
+_SAME_VALUES, _NO_ERROR = 1e-3, 0.01  # from one round to the next; and as a share of an excursion
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,15 @@ def search(simulations: Simulations) -> Solution:
         matches = matches_of(experiments, full, source)
         this_round = _Round(simulations, values, matches, full)
         found = this_round.solved()
-        if found.values == values:
+        if has_stopped := np.allclose(found.values, values, rtol=_SAME_VALUES, atol=0):
             break
+    # Without noise, ever smaller gains stay significant, so a round never calls itself settled.
+    is_exact = all(each.rms_error < _NO_ERROR for each in matches)
     return Solution(
         values,
         this_round.record_slopes(),
         _pulls(simulations.free, values),
-        found.values == values and found.is_settled,
+        has_stopped and (found.is_settled or is_exact),
         matches_of(experiments, first, source),
         matches,
     )

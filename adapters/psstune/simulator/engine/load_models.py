@@ -22,6 +22,12 @@ def _shares(case: Case, side: str) -> Mapping[str, float]:
     return getattr(case.loads, side) or {kind: share for kind, share in own.items() if share}
 
 
+def states_load_model(case: Case) -> bool:
+    """Tell whether the study, or a case in ANDES's format, says how the loads follow the voltage."""
+    options = {name.format(side) for name in _ANDES_OPTIONS.values() for side in "pq"}
+    return bool(case.loads.p or case.loads.q or options & case.config.get("PQ", {}).keys())
+
+
 def with_loads_in_config(case: Case) -> Case:
     """The case with the study's load model as ANDES's own options, so that a file of it keeps that."""
     if not (case.loads.p or case.loads.q):

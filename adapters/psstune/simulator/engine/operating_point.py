@@ -12,6 +12,7 @@ from andes.core.service import VarService
 
 from psstune.base import limits
 from psstune.base.errors import DivergenceError, InputError, OperatingPointError, listing, with_warnings
+from psstune.base.findings import Finding
 from psstune.simulator.engine.load_models import hand_over_loads
 from psstune.simulator.engine.preparation import prepared
 from psstune.simulator.engine.system import System, build_system
@@ -129,11 +130,11 @@ class OperatingPoint:
     def start_warnings(self) -> list[str]:
         warnings = self._start_remarks()
         if raised := self._raised_limits("TurbineGov", "RenGen", "RenExciter", "RenPlant", "DG"):
-            warnings.insert(
-                0, f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match."
-            )
+            words = f"The output is above the limit of {listing(raised, 6)}; the limit was raised to match."
+            warnings.insert(0, Finding("limit raised", words))
         if cut_out := self._cut_out_stabilizers():
-            warnings.append(f"The voltage is outside VCL…VCU of {listing(cut_out, 6)}, so it does nothing.")
+            words = f"The voltage is outside VCL…VCU of {listing(cut_out, 6)}, so it does nothing."
+            warnings.append(Finding("cut out", words))
         return warnings
 
     def _remarks(self) -> Iterator[tuple[Any, str, str, Any]]:
@@ -149,7 +150,11 @@ class OperatingPoint:
         units: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         for model, _, remark, label in self._remarks():
             units[model.class_name, remark][label] = None
-        return [f"{name} ({listing(labels, 8)}) {remark}." for (name, remark), labels in units.items()]
+        models = self.system.models
+        return [
+            Finding(f"start of {models[name].group}", f"{name} ({listing(labels, 8)}) {remark}.")
+            for (name, remark), labels in units.items()
+        ]
 
     def _passed_exciter_limits(self) -> list[str]:
         return [
@@ -284,7 +289,6 @@ def _power_flow_warnings(point: OperatingPoint, whole: Case) -> list[str]:
             bus for bus, inside in zip(loads.bus.v, loads.vcmp.zi, strict=True) if not inside
         )
         if buses:
-            warnings.append(
-                f"The load at bus {listing(buses)} is outside vmin…vmax, so ANDES made it an impedance."
-            )
+            words = f"The load at bus {listing(buses)} is outside vmin…vmax, so ANDES made it an impedance."
+            warnings.append(Finding("load as impedance", words))
     return warnings

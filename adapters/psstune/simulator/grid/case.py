@@ -11,6 +11,7 @@ from typing import Any
 from psstune.base.errors import AmbiguousNameError, InputError, listing, suggestion
 from psstune.psse.dyr import DyrFile
 from psstune.simulator.models.catalog import ANDES_MODELS, describe
+from psstune.simulator.models.diagram import Ways
 from psstune.study.schema import Loads, Pickup
 
 # Keys that start with an underscore are ours, and never reach ANDES.
@@ -77,6 +78,7 @@ class Case:
     reactive_limits: bool = False
     pickup: Pickup = "slack"
     loads: Loads = field(default_factory=Loads)  # in the dynamics, apart from those with a model of their own
+    ways: Ways = ()  # in which its linear model departs from the usual one
     shared_buses: frozenset[Any] = frozenset()  # with other units in another of the study's cases
     name_in_dyr: tuple[int, str] | None = (
         None  # the bus and id of a study's [unit], which is generator 1 here

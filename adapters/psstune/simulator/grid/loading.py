@@ -11,6 +11,7 @@ from pathlib import Path
 from psstune.base import bundled
 from psstune.base.errors import AmbiguousNameError, InputError, Refusals, suggestion, with_warnings
 from psstune.base.files import find_file
+from psstune.base.findings import Finding, code_of
 from psstune.simulator.grid.andes_format import read_andes_case
 from psstune.simulator.grid.case import Case, Generator
 from psstune.simulator.grid.duty import Duty, duties
@@ -79,7 +80,7 @@ class Cases:
         return [
             warning
             if len(names) == len(self._by_files)
-            else f"In {', '.join(dict.fromkeys(names))}: {warning}"
+            else Finding(code_of(warning), f"In {', '.join(dict.fromkeys(names))}: {warning}")
             for warning, names in owners.items()
         ]
 

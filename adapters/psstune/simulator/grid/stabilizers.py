@@ -43,6 +43,11 @@ def existing_device(case: Case, generator: Generator) -> tuple[str, Row]:
     return devices[0]
 
 
+def can_be_retuned(case: Case, generator: Generator) -> bool:
+    models = [model for model, _ in case.stabilizers_in_service(generator)]
+    return len(models) == 1 and models[0] in STABILIZER_MODELS
+
+
 def present_setting(case: Case, generator: Generator) -> Setting:
     """Every parameter of the generator's own stabilizer that a setting can hold."""
     model, row = existing_device(case, generator)

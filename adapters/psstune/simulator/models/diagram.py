@@ -40,11 +40,15 @@ def clipped(u: str, low: str, high: str) -> str:
 
 
 class Way(StrEnum):
-    """How a linear model can take a limit or a deadband, other than as the device rests."""
+    """How a linear model can take what the data leave open, other than the usual way."""
 
     HELD = "limits held"
     FREE = "limits free"
     OPEN = "deadbands open"
+    CURRENT = "P as current"  # where nothing states the loads' model
+
+
+Ways = tuple[Way, ...]  # taken together; the usual linear model has none
 
 
 @dataclass(frozen=True)

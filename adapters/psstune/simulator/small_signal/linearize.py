@@ -14,9 +14,8 @@ from psstune.base.arrays import Indices, Mask
 from psstune.linear.model.descriptor import Descriptor
 from psstune.linear.model.elimination import eliminate_devices
 from psstune.linear.model.plant import Plant, signal_name
-from psstune.simulator.engine.operating_point import OperatingPoint, at_rest
-from psstune.simulator.engine.system import System, quiet
-from psstune.simulator.grid.case import Case
+from psstune.simulator.engine.operating_point import OperatingPoint
+from psstune.simulator.engine.system import System
 from psstune.simulator.grid.topology import islands
 from psstune.simulator.small_signal.klu import Klu
 
@@ -32,11 +31,6 @@ _ANGLE_FOLLOWERS = (
     "DynLoad",
     "RenPlant",
 )
-
-
-def linearize(case: Case) -> Plant:
-    with quiet():
-        return Linearizer(at_rest(case)).plant()
 
 
 def full_jacobian(system: System) -> sparse.csr_array:
@@ -94,10 +88,13 @@ class Linearizer:
         self._inertia = np.array([inertia for *_, inertia in rotors])
         self._cuts = []  # where a probe would feed its exciter
         for _, row in point.case.rows("PSS"):
+            device, at = point.device("PSS", row)
+            output = first_algebraic + device.vsout.a[at]
             if "_probe" in row:
-                probe, at = point.device("PSS", row)
-                self._cuts.append((first_algebraic + probe.vi.a[at], first_algebraic + probe.vsout.a[at]))
-                signals[signal_name(*row["_probe"])] = (self._cuts[-1][1], 1.0)
+                self._cuts.append((first_algebraic + device.vi.a[at], output))
+                signals[signal_name(*row["_probe"])] = (output, 1.0)
+            elif owner := point.owner(device, at):
+                signals[signal_name("stabilizer", owner.label)] = (output, 1.0)
         columns, weights = np.reshape(list(signals.values()), (-1, 2)).T
         self._inputs, self._signal_names = inputs.tocsr(), tuple(signals)
         self._outputs = sparse.csr_array(
@@ -119,10 +116,14 @@ class Linearizer:
             for island in islands(point.case)
         ]
 
-    def plant(self, frozen: Sequence[int] = ()) -> Plant:
-        """`frozen` are the places, in ANDES's Jacobian, of variables that a limit keeps constant."""
+    def plant(self, frozen: Sequence[int] = (), p_as_current: bool = False) -> Plant:
+        """Give the plant. `frozen` are the places, in ANDES's Jacobian, of variables that a limit holds."""
         system = self._point.system
         jacobian = _exact_jacobian(system)
+        if p_as_current:  # the slope of an admittance's power is 2P/V, and that of a current's is P/V
+            loads, first = system.PQ, system.dae.n
+            places = (first + loads.a.a, first + loads.v.a)
+            jacobian -= sparse.csr_array((loads.a.e / loads.v.v, places), shape=jacobian.shape)
         if len(frozen):
             is_frozen = np.isin(np.arange(jacobian.shape[0]), frozen) * 1.0
             jacobian = sparse.diags_array(1 - is_frozen) @ jacobian - sparse.diags_array(is_frozen)

@@ -1,8 +1,8 @@
-"""Linear plants with the limits and deadbands that devices rest on taken the other way.
+"""The linear plants of one operating point, with what its data leave open taken each way.
 
 A linear model has one slope where a device has two. A governor on its limit is free in the usual plant, and a
 control inside its deadband is idle. A real swing spends time on both sides, so its damping lies between the
-usual plant's and these.
+usual plant's and the other. Likewise, loads of which nothing is stated lie between admittance and current.
 """
 
 from collections import defaultdict
@@ -15,20 +15,23 @@ import numpy as np
 from andes.core.discrete import AntiWindup, DeadBand, HardLimiter
 
 from psstune.base.arrays import Floats, Indices, Mask
-from psstune.base.errors import InputError
 from psstune.linear.model.plant import Plant
-from psstune.simulator.engine.operating_point import OperatingPoint
-from psstune.simulator.models.diagram import ON_LIMIT, Diagram, Way
+from psstune.simulator.engine.load_models import states_load_model
+from psstune.simulator.engine.operating_point import OperatingPoint, at_rest
+from psstune.simulator.engine.system import quiet
+from psstune.simulator.grid.case import Case
+from psstune.simulator.models.diagram import ON_LIMIT, Diagram, Way, Ways
 from psstune.simulator.small_signal.linearize import Linearizer
 
 _ANDES_BLOCKS = (AntiWindup, DeadBand, HardLimiter)
 
 
-@dataclass(frozen=True)
-class OtherPlant:
-    way: Way
-    devices: dict[str, str]  # such as "TGOV1 of generator 2 (VMAX)", each with its generator or ""
-    plant: Plant | None  # None if its equations are singular
+# For each way, the devices that it is about, such as "TGOV1 of generator 2 (VMAX)", and their generators.
+OpenWays = dict[Way, dict[str, str]]
+
+
+def linearize(case: Case) -> Plant:
+    return PlantsAtPoint.of(case).plant(case.ways)
 
 
 @dataclass(frozen=True)
@@ -42,27 +45,34 @@ class _Resting:
     frozen: Indices | None = None  # for each device, the place of the variable that stays constant
 
 
-def other_plants(point: OperatingPoint, linearizer: Linearizer) -> list[OtherPlant]:
-    """One for each way that applies to some device. The system is left as it was."""
-    by_way: dict[Way, list[_Resting]] = defaultdict(list)
-    devices: dict[Way, dict[str, str]] = defaultdict(dict)
-    for model in (each for each in point.system.exist.tds.values() if each.n):
-        for resting in _of_dyr_model(model) if isinstance(model, Diagram) else _of_andes_model(model):
-            by_way[resting.way].append(resting)
-            for position in np.flatnonzero(resting.devices).tolist():
-                owner = point.owner(model, position)
-                description = f"{point.describe(model, position)} ({resting.name})"
-                devices[resting.way][description] = owner.label if owner else ""
-    return [OtherPlant(way, devices[way], _plant(linearizer, by_way[way])) for way in Way if devices[way]]
+class PlantsAtPoint:
+    """Linearizes a live system in any of the ways that apply to it, and leaves it as it was."""
 
+    def __init__(self, point: OperatingPoint, linearizer: Linearizer) -> None:
+        self._linearizer, self._resting = linearizer, list[_Resting]()
+        devices: OpenWays = defaultdict(dict)
+        for model in (each for each in point.system.exist.tds.values() if each.n):
+            for resting in _of_dyr_model(model) if isinstance(model, Diagram) else _of_andes_model(model):
+                self._resting.append(resting)
+                for position in np.flatnonzero(resting.devices).tolist():
+                    owner = point.owner(model, position)
+                    description = f"{point.describe(model, position)} ({resting.name})"
+                    devices[resting.way][description] = owner.label if owner else ""
+        if not states_load_model(point.case) and np.any(point.system.PQ.a.e):
+            devices[Way.CURRENT] = {}
+        self.ways = {way: devices[way] for way in Way if way in devices}
 
-def _plant(linearizer: Linearizer, resting: list[_Resting]) -> Plant | None:
-    frozen = [at for each in resting if each.frozen is not None for at in each.frozen[each.devices]]
-    with _changed(resting):
-        try:
-            return linearizer.plant(frozen)
-        except InputError:
-            return None
+    @classmethod
+    def of(cls, case: Case) -> "PlantsAtPoint":
+        with quiet():
+            point = at_rest(case)
+            return cls(point, Linearizer(point))
+
+    def plant(self, ways: Ways = ()) -> Plant:
+        resting = [each for each in self._resting if each.way in ways]
+        frozen = [at for each in resting if each.frozen is not None for at in each.frozen[each.devices]]
+        with quiet(), _changed(resting):
+            return self._linearizer.plant(frozen, Way.CURRENT in ways and Way.CURRENT in self.ways)
 
 
 @contextmanager

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from psstune.linear.model.plant import Plant
 from psstune.simulator.engine.operating_point import AT_REST, at_rest, replaced_parameters, set_admittance
 from psstune.simulator.engine.preparation import prepared
 from psstune.simulator.engine.system import quiet
@@ -19,7 +18,8 @@ from psstune.simulator.grid.power_flow.handover import output_warnings
 from psstune.simulator.grid.power_flow.newton import PowerFlow, solve
 from psstune.simulator.grid.topology import check_connected, islands, live_part
 from psstune.simulator.models.loads import LOAD_DEVICES
-from psstune.simulator.small_signal.linearize import Linearizer, linearize
+from psstune.simulator.small_signal.linearize import Linearizer
+from psstune.simulator.small_signal.other_plants import PlantsAtPoint
 
 
 class OutagePlants:
@@ -33,15 +33,16 @@ class OutagePlants:
     def _live(self) -> "_LiveSystem":
         return _LiveSystem(self.case)
 
-    def plant(self, contingency: Contingency) -> Plant:
+    def under(self, contingency: Contingency) -> PlantsAtPoint:
+        """Give the plants under this contingency. They hold until the next one is asked for."""
         if self.case.follows_psse and all(action.kind == "open branch" for action in contingency.actions):
             lines = {
                 line["idx"] for action in contingency.actions for line in branch_of(self.case, action).lines
             }
             with quiet():
-                if plant := self._live.without(lines):
-                    return plant
-        return linearize(apply_contingency(self.case, contingency))
+                if plants := self._live.without(lines):
+                    return plants
+        return PlantsAtPoint.of(apply_contingency(self.case, contingency))
 
 
 class _LiveSystem:
@@ -54,7 +55,7 @@ class _LiveSystem:
             model.s_update = partial(_update_constants, model)
         self._loads = {row["idx"]: row for _, row in self._case.rows("PQ")}
 
-    def without(self, lines: set[Any]) -> Plant | None:
+    def without(self, lines: set[Any]) -> PlantsAtPoint | None:
         """None if this outage needs a system of its own."""
         case = self._case.edited(removed=[row for row in self._case.tables["Line"] if row["idx"] in lines])
         if len(islands(case)) > self._island_count:
@@ -74,7 +75,7 @@ class _LiveSystem:
             *output_warnings(self._whole, flow.outputs),
             *self._point.start_warnings(),
         ]
-        return self._linearizer.plant()
+        return PlantsAtPoint(self._point, self._linearizer)
 
     def _restart(self, flow: PowerFlow) -> None:
         """What ANDES's `TDS.init` does after its own power flow, without the addresses."""

@@ -1,30 +1,28 @@
 """Keeps linear plants on disk. A large one is kept without most of its passive buses."""
 
+import contextlib
 import gc
 import hashlib
 import io
-import json
 import pickle
-import zipfile
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from psstune.base.errors import InputError
+from psstune.base.findings import Finding, code_of
 from psstune.linear.model.descriptor import Arrays, Descriptor
 from psstune.linear.model.kron import kron_reduced
 from psstune.linear.model.plant import Plant
 from psstune.linear.spectra.eigen import SPARSE_PAYS
 from psstune.simulator.engine import cache
-from psstune.simulator.engine.operating_point import at_rest
-from psstune.simulator.engine.system import quiet
 from psstune.simulator.grid.case import Case
 from psstune.simulator.models.diagram import Way
 from psstune.simulator.small_signal.klu import Klu
-from psstune.simulator.small_signal.linearize import Linearizer
-from psstune.simulator.small_signal.other_plants import OtherPlant, other_plants
+from psstune.simulator.small_signal.other_plants import OpenWays, PlantsAtPoint
 
 CODE_VERSION = cache.code_version("simulator", "linear")
 _CSR = ("data", "indices", "indptr")
@@ -42,6 +40,7 @@ def case_key(case: Case) -> str:
             case.reactive_limits,
             case.pickup,
             str(case.loads),
+            " ".join(case.ways),
             case.name_in_dyr is None,
             [unit.label for unit in case.generators],
         ]
@@ -55,49 +54,38 @@ def linearize_cached(case: Case) -> Plant:
     stored = cache.load("plants", key)
     is_new = stored is None
     # Reading back even a fresh plant gives both the same memory layout, and so the same last bits.
-    plant = _unpacked(stored or _linearize_and_store(case, key))
+    plant = _unpacked(stored or _linearize_and_store(case)[0])
     if is_new and plant.system.size > SPARSE_PAYS:
         gc.collect()  # ANDES's system is full of cycles, and a large one holds 100 MB
     return plant
 
 
-def _linearize_and_store(case: Case, key: str) -> bytes:
-    with quiet():
-        point = at_rest(case)
-        linearizer = Linearizer(point)
-        cache.store("plants", key, stored := _packed(linearizer.plant()))
-        if not any("_probe" in row for _, row in case.rows("PSS")):  # an open loop gets no verdict
-            cache.store("other plants", key, _packed_others(other_plants(point, linearizer)))
-    return stored
+def open_ways(case: Case) -> OpenWays:
+    """Give the other ways in which this case's linear model can be taken."""
+    stored = cache.load_record("ways", case_key(replace(case, ways=())))
+    return _linearize_and_store(case)[1] if stored is None else {Way(way): dict(each) for way, each in stored}
 
 
-def other_plants_cached(case: Case) -> list[OtherPlant]:
-    """The plants with the limits and deadbands that devices rest on taken the other way."""
-    key = case_key(case)
-    stored = cache.load("other plants", key)
-    if stored is None:
-        with quiet():
-            point = at_rest(case)
-            cache.store("other plants", key, stored := _packed_others(other_plants(point, Linearizer(point))))
-    with zipfile.ZipFile(io.BytesIO(stored)) as archive:
-        return [
-            OtherPlant(Way(way), devices, _unpacked(archive.read(way)) if way in archive.namelist() else None)
-            for way, devices in json.loads(archive.read("devices")).items()
-        ]
-
-
-def _packed_others(others: list[OtherPlant]) -> bytes:
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
-        archive.writestr("devices", json.dumps({each.way: each.devices for each in others}))
-        for each in others:
-            if each.plant:
-                archive.writestr(each.way, _packed(each.plant))
-    return stream.getvalue()
+def _linearize_and_store(case: Case) -> tuple[bytes, OpenWays]:
+    """Store the plant, and while ANDES's system is there, those of the single other ways too."""
+    plants = PlantsAtPoint.of(case)
+    plant = plants.plant(case.ways)
+    cache.store("plants", case_key(case), stored := _packed(plant))
+    ways = [[way, list(devices.items())] for way, devices in plants.ways.items()]
+    cache.store_record("ways", case_key(replace(case, ways=())), ways)
+    # A large grid's open loop is seldom needed in another way.
+    is_open_loop = any("_probe" in row for _, row in case.rows("PSS"))
+    if not case.ways and not (is_open_loop and plant.system.size > SPARSE_PAYS):
+        for way in plants.ways:
+            with contextlib.suppress(InputError):  # which is raised again when that plant is asked for
+                cache.store("plants", case_key(replace(case, ways=(way,))), _packed(plants.plant((way,))))
+    return stored, plants.ways
 
 
 def _packed(plant: Plant) -> bytes:
     system = kron_reduced(plant.system) if plant.system.size > SPARSE_PAYS else plant.system
     arrays = {part.name: np.array(getattr(plant, part.name)) for part in fields(Plant)[1:]}
+    arrays["codes"] = np.array([code_of(each) for each in plant.warnings])
     for name in "jbc":
         arrays |= {f"{name} {part}": getattr(getattr(system, name), part) for part in (*_CSR, "shape")}
     np.savez(stream := io.BytesIO(), allow_pickle=False, **arrays)
@@ -113,9 +101,10 @@ def _unpacked(stored: bytes) -> Plant:
             for name in "jbc"
         )
         parts: dict[str, Any] = {part.name: arrays[part.name] for part in fields(Plant)[1:]}
+        parts["warnings"] = tuple(map(Finding, arrays["codes"].tolist(), parts["warnings"].tolist()))
     parts |= {
         name: tuple(parts[name].tolist())
-        for name in ("signal_names", "generators", "state_names", "warnings", "other_owners")
+        for name in ("signal_names", "generators", "state_names", "other_owners")
     }
     return Plant(Descriptor(j, b, c, Klu, _stored_answer if b.shape[0] > SPARSE_PAYS else None), **parts)
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from psstune.base.arrays import Complexes, Mask
 from psstune.base.errors import InputError
+from psstune.base.findings import Finding, code_of
 from psstune.base.output import Record
+from psstune.linear.model.kron import kron_reduced
 from psstune.linear.model.plant import Plant
 from psstune.linear.spectra.eigen import (
     LISTED_IN_FULL,
@@ -25,13 +27,15 @@ from psstune.linear.spectra.following import POINTS, Relative
 from psstune.linear.spectra.modes import Mode, least_damped_first, modes_of
 from psstune.linear.spectra.region import MOST_DAMPING, Disc, Region
 from psstune.linear.spectra.tearing import Torn
+from psstune.linear.spectra.worst_modes import deciding_eigenvalues
 from psstune.simulator.engine import cache
 from psstune.simulator.grid.case import Case
 from psstune.simulator.small_signal.earlier_settings import Earlier
 from psstune.simulator.small_signal.plant_cache import case_key, linearize_cached
 
 DENSE_LIMIT = 10_000  # states
-UNSTABLE_OUTSIDE_THE_BAND = "An eigenvalue outside the band is unstable"
+GROWS_OUTSIDE_THE_BAND = "grows outside the band"  # the code of that finding
+ONLY_THE_WEAK_MODES = "only the weak modes"
 _SPARSE_PAYS_BELOW = 0.25  # damping ratio
 _NAMED_STATES = 3
 MOST_CHANGED_UNITS = 4  # more move so many modes that a new search is as quick as following them
@@ -69,7 +73,7 @@ class AsGiven:
 
     @classmethod
     def of(cls, case: Case, listing: Listing, generators: Sequence[str]) -> "AsGiven | None":
-        return cls(case, listing, generators) if len(generators) <= MOST_CHANGED_UNITS else None
+        return cls(case, listing, generators) if 0 < len(generators) <= MOST_CHANGED_UNITS else None
 
     def relative(self, changed: Plant) -> Relative:
         known, plant = case_spectrum(self.listing, self.case), linearize_cached(self.case)
@@ -122,9 +126,8 @@ def spectrum_of(plant: Plant, listing: Listing, given: AsGiven | Relative | None
     if found.region and below is None:
         below = found.region.damping_ratio
         modes = [mode for mode in modes if found.region.holds(np.array([mode.eigenvalue]))[0]]
-        warnings.append(
-            f"The grid is large, so the list is complete only below a damping ratio of {below:.3g}."
-        )
+        words = f"The grid is large, so the list is complete only below a damping ratio of {below:.3g}."
+        warnings.append(Finding(ONLY_THE_WEAK_MODES, words))
     unlisted = found.values[~in_range(found.values) & (found.values.imag >= 0)]
     if not is_stable(unlisted):
         warnings.append(_unstable(plant, unlisted[unlisted.real.argmax()]))
@@ -162,27 +165,36 @@ def _followed(
 def _unstable(plant: Plant, value: complex) -> str:
     factors = participation_factors(plant.system, value)
     states = [plant.state_names[each] for each in np.argsort(-factors)[:_NAMED_STATES] if factors[each] > 0.3]
-    return (
-        f"{UNSTABLE_OUTSIDE_THE_BAND}: {value.real:+.3g} ± j{value.imag:.3g}. "
-        f"It is mostly in {', '.join(states)}."
+    return Finding(
+        GROWS_OUTSIDE_THE_BAND,
+        f"An eigenvalue outside the band is unstable: {value.real:+.3g} ± j{value.imag:.3g}. "
+        f"It is mostly in {', '.join(states)}.",
     )
 
 
 def case_spectrum(listing: Listing, case: Case, given: AsGiven | Relative | None = None) -> Spectrum:
-    return kept_spectrum(linearize_cached(case), listing, lambda: case_key(case), given)
-
-
-def kept_spectrum(
-    plant: Plant, listing: Listing, plant_key: Callable[[], str], given: AsGiven | Relative | None = None
-) -> Spectrum:
-    """A large grid's is kept in the cache, as several steps of a study need it."""
+    """Find a case's modes. A large grid's are kept in the cache, as several steps of a study need them."""
+    plant = linearize_cached(case)
     if plant.system.size <= SPARSE_PAYS:
         return spectrum_of(plant, listing)
-    if found := spectrum_in_cache(listing, key := plant_key()):
+    if found := spectrum_in_cache(listing, key := case_key(case)):
         return found
-    return _parsed(
-        cache.store_record("spectra", f"{key} {listing}", asdict(spectrum_of(plant, listing, given)))
-    )
+    found = spectrum_of(plant, listing, given)
+    codes = {"codes": [code_of(each) for each in found.warnings]}
+    return _parsed(cache.store_record("spectra", f"{key} {listing}", asdict(found) | codes))
+
+
+def bare_spectrum(plant: Plant, region: Region) -> Spectrum:
+    """Find the eigenvalues that rank an outage, quickly, and without telling whose modes they are."""
+    if plant.system.size > SPARSE_PAYS:
+        found = sparse_eigensystem(kron_reduced(plant.system), region, with_worst=True)
+        values, stable, below = found.values, found.stable, region.damping_ratio
+    else:
+        values = deciding_eigenvalues(plant.system, region.band_hz)
+        stable, below = is_stable(values), None
+    swings = values[in_band(values, region.band_hz)]
+    modes = (Mode(each.real, each.imag) for each in swings[np.argsort(damping_ratios(swings))].tolist())
+    return Spectrum(tuple(modes), values, plant.warnings, stable, below)
 
 
 def spectrum_in_cache(listing: Listing, plant_key: str) -> Spectrum | None:
@@ -194,7 +206,7 @@ def _parsed(parts: Record) -> Spectrum:
     return Spectrum(
         tuple(Mode(**each) for each in parts["modes"]),
         np.array(parts["eigenvalues"], complex),
-        tuple(parts["warnings"]),
+        tuple(map(Finding, parts["codes"], parts["warnings"])),
         parts["stable"],
         parts["listed_below"],
         _cleared=tuple((centre, radius) for centre, radius in parts["_cleared"]),

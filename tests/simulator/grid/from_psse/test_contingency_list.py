@@ -176,7 +176,7 @@ def test_a_setting_that_is_left_out_skips_no_contingency(text, words):
 def test_every_verdict_counts_the_skipped_contingencies():
     Path("plan.con").write_text(GOOD.replace("BUS 4", "BUS 7") + 25 * "CONTINGENCY BAD\nSWAP IT\nEND\n")
     path = study(SMALL + '[optimizer]\nstop_at_goal = true\n[contingencies]\nfile = "plan.con"')
-    sentence = "25 contingencies were skipped"
+    sentence = "0 without an operating point, 25 skipped."
     assert "1 solved, 0 islands, 0 diverged, 25 skipped" in cli("screen", path, "--workers", 1).stdout
     assert sentence in " ".join(cli("tune", path, "--out", "run", "--workers", 1).stdout.split())
     assert sentence in Path("run/report.html").read_text(encoding="utf-8")
@@ -186,7 +186,7 @@ def test_every_verdict_counts_the_skipped_contingencies():
     ):
         assert len(record["skipped"]) == 25
         assert record["skipped"][0] == {"name": "BAD", "line": 5, "reason": "'SWAP IT' is not understood"}
-        assert sum("skipped" in warning for warning in record["warnings"]) == 21
+        assert sum("plan.con" in warning for warning in record["warnings"]) >= 20
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import psstune
 import small_grid as grid
 from dyr_samples import PSS2B, records
-from psstune.simulator.small_signal.linearize import linearize
+from psstune.simulator.small_signal.other_plants import linearize
 from small_grid import WITH_PSS
 from support import GOAL, damaged, refusal, stabilizer, study
 

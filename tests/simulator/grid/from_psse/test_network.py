@@ -7,7 +7,7 @@ import pytest
 
 import small_grid as grid
 from psstune.simulator.grid.scenario import apply_scenario
-from psstune.simulator.small_signal.linearize import linearize
+from psstune.simulator.small_signal.other_plants import linearize
 from psstune.study.schema import Scenario
 from support import refusal
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from psstune.base import limits
 from psstune.base.errors import InputError, Refusals, listing, with_warnings
+from psstune.base.findings import Finding
 from psstune.base.text import Text, read_text
 from psstune.psse.dyr import DyrFile, DyrRecord, parse_dyr
 from psstune.psse.raw import parse_raw
@@ -15,8 +16,8 @@ from psstune.simulator.grid.from_psse.repeated_records import repeat_warnings, w
 from psstune.simulator.grid.from_psse.stored_solution import on_stored_solution
 from psstune.simulator.grid.from_psse.unsupported import (
     IDLE_KINDS,
+    LEFT_OUT,
     RAW_SECTIONS,
-    STAND_INS,
     refuse_unsupported,
 )
 from psstune.simulator.models import DYR_MODELS
@@ -93,10 +94,7 @@ class _Dynamics:
         self._unused = [name for name in ignored if name not in present and name not in RAW_SECTIONS]
         self._check_that_it_belongs(dyr)
         for record in (each for each in dyr.records if each.is_among(ignored)):
-            stand_in = STAND_INS.get(kind_of_record(record) or "")
-            self._remark(
-                record, "was left out, as ignore_models asks" + (f", so {stand_in}" if stand_in else "")
-            )
+            self._remark(record, LEFT_OUT.get(kind_of_record(record) or "", LEFT_OUT[""]))
         counting, self._replaced = without_repeats(
             [each for each in dyr.records if not each.is_among(ignored)]
         )
@@ -114,8 +112,9 @@ class _Dynamics:
         self._choose_slacks()
 
     def warnings(self) -> list[str]:
-        found = [
-            f"{model} ({listing(units, 8)}) {remark}." for (model, remark), units in self._remarks.items()
+        found: list[str] = [
+            Finding(remark, f"{model} ({listing(units, 8)}) {remark}.")
+            for (model, remark), units in self._remarks.items()
         ]
         found += [f"ignore_models names {model}, which is not in the dyr file." for model in self._unused]
         return repeat_warnings(self._replaced, "The dyr file") + found

@@ -11,12 +11,16 @@ IDLE_KINDS = {
     "protection or limiter": "is a protection or limiter model and was left out",
     "event": "is an event of the file's own and was left out",
 }
-# What stands in for a record of these kinds, once ignore_models has left it out.
-STAND_INS = {
-    "governor": "its unit's mechanical power is constant",
-    "load": "its loads follow the study's load model",
-    "plant control": "its plant keeps its references",
-    "wind turbine": "the power reference does not follow it",
+# What a warning says of a record that ignore_models has left out, by its kind. It is the finding's code too.
+LEFT_OUT = {
+    kind: f"was left out, as ignore_models asks{stand_in}"
+    for kind, stand_in in {
+        "": "",
+        "governor": ", so its unit's mechanical power is constant",
+        "load": ", so its loads follow the study's load model",
+        "plant control": ", so its plant keeps its references",
+        "wind turbine": ", so the power reference does not follow it",
+    }.items()
 }
 # The sections of a raw file that hold such devices, by the name that ignore_models takes.
 RAW_SECTIONS = {

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from psstune.base.errors import listing
+from psstune.base.findings import Finding
 from psstune.simulator.grid.case import Case, Row
 from psstune.simulator.grid.power_flow.generation import reactive_range
 from psstune.simulator.grid.power_flow.newton import PowerFlow
@@ -73,4 +74,8 @@ def output_warnings(whole: Case, outputs: Mapping[Any, complex]) -> list[str]:
         "unheld": "Generator {} has reached its reactive limit, so it may not hold its voltage_pu.",
         "unlimited": f"Reactive limits are not enforced{where}, and are exceeded at generator {{}}.",
     }
-    return [sentence.format(listing(found[key], 6)) for key, sentence in sentences.items() if found[key]]
+    return [
+        Finding(f"output {key}", sentence.format(listing(found[key], 6)))
+        for key, sentence in sentences.items()
+        if found[key]
+    ]
