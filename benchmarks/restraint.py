@@ -1,14 +1,14 @@
-"""Restrained settings, and what `init` and `tune` make of each public case."""
+"""Restrained settings, and what `tune` makes of each public case."""
 
+from collections import Counter
 from pathlib import Path
 
 import andes
 from measuring import (
-    LAST_RELEASE,
     case_options,
     command,
+    forget_plants,
     header,
-    last_release,
     least_damping,
     row,
     study_of,
@@ -17,7 +17,7 @@ from measuring import (
 )
 from planning import CASES
 
-from psstune.commands.init import NEW_KEYS, goal_table
+from psstune.commands.first_study import NEW_KEYS, goal_table
 
 _ANDES = Path(andes.__file__).parent / "cases"
 _TWO_AREA = CASES.parent / "modes" / "two-area"
@@ -80,51 +80,32 @@ def _shared_pairs(large):
                 )
 
 
-def first_studies(scratch, pairs=None, options=()):
-    header(
-        "Case",
-        "Before",
-        "After",
-        "Goal",
-        "Changed",
-        "Worst phase",
-        "Least gain margin",
-        "Limited by, or fails",
-    )
+def first_studies(scratch, pairs=None, targets=(0.05, 0.1)):
+    header("Case", "Target", "Before", "After", "Verdict", "Work", "Cost", "Time", "Over one `screen`")
     for name, (raw, dyr) in pairs or [*_PAIRS.items(), *_shared_pairs(large=False)]:
-        command("init", *case_options(raw, dyr), "--out", scratch / "study.toml", "--overwrite")
-        result = tune(scratch / "study.toml", scratch, *options).result
-        units = result["stabilizers"]
-        phases = [abs(end) for each in units for end in each["phase_range_deg"] or ()]
-        margins = [each["gain_margin_db"] for each in units if each["gain_margin_db"]]
-        limits = [each for each in result["checks"] if not each["passed"]] + result["limited_by"][:1]
-        row(
-            f"`{name}`",
-            *(f"{least_damping(result[side]):.3f}" for side in ("before", "scenarios")),
-            "met" if result["goal_met"] else "missed",
-            len(result["settings"]) - len(result["unchanged"]),
-            f"{max(phases):.0f}°" if phases else "",
-            f"{min(margins):.0f} dB" if margins else "unlimited" * bool(units and units[0]["stable"]),
-            ", ".join(dict.fromkeys(f"`{each['key']}`" for each in limits)),
-        )
-
-
-def released_first_studies(scratch, pairs=None):
-    """The studies that the last release's `init` writes, tuned by it and by this source."""
-    header("Case", f"Damping at {LAST_RELEASE}", "Sum of peak gains", "Damping now", "Sum of peak gains")
-    released, study = last_release(scratch), scratch / "study.toml"
-    for name, (raw, dyr) in pairs or [*_PAIRS.items(), *_shared_pairs(large=False)]:
-        command("init", raw, "--dyr", dyr, "--out", study, "--overwrite", source=released)
-        cells = []
-        for source in (released, None):
-            result = tune(study, scratch, source=source).result
-            damping = f"{least_damping(result['scenarios']):.3f}, {'met' if result['goal_met'] else 'missed'}"
-            cells += [damping, f"{sum_of_peak_gains(result):,.0f}"]
-        row(f"`{name}`", *cells)
+        case, *options = case_options(raw, dyr)
+        forget_plants()
+        screening = command("screen", case, *options)
+        for target in targets:
+            forget_plants()
+            run = tune(case, scratch, *options, "--target", target)
+            result = run.result
+            failed = dict.fromkeys(f"`{each['key']}`" for each in result["checks"] if not each["passed"])
+            actions = Counter(each["action"].replace("_", " ") for each in result["work"])
+            row(
+                f"`{name}`",
+                f"{target:.2f}",
+                *(f"{result[side]['damping_ratio']:.3f}" for side in ("worst_before", "worst")),
+                result["verdict"] + (f": {', '.join(failed)}" if failed else ""),
+                ", ".join(f"{action} {count}" for action, count in actions.items()) or "none",
+                f"{result['cost']:g}",
+                f"{run.seconds:.0f} s",
+                f"{run.seconds / screening.seconds:.1f}",
+            )
 
 
 def large_first_studies(scratch):
-    first_studies(scratch, list(_shared_pairs(large=True)), ("--max-evaluations", 200))
+    first_studies(scratch, list(_shared_pairs(large=True)), [0.05])
 
 
 def australia(scratch):
@@ -138,7 +119,7 @@ def australia(scratch):
             for each in folders
         )
         return study_of(
-            scratch, folders[0] / "case.raw", folders[0] / dyr, scenarios + more + goal_table(False)
+            scratch, folders[0] / "case.raw", folders[0] / dyr, scenarios + more + goal_table(False, 0.1)
         )
 
     def show(title, scenarios, stabilizers):
@@ -151,7 +132,8 @@ def australia(scratch):
     header("Design", "Least damping ratio", "Phase", "Highest gain", "Sum of gains", "Frequency output")
     modes, margins = (command(verb, study("case.dyr"), "--json").result for verb in ("modes", "margins"))
     show("Published", modes["scenarios"], margins["stabilizers"])
-    new = f"[[stabilizer]]\ngenerators = {units}\n{NEW_KEYS['PSS2B']}digits = 3\n"
+    keys = NEW_KEYS["PSS2B"].format(gain="[0.5, 50]")
+    new = f"[[stabilizer]]\ngenerators = {units}\n{keys}digits = 3\n"
     result = tune(study("no-pss.dyr", new), scratch).result
     show(
         f"psstune, goal {'met' if result['goal_met'] else 'missed'}",

@@ -14,10 +14,11 @@ from pathlib import Path
 import cost
 import papers
 import planning
-import records
 import restraint
 import scale
 import search
+
+import records
 
 SECTIONS = {
     "candidate": cost.candidate,
@@ -39,7 +40,6 @@ SECTIONS = {
     "least-gain": restraint.least_gain,
     "australia": restraint.australia,
     "first-studies": restraint.first_studies,
-    "released-first-studies": restraint.released_first_studies,
     "large-first-studies": restraint.large_first_studies,
     "tenfold": scale.tenfold,
     "records": records.million_rows,

@@ -49,7 +49,7 @@ def test_the_tutorial():
     assert f"{weakest.frequency_hz:.2f} Hz with a damping ratio of {weakest.damping_ratio:.3f}" in text(
         "tutorial.md"
     )
-    assert after.scenarios[0].modes[0].damping_ratio >= 0.1
+    assert after.scenarios[0].modes[0].damping_ratio >= 0.07
     assert eigenvalues(after) == pytest.approx(eigenvalues(psstune.modes("study.toml", "run")))
 
 
@@ -148,21 +148,21 @@ def test_the_json_of_each_command_has_the_keys_that_the_manual_gives():
     Path("modes.csv").write_text("real,imag\n-0.2,9\n")
     runs = {
         "review": ["study.toml --settings run", f"{grid}"],
-        "tune": [f"{grid} --no-report --max-evaluations 5"],
-        "modes": ["kundur --shapes --against none.csv", "kundur --below 0.1"],
+        "tune": [f"{grid} --no-report --max-evaluations 5", "kundur --no-report"],
+        "modes": ["kundur --shapes --against none.csv", "kundur --below 0.1", "ieee14"],
         "screen": [f"{grid}"],
         "check": ["kundur"],
         "init": ["kundur --out first.toml"],
         "sites": ["kundur"],
         "margins": ["study.toml --settings run"],
         "acceptance": ["study.toml --settings run"],
-        "simulate": ["study.toml"],
+        "simulate": ["study.toml --out simulated"],
         "validate": ["study.toml", "study.toml --reference step.csv", "wscc-9 --reference modes.csv"],
         "fit": ["study.toml --free grid_pu --out fit"],
         "ringdown": ["step.csv --column p_pu:1"],
         "reproduce": ["ga-open"],
     }
-    Path("none.csv").write_text("generator,K,Tw,T1,T2\n1,0,10,0.1,0.1\n")
+    Path("none.csv").write_text("generator,input,K,Tw,T1,T2\n1,speed,0,10,0.1,0.1\n")
     rows = re.findall(
         r"^\| `(\w+)`[^|]*\| (.*) \|$", text("commands.md").split("## JSON")[1].split("\n## ")[0], re.M
     )

@@ -157,6 +157,6 @@ def test_an_input_beyond_its_limit_is_dead_and_one_within_is_not():
 
 
 def test_init_does_not_call_a_target_met_that_is_missed_with_a_limit_held():
-    found = psstune.init(pair(LIMIT, "exciter.dyr"), "first.toml", workers=1)
+    found = psstune.init(pair(LIMIT, "exciter.dyr"), "first.toml", target=0.06, workers=1)
     assert not found.already_met
-    assert "with limits held or deadbands open" in found.text.splitlines()[0]
+    assert "limits held" in found.text.splitlines()[0]

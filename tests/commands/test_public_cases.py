@@ -6,7 +6,18 @@ from scipy import linalg
 
 import psstune
 import small_grid as grid
-from support import ANDES_CASES, SHARED, cli, eigenvalues, needs_shared, outages, stabilizer, study
+from support import (
+    ADMITTANCES,
+    ANDES_CASES,
+    SHARED,
+    cli,
+    eigenvalues,
+    needs_shared,
+    outages,
+    said,
+    stabilizer,
+    study,
+)
 
 BENCHMARK = SHARED / "psse" / "cases" / "two-area-benchmark"
 NO_GAIN = "0.02 9 3 9 -9 0.02 0 0 9 -9 0 5 0.5 9 0.1 0.1 10"  # its inner loop passes nothing
@@ -84,12 +95,11 @@ def test_init_then_tune_then_modes_on_tuned_dyr(raw, dyr):
     assert cli("init", raw, "--dyr", dyr, "--out", "my studies/a.toml", "--workers", 1).exit_code == 0
     assert cli("init", raw, "--dyr", dyr, "--out", "my studies/a.toml").exit_code == 2
     proposed = psstune.load_study("my studies/a.toml")
-    assert [each.loads and each.loads.p for each in proposed.scenario] == [None] * 4 + [{"current": 1}]
     assert (proposed.goal.gain_margin_db, proposed.goal.max_high_frequency_gain) == (10, 1000)
-    assert {table.model for table in proposed.stabilizer} == {"existing" if "PSS" in dyr.name else "PSS2B"}
-    result = psstune.tune(proposed, max_evaluations=60, out="run", report=False, workers=1)
-    assert result.goal_met or "npcc" in raw.name  # its weakest modes are those of machines without exciters
-    assert result.explanation.stuck_modes or result.goal_met
+    result = psstune.tune(proposed, out="run", report=False, workers=1)
+    assert result.goal_met != ("npcc" in raw.name)
+    assert result.goal_met or "exciter" in said(result)  # its weakest modes are of machines without any
+    assert result.worst["damping_ratio"] >= result.to_dict()["worst_before"]["damping_ratio"] - 1e-3
     assert eigenvalues(psstune.modes(psstune.load_study(raw, dyr="run/tuned.dyr"))) == pytest.approx(
         eigenvalues(result), abs=1e-6
     )
@@ -106,8 +116,11 @@ def test_an_unstable_eigenvalue_outside_the_band_is_named_with_its_states():
 
 @pytest.mark.parametrize(("raw", "dyr"), [shared_pair(BENCHMARK, "*PSSori*.dyr")])
 def test_a_healthy_grid_is_changed_no_more_than_it_is_asked_to(raw, dyr):
-    worst = psstune.init(psstune.load_study(raw, dyr=dyr), "first.toml", workers=1).outages
-    text = outages(*worst) + stabilizer(1, 2, 3, 4, keys='model = "existing"')
+    found = psstune.screen(psstune.load_study(raw, dyr=dyr, loads="admittance,admittance"), workers=1).outages
+    worst = list({each.name.partition(":")[0]: each.name for each in found if each.damping_ratio}.values())[
+        :3
+    ]
+    text = ADMITTANCES + outages(*worst) + stabilizer(1, 2, 3, 4, keys='model = "existing"')
     path = study(text + '[goal]\ndamping_ratio = 0.17\nprefer = "least_change"', raw, dyr)
     result = psstune.tune(path, report=False, workers=1)
     assert min(each.modes[0].damping_ratio for each in result.before) == pytest.approx(0.163, abs=1e-3)

@@ -5,7 +5,7 @@ import pytest
 from scipy.io import loadmat
 
 import psstune
-from support import ANDES_CASES, SMALL, cli, distance, eigenvalues, refusal, study
+from support import SMALL, cli, distance, eigenvalues, refusal, study
 
 
 def test_a_dict_is_a_study_and_options_reach_the_optimizer():
@@ -50,10 +50,8 @@ def test_the_matrices_close_to_the_modes_that_a_stabilizer_gives(file, load):
     assert model["D"].shape == (len(outputs), len(inputs))
 
 
-def test_tune_on_a_case_points_to_init():
-    done = cli("tune", ANDES_CASES / "kundur/kundur.raw")
-    assert done.exit_code == 2
-    assert "psstune init" in done.stderr
+def test_compare_on_a_case_says_what_it_needs():
+    assert "[[stabilizer]]" in refusal(psstune.compare, "kundur", ["de"])
 
 
 def test_a_folder_that_a_live_run_uses_is_refused_even_with_overwrite():

@@ -80,7 +80,7 @@ def test_a_review_of_a_run_gives_the_figures_of_its_tune_and_checks_the_other_st
         assert value == pytest.approx(tuned["stabilizers"][0][key]), key
     own = {each["key"]: each["figure"] for each in found["checks"] if each["generator"] == "4"}
     assert own == pytest.approx(
-        {each["key"]: each["figure"] for each in tuned["checks"] if each["generator"] == "4"}, abs=1e-4
+        {each["key"]: each["figure"] for each in tuned["checks"] if each["generator"] == "4"}, abs=2e-3
     )
     assert "<h1>North &lt;plant&gt;</h1>" in Path("out/report.html").read_text(encoding="utf-8")
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from psstune.analysis.modal import ScenarioModes, scenario_warnings
+from psstune.analysis.power_plants import PowerPlant, power_plants
 from psstune.base.errors import listing
 from psstune.base.findings import Finding
 from psstune.base.output import Record
@@ -23,6 +24,7 @@ class Candidate:
     participation: float  # as a share of the largest
     residue: float  # the size of the mode's residue from the exciter's input to the speed, in 1/s
     has_exciter: bool
+    plant: PowerPlant  # the like units that it stands for
 
 
 @dataclass(frozen=True)
@@ -83,27 +85,26 @@ def rank_sites(
     return _ranked(setup, weak), warnings
 
 
-def least_damped_of_machines(setup: Setup, scenarios: Sequence[ScenarioModes]) -> list[WeakMode]:
-    """A few for each scenario, for a grid in which none of them is weak."""
-    modes = []
-    for scenario in scenarios:
-        of_machines = [mode for mode in scenario.modes if mode.is_of_machines]
-        modes += [(scenario.name, mode) for mode in of_machines[:_SHOWN_ANYWAY]]
-    return _ranked(setup, modes)
-
-
 def _ranked(setup: Setup, weak: Sequence[tuple[str, Mode]]) -> list[WeakMode]:
+    """Like units of a plant are one candidate, under the first one's label, with their figures summed."""
     ranked, excited = [], {unit.label for case in setup.cases for unit in case.generators if unit.exciter}
+    plants = {
+        label: plant for case in reversed(list(setup.cases)) for label, plant in power_plants(case).items()
+    }
     for name, mode in weak:
+        found = dict.fromkeys(plants.get(unit, (unit,)) for unit in {**mode.participation, **mode.residues})
+        parts, residues = (
+            {plant: len(plant) * max(figures.get(unit, 0.0) for unit in plant) for plant in found}
+            for figures in (mode.participation, mode.residues)
+        )
+        largest = max(parts.values(), default=1.0) or 1.0
         candidates = [
-            Candidate(
-                unit,
-                mode.participation.get(unit, 0.0),
-                mode.residues.get(unit, 0.0),
-                unit in excited,
-            )
-            for unit in {**mode.participation, **mode.residues}
+            Candidate(each[0], parts[each] / largest, residues[each], each[0] in excited, each)
+            for each in found
         ]
+        by_part = sorted(
+            (each for each in candidates if each.participation), key=lambda each: -each.participation
+        )
         by_residue = sorted((each for each in candidates if each.residue), key=lambda each: -each.residue)
-        ranked.append(WeakMode(name, mode, [each for each in candidates if each.participation], by_residue))
+        ranked.append(WeakMode(name, mode, by_part, by_residue))
     return ranked

@@ -66,6 +66,7 @@ def init(
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="Of a new stabilizer: PSS2B, the default, or lead-lag.")
     ] = None,
+    target: Target = None,
     dyr: Dyr = None,
     hz: Hertz = None,
     ignored: Ignored = "",
@@ -86,6 +87,7 @@ def init(
             sheets=sheets.replace(",", " ").split(),
             unit=unit,
             model=model,
+            target=target,
             overwrite=overwrite,
             workers=workers,
             progress=progress,

@@ -8,22 +8,29 @@ import typer
 
 import psstune
 from psstune.base.output import json_text
+from psstune.cli.case_commands import study_of
 from psstune.cli.options import (
     Budget,
+    Dyr,
+    EitherName,
     Folder,
+    Hertz,
+    Ignored,
     Json,
+    LoadModel,
     Overwrite,
     Scheduler,
     Seed,
     Settings,
     StudyName,
+    Target,
     WorkerCount,
 )
 from psstune.cli.terminal import GOAL_MISSED, print_result, working
 
 
 def tune(
-    name: StudyName,
+    name: EitherName,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one under runs/.")
     ] = None,
@@ -40,10 +47,13 @@ def tune(
         bool, typer.Option("--no-report", help="Skip the report. The verdict is the same.")
     ] = False,
     as_json: Json = False,
-    # So that whoever gives a raw + dyr pair is pointed to `init`.
-    dyr: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    target: Target = None,
+    dyr: Dyr = None,
+    hz: Hertz = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
 ) -> None:
-    """Tune the study's stabilizers, and confirm them in ANDES."""
+    """Tune the study's stabilizers, or choose the units of a case, and give the verdict."""
 
     def saved() -> str:
         from psstune.commands.run_folder import unfinished_in
@@ -58,13 +68,14 @@ def tune(
     with working(saved) as progress, contextlib.ExitStack() as stack:
         from psstune.commands.run_folder import new_folder
 
-        study = psstune.load_study(name, dyr=dyr)
+        study = study_of(name, dyr, hz, ignored, loads)
         out = out or (None if resume else stack.enter_context(new_folder(study)))
         result = psstune.tune(
             study,
             optimizer=optimizer,
             seed=seed,
             max_evaluations=max_evaluations,
+            target=target,
             out=out,
             resume=resume,
             overwrite=overwrite,

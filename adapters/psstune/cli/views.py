@@ -27,11 +27,13 @@ from psstune.records.fit import FitResult
 from psstune.records.validation import ValidateResult
 from psstune.report.wording import (
     TESTS_HEADLINES,
+    WORK_HEADINGS,
     agreement,
     changes,
     left_alone,
     modes_that_matter,
     stability,
+    work_rows,
 )
 from psstune.reviewing.stabilizer_margins import StabilizerMargins
 from psstune.reviewing.verdict import Review
@@ -139,10 +141,17 @@ def _review(result: Review) -> None:
 @show.register
 def _tune(result: TuneResult) -> None:
     _verdict(result)
+    if result.work:
+        table(f"Work, in this order, for a cost of {result.cost:,g}", WORK_HEADINGS, work_rows(result))
+    elif result.work is not None:
+        line("No work is needed." if result.goal_met else "No work is proposed.", "bold")
+        line()
     by_device = defaultdict(list)
     for change in changes(result):
         values = [each for each in change.values if each.is_tuned] or change.values
-        by_device[change.device, tuple(value.name for value in values)].append((change.generator, values))
+        by_device[change.device, tuple(value.name for value in values)].append(
+            (", ".join(change.generators), values)
+        )
     for (device, names), units in by_device.items():
         rows = [
             (generator, *(each.new if each.old is None else f"{each.old} → {each.new}" for each in values))
@@ -152,7 +161,7 @@ def _tune(result: TuneResult) -> None:
     for sentence in left_alone(result):
         line(sentence)
     _checks(worst_of_each(result.checks))
-    if len(result.sites) > 1:
+    if len(result.sites) > 1 and result.work is None:
         scenarios = list(zip(result.before, result.scenarios, strict=True))
         for before, after in scenarios[:_MOST_COMPARED]:
             line(f"{_title(after)}: {stability(before)} before, {stability(after)} after")
@@ -293,6 +302,8 @@ def _sites(result: SitesResult) -> None:
         rows,
     )
     line(f"Proposed sites: {', '.join(result.sites) or 'none'}", "bold")
+    for plant in (each for each in result.plants if each[1:]):
+        line(f"{plant[0]} stands for its plant's like units: {', '.join(plant)}")
 
 
 @show.register
@@ -327,12 +338,12 @@ def _check(result: CheckResult) -> None:
 
 @show.register
 def _init(result: InitResult) -> None:
-    for what, names in (
-        ("New stabilizers", result.new_sites),
-        ("Retuned", result.retuned_sites),
-        ("Outages", result.outages),
-    ):
-        line(f"{what}: {', '.join(names) or 'none'}")
+    named = {"New stabilizers": result.new_sites, "Retuned": result.retuned_sites, "Outages": result.outages}
+    for what, names in named.items():
+        if names:
+            line(f"{what}: {', '.join(names)}")
+    if not any(named.values()):
+        line("tune will choose the units, under every single-branch outage.")
     if result.already_met:
         line("The study's target is already met.", "bold")
 

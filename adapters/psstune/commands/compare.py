@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from psstune.base.errors import InputError, with_warnings
-from psstune.commands.loading import search_overrides, with_stabilizers
+from psstune.commands.loading import load_study, search_overrides
 from psstune.commands.out_folder import checked_replacement
 from psstune.design.optimizer_choice import resolve_optimizer
 from psstune.design.setup import set_up
@@ -28,7 +28,7 @@ def compare(
     progress: Progress | None = None,
 ) -> comparison.CompareResult:
     """Seeded runs of each optimizer at one budget. A mapping gives them names of your own."""
-    overrides, setup = search_overrides(seed, max_evaluations), set_up(with_stabilizers(study))
+    overrides, setup = search_overrides(seed, max_evaluations), set_up(load_study(study))
     if isinstance(optimizers, Mapping):
         resolved = [(name, resolve_optimizer(setup.study, each)[1]) for name, each in optimizers.items()]
     else:

@@ -2,50 +2,42 @@
 
 import json
 import textwrap
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from psstune.analysis.as_given import modes_as_given
 from psstune.analysis.modal import ScenarioModes
-from psstune.analysis.proposal import UnitSet, nearby_outages, units_of_weakest, worst_outages
-from psstune.analysis.siting import NONE_WEAK, least_damped_of_machines, rank_sites
+from psstune.analysis.proposal import nearby_outages
+from psstune.analysis.siting import NONE_WEAK, rank_sites
 from psstune.base import bundled
-from psstune.base.errors import InputError, listing
+from psstune.base.errors import InputError
 from psstune.base.files import relative_name
 from psstune.base.findings import code_of
 from psstune.base.output import Record
 from psstune.base.result import Result
 from psstune.base.text import printable
 from psstune.base.tunable import LEAD_LAG
-from psstune.design.goal import WEAK_DAMPING, tuning_listing
+from psstune.design import usual
+from psstune.design.goal import tuning_listing
 from psstune.design.mapping import ParameterMap
 from psstune.design.setup import Setup, scenario_case
-from psstune.design.sites import SHORTEST_LAG_S, fixed_sites, new_gain_bounds, practical_bounds
+from psstune.design.sites import fixed_sites, new_gain_bounds
 from psstune.linear.feedback.slow_output import power_ramp
-from psstune.linear.spectra.modes import Mode
+from psstune.linear.spectra.eigen import LISTED_IN_FULL
+from psstune.reviewing.examination import Examiner
 from psstune.running.workers import Workers
 from psstune.simulator.grid.duty import Duty
 from psstune.simulator.grid.loading import Cases
 from psstune.simulator.grid.stabilizers import can_be_retuned, present_setting, site
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.small_signal.plant_cache import linearize_cached
-from psstune.study.schema import FORMAT, NEW_PSS2B, Goal, Loads, Scenario
+from psstune.study.schema import FORMAT, NEW_PSS2B, Contingencies, Goal, Scenario
 from psstune.study.settings import Setting
 
-_LIMITS: dict[str, tuple[Any, str]] = {
-    "phase_deg": ([-30, 30], "a torque that does not damp"),
-    "gain_margin_db": (10, "an unstable exciter mode"),
-    "max_high_frequency_gain": (1000, "noise"),
-    "max_ramp_output_pu": (0.02, "a voltage change when the power is ramped"),
-    "max_frequency_output_pu": (0.05, "a voltage change when the frequency falls"),
-}
-_LONGEST_S = 1.5
 _LEAD_LAG = """\
 input = "speed"  # with no filter, so check its gain at the shaft's torsional frequencies
 K = {gain}  # [low, high] is tuned; a number is fixed
@@ -69,7 +61,15 @@ T11 = [0.02, 1.5]
 output_limit = 0.1
 """
 NEW_KEYS = {LEAD_LAG: _LEAD_LAG, NEW_PSS2B: _PSS2B}
-_OPTIONAL = "optional = true  # none is added if the grid meets the goal as it is\n"
+_SITES = """\
+[sites]  # tune chooses the units, for the least cost
+model = "{model}"  # of a new stabilizer
+cost = {{ switch_off = 1, retune = 1, replace = 3, add = 3 }}  # of each unit, in any currency
+# only = ["1", "2"]  # the units that may be touched; by default, all with an exciter
+# never = ["3"]
+"""
+_LOADINGS = "# Add the loadings that you plan for, with load_scale and generation_scale."
+_OPTIMIZER = '[optimizer]\nname = "gradient"\nseed = 0\n'
 
 
 @dataclass(frozen=True)
@@ -90,83 +90,92 @@ class InitResult(Result):
         return [{"generator": generator, "model": model} for model, sites in kinds for generator in sites]
 
 
-def propose_study(
-    setup: Setup, folder: Path, unit_name: str | None, model: str | None, workers: Workers
+def grid_study_text(setup: Setup, folder: Path, model: str, target: float, standing: str = "") -> str:
+    """Give a study in which `tune` chooses the units. `folder` is where its file will be."""
+    parts = [
+        _opening(setup, standing),
+        _case_table(setup, folder),
+        f"{_LOADINGS}\n{_scenario_table(Scenario(name='base'))}",
+        "[contingencies]\nn_minus_1 = true  # the goal must hold under every single-branch outage\n",
+        _SITES.format(model=model),
+        goal_table(False, target),
+        _OPTIMIZER,
+    ]
+    return "\n".join(parts)
+
+
+def propose_for_grid(setup: Setup, folder: Path, model: str, target: float, workers: Workers) -> InitResult:
+    """Give the study of a whole grid, and say how it stands. A large grid's outages are left to `tune`."""
+    study = setup.study.with_target(target)
+    is_large = linearize_cached(setup.case).system.size > LISTED_IN_FULL
+    study = study if is_large else study.model_copy(update={"contingencies": Contingencies(n_minus_1=True)})
+    found = Examiner(replace(setup, study=study), workers).modes_alone((), ())
+    if not found.weakest or not found.deciding:
+        raise InputError(
+            "the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=setup.case.name
+        )
+    is_met = not is_large and all(each.passed for each in found.checks)
+    judged, mode = found.weakest
+    figure = f"least damping ratio is {mode.damping_ratio:.3f}, in scenario '{judged.scenario.name}'"
+    standing = (
+        f"The grid already meets the target of {target:.2f}: its {figure}." if is_met else f"Its {figure}."
+    )
+    warnings = [
+        each for each in rank_sites(setup, found.scenarios, study.goal)[1] if code_of(each) != NONE_WEAK
+    ]
+    text = grid_study_text(setup, folder, model, target, standing)
+    return InitResult(
+        text,
+        [],
+        [],
+        [],
+        is_met,
+        model,
+        loads=setup.loads,
+        warnings=[standing, *warnings] if is_met else warnings,
+    )
+
+
+def propose_for_unit(
+    setup: Setup, folder: Path, name: str, model: str, target: float, workers: Workers
 ) -> InitResult:
-    """`folder` is where the study file will be."""
-    case, model = setup.case, new_model(model or NEW_PSS2B)
-    unit = site(case, unit_name) if unit_name is not None else None
-    outages = nearby_outages(setup, unit, workers) if unit else worst_outages(setup, workers)
-    scenarios = _scenarios(setup, outages.names)
+    """Give the study of one unit in a grid, with the outages near it."""
+    case, unit = setup.case, site(setup.case, name)
+    outages = nearby_outages(setup, unit, workers)
+    scenarios = (Scenario(name="base"), *(Scenario(name=f"{each} out", outages=(each,)) for each in outages))
     setup = replace(setup, study=setup.study.model_copy(update={"scenario": scenarios}))
     # As `tune` will list them, so that it finds a large grid's modes in the cache.
-    listed = tuning_listing(Goal(damping_ratio=WEAK_DAMPING))
-    spectra = modes_as_given(setup, listed, [unit.label] if unit else [], workers)
+    goal = Goal(damping_ratio=target)
+    spectra = modes_as_given(setup, tuning_listing(goal), [unit.label], workers)
     if not spectra[0].modes:
         raise InputError("the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=case.name)
-    weak, warnings = rank_sites(setup, spectra, Goal(damping_ratio=WEAK_DAMPING))
-    warnings = [each for each in warnings if code_of(each) != NONE_WEAK]
-    has_other_weak_modes = any(
-        not each.mode.is_of_machines and each.mode.damping_ratio < WEAK_DAMPING for each in weak
-    )
-    weak = [each for each in weak if each.mode.is_of_machines] or least_damped_of_machines(setup, spectra)
-    modes = [mode for each in spectra for mode in each.modes if not unit or mode.is_led_by([unit.label])]
-    weakest = min(modes, key=lambda mode: mode.damping_ratio, default=None)
-    chosen, passed_over = ([UnitSet([unit.label], weakest)], []) if unit else units_of_weakest(case, weak)
-    if passed_over:
-        need = "For the weak modes that its goal leaves out" if has_other_weak_modes else "To meet the goal"
-        warnings.append(
-            "The study has only the units of the weakest modes. "
-            f"{need} it may also need generator {listing(passed_over)}."
-        )
-    names = [name for each in chosen for name in each.units]
-    retuned = {
-        name: present_setting(case, case.generator(name))
-        for name in names
-        if can_be_retuned(case, case.generator(name))
-    }
-
-    standing, already_met = standing_of(unit.label if unit else None, weakest, spectra)
-    orphans = (
-        []
-        if unit
-        else [
-            f"{each.mode.frequency_hz:.2f} Hz"
-            for each in weak
-            if each.site is None and each.mode.damping_ratio < WEAK_DAMPING
-        ]
-    )
-    if orphans and not already_met:
-        warnings.insert(
-            0,
-            "No generator with an exciter takes part in the weak modes at "
-            f"{listing(dict.fromkeys(orphans), 6)}.",
-        )
-    warnings += unfit_devices(setup, retuned)
-    stepped = names[0]
-    step_pu = 0.02 * linearize_cached(scenario_case(setup.cases, scenarios[0])).free_direction(stepped)
+    present = present_setting(case, unit) if can_be_retuned(case, unit) else None
+    standing, already_met = standing_of(unit.label, spectra, target)
+    warnings = [each for each in rank_sites(setup, spectra, goal)[1] if code_of(each) != NONE_WEAK]
+    leads_none = not any(mode.is_led_by([unit.label]) for each in spectra for mode in each.modes)
+    step_pu = 0.02 * linearize_cached(scenario_case(setup.cases, scenarios[0])).free_direction(unit.label)
     parts = [
-        f"# A study of {printable(Path(case.name).name)}. {printable(standing)}\n"
-        f"# Read it through, and then run: psstune tune THIS_FILE\nformat = {FORMAT}\n",
+        _opening(setup, standing),
         _case_table(setup, folder),
-        f"# {outages.how}, and one again with constant-current loads, which often damp less.\n"
-        "# Add the loadings that you plan for, with load_scale and generation_scale.",
+        f"# The outages are of the most loaded branches near the unit.\n{_LOADINGS}",
         *map(_scenario_table, scenarios),
         "[contingencies]\nn_minus_1 = false  # true: the goal must hold under every single-branch outage\n",
-        *stabilizer_tables(chosen, retuned, NEW_KEYS[model] + _OPTIONAL * (not unit), setup.cases),
-        goal_table(bool(unit) or has_other_weak_modes),
-        '[optimizer]\nname = "gradient"\nseed = 0\n',
-        _disturbance_table(stepped, step_pu, is_slow=spectra[0].listed_below is not None),
+        stabilizer_table(unit.label, present, NEW_KEYS[model], setup.cases),
+        goal_table(True, target),
+        _OPTIMIZER,
+        _disturbance_table(unit.label, step_pu, is_slow=spectra[0].listed_below is not None),
     ]
+    new, retuned = ([], [unit.label]) if present else ([unit.label], [])
+    warnings = [*([standing] if already_met or leads_none else []), *warnings, *unfit_device(setup, present)]
     return InitResult(
-        "\n".join(parts),
-        [name for name in names if name not in retuned],
-        list(retuned),
-        outages.names,
-        already_met,
-        model,
-        loads=setup.loads_in(scenarios[0]),
-        warnings=[standing] * (already_met or weakest is None) + warnings,
+        "\n".join(parts), new, retuned, outages, already_met, model, loads=setup.loads, warnings=warnings
+    )
+
+
+def _opening(setup: Setup, standing: str) -> str:
+    return (
+        f"# A study of {printable(Path(setup.case.name).name)}. {printable(standing)}\n"
+        f"# Read it through, and then run: psstune tune THIS_FILE\nformat = {FORMAT}\n"
     )
 
 
@@ -177,41 +186,25 @@ def new_model(name: str) -> str:
     return found[0]
 
 
-def standing_of(unit: str | None, weakest: Mode | None, spectra: Sequence[ScenarioModes]) -> tuple[str, bool]:
-    """How the case stands against the target, and whether it meets it."""
-    subject = f"Generator {unit}" if unit else "The grid"
-    others = [each.spectrum for scenario in spectra for each in scenario.others if each.spectrum]
-    ratios = [
-        mode.damping_ratio for each in others for mode in each.modes if not unit or mode.is_led_by([unit])
-    ]
-    least_other, is_stable = min(ratios, default=1.0), all(each.shown_stable for each in spectra)
-    if weakest is None:
+def standing_of(unit: str, spectra: Sequence[ScenarioModes], target: float) -> tuple[str, bool]:
+    """Say how a unit's own modes stand against the target, in their worse way, and whether they meet it."""
+    every = (way for each in spectra for way in each.every_way.values())
+    ratios = [mode.damping_ratio for each in every for mode in each.modes if mode.is_led_by([unit])]
+    subject, is_stable = f"Generator {unit}", all(each.stable_every_way for each in spectra)
+    if not ratios:
         if below := spectra[0].listed_below:
             leads = f"leads no mode with a damping ratio below {below:.3g}"
             if is_stable:
                 return f"{subject} already meets the target: it {leads}.", True
             return f"{subject} {leads}, but the grid is not shown to be stable.", False
         return f"{subject} leads no mode in the band, so there is nothing of its own to tune for.", False
-    figure = f"{'own ' * bool(unit)}modes in these scenarios is {weakest.damping_ratio:.3f}"
-    if least_other < WEAK_DAMPING <= weakest.damping_ratio:
-        figure += f", or {least_other:.3f} with limits held or deadbands open"
-    elif weakest.damping_ratio >= WEAK_DAMPING and is_stable:
+    figure = f"own modes in these scenarios is {min(ratios):.3f}"
+    if min(ratios) >= target and is_stable:
         return (
-            f"{subject} already meets the target of {WEAK_DAMPING:.2f}: "
-            f"the least damping ratio of its {figure}.",
+            f"{subject} already meets the target of {target:.2f}: the least damping ratio of its {figure}.",
             True,
         )
-    return f"The least damping ratio of {f'generator {unit}' if unit else 'the grid'}'s {figure}.", False
-
-
-def _scenarios(setup: Setup, outages: Sequence[str]) -> tuple[Scenario, ...]:
-    """The load model is seldom known and can halve the damping, so the first outage comes twice."""
-    scenarios = [Scenario(name="base"), *(Scenario(name=f"{name} out", outages=(name,)) for name in outages)]
-    first = scenarios[:2][-1]
-    again = first.model_copy(
-        update={"name": f"{first.name}, P as current", "loads": Loads(p={"current": 1.0})}
-    )
-    return (*scenarios, again) if setup.loads_in(again) != setup.loads_in(first) else tuple(scenarios)
+    return f"The least damping ratio of generator {unit}'s {figure}.", False
 
 
 def _disturbance_table(generator: str, step_pu: float, is_slow: bool) -> str:
@@ -225,43 +218,41 @@ def _disturbance_table(generator: str, step_pu: float, is_slow: bool) -> str:
 
 
 def _scenario_table(scenario: Scenario) -> str:
-    outages = f"outages = {quoted(list(scenario.outages))}\n" * bool(scenario.outages)
-    return f"[[scenario]]\nname = {quoted(scenario.name)}\n{outages}" + 'loads = { p = "current" }\n' * bool(
-        scenario.loads
-    )
+    outages = f"outages = {quoted(list(scenario.outages))}\n" if scenario.outages else ""
+    return f"[[scenario]]\nname = {quoted(scenario.name)}\n{outages}"
 
 
-def goal_table(own_modes_only: bool) -> str:
+def goal_table(own_modes_only: bool, target: float) -> str:
     return (
-        f"[goal]\ndamping_ratio = {WEAK_DAMPING:.2f}\nband_hz = [0.2, 3.0]\n"
-        + 'modes = "own"  # those that a tuned unit leads; no other may be harmed\n' * own_modes_only
+        f"[goal]\ndamping_ratio = {target:g}\nband_hz = [0.2, 3.0]\n"
+        + (
+            'modes = "own"  # those that a tuned unit leads; no other may be harmed\n'
+            if own_modes_only
+            else ""
+        )
         + 'prefer = "phase"  # first the phase, and then the gain; or "least_change" or "least_gain"\n'
         'phase_band_hz = [0.2, "own"]  # for phase_deg; up to 1.2 times the unit\'s highest mode\n'
         + "".join(
             f"{key} = {value}  # guards against {danger}; our default, and no grid code's\n"
-            for key, (value, danger) in _LIMITS.items()
+            for key, (value, danger) in usual.LIMITS.items()
         )
     )
 
 
-def unfit_devices(setup: Setup, retuned: Mapping[str, Setting]) -> list[str]:
-    """Those that would lose more than half of their gain to the limit on ramp output."""
-    if not retuned:
+def unfit_device(setup: Setup, present: Setting | None) -> list[str]:
+    """Warn of a device that would lose more than half of its gain to the limit on ramp output."""
+    if present is None or STABILIZER_MODELS[present.model].rebuilds_speed:
         return []
-    mapping, limit = (
-        ParameterMap(fixed_sites(setup.cases, list(retuned.values()))),
-        _LIMITS["max_ramp_output_pu"][0],
+    mapping, limit = ParameterMap(fixed_sites(setup.cases, [present])), usual.LIMITS["max_ramp_output_pu"][0]
+    (output,), _ = mapping.largest_outputs(
+        mapping.values(np.empty(0)), [power_ramp(mapping.sites[0].duty.size)]
     )
-    outputs = mapping.largest_outputs(
-        mapping.values(np.empty(0)), [power_ramp(each.duty.size) for each in mapping.sites]
-    )[0]
-    return [
-        f"The {each.model} of generator {each.generator} has a ramp output of {output:.3g} pu now, "
+    words = (
+        f"The {present.model} of generator {present.generator} has a ramp output of {output:.3g} pu now, "
         f"so it cannot meet max_ramp_output_pu of {limit} at a useful gain. The remedy is a new PSS2B: put "
         'model = "PSS2B" in its table, without its bounds.'
-        for each, output in zip(retuned.values(), outputs, strict=True)
-        if not STABILIZER_MODELS[each.model].rebuilds_speed and output > 2 * limit
-    ]
+    )
+    return [words] if output > 2 * limit else []
 
 
 def relative_to(folder: Path, path: Path) -> str:
@@ -288,62 +279,21 @@ def _case_table(setup: Setup, folder: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def stabilizer_tables(
-    chosen: Sequence[UnitSet], retuned: Mapping[str, Setting], new_device: str, cases: Cases | None
-) -> list[str]:
-    """`new_device` holds the keys of a new stabilizer. There are no `cases` while data sheets are empty."""
-    leaders = [each.units[0] for each in chosen]
-    duties = cases.duties(leaders) if cases else dict.fromkeys(leaders, Duty({}))
-
-    def table(sets: Sequence[UnitSet], keys: str) -> str:
-        units = [name for each in sets for name in each.units]
-        if len(units) > len(sets):
-            keys += "shared = true  # identical units get the same values\n"
-        return f"[[stabilizer]]\ngenerators = {quoted(units)}\n{keys}digits = 3  # of the written values\n"
-
-    new: dict[tuple[tuple[float, float], str], list[UnitSet]] = defaultdict(list)
-    for each in (each for each in chosen if each.units[0] not in retuned):
-        own_table = each.units[0] if each.units[1:] else ""
-        new[new_gain_bounds(duties[each.units[0]]), own_table].append(each)
-    tables = []
-    for ((low, high), _), sets in sorted(new.items(), key=lambda item: bool(item[0][1])):
-        sign = "# The gain is negative, as these units motor.\n" if high < 0 else ""
-        tables.append(_reasons(sets) + sign + table(sets, new_device.format(gain=f"[{low:g}, {high:g}]")))
-    for each in chosen:
-        if present := retuned.get(each.units[0]):
-            tables.append(
-                f"# The {present.model} that is there now. Its other blocks stay as they are.\n"
-                + table([each], _retuning_keys(present, duties[each.units[0]]))
-            )
-    return tables
-
-
-def _reasons(new: Sequence[UnitSet]) -> str:
-    heading = "# New stabilizers, for these modes. Each takes the place of any that its unit has.\n"
-    return heading * any(each.mode for each in new) + "".join(
-        f"#   {printable(listing(each.units))}: {mode.frequency_hz:.2f} Hz, "
-        f"damping ratio {mode.damping_ratio:.3f}\n"
-        for each in new
-        if (mode := each.mode)
-    )
-
-
-def _retuning_keys(present: Setting, duty: Duty) -> str:
-    bounds, keys = practical_bounds(present, duty), 'model = "existing"\n'
-    leader, *followers = (name for name in bounds if name in STABILIZER_MODELS[present.model].gains)
-    for name, (low, high) in bounds.items():
-        now = f"now {present.values[name]:g}"
-        if name in followers:
-            keys += f"# {name}, {now}, keeps its ratio to {leader}\n"
-        else:
-            low, high = _widened(low, high) if name == leader else (SHORTEST_LAG_S, max(high, _LONGEST_S))
-            keys += f"{name} = [{low:.3g}, {high:.3g}]  # {now}\n"
-    return keys
-
-
-def _widened(low: float, high: float) -> tuple[float, float]:
-    """A gain's bounds, with twice the room upward: the goal's limits hold it down, and for a reason."""
-    return min(low, 2 * low), max(high, 2 * high)
+def stabilizer_table(unit: str, present: Setting | None, new_device: str, cases: Cases | None) -> str:
+    """Give a unit's table. `new_device` holds the keys of a new one. Empty data sheets give no `cases`."""
+    duty = cases.duties([unit])[unit] if cases else Duty({})
+    if present:
+        remark = f"# The {present.model} that is there now. Its other blocks stay as they are.\n"
+        keys = 'model = "existing"\n' + "".join(
+            f"{name} = [{low:g}, {high:g}]  # now {present.values[name]:g}\n"
+            for name, (low, high) in usual.retuning_bounds(present, duty).items()
+        )
+    else:
+        low, high = new_gain_bounds(duty)
+        remark = "# The gain is negative, as this unit motors.\n" if high < 0 else ""
+        keys = new_device.format(gain=f"[{low:g}, {high:g}]")
+    keys += f"digits = {usual.DIGITS}  # of the written values\n"
+    return f"{remark}[[stabilizer]]\ngenerators = {quoted([unit])}\n{keys}"
 
 
 def quoted(value: str | list[str]) -> str:

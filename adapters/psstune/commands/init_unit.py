@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from psstune.analysis.modal import scenario_modes
-from psstune.analysis.proposal import UnitSet
 from psstune.base.errors import InputError, suggestion
 from psstune.commands.first_study import (
     NEW_KEYS,
     InitResult,
     goal_table,
-    new_model,
     quoted,
     relative_to,
-    stabilizer_tables,
+    stabilizer_table,
     standing_of,
-    unfit_devices,
+    unfit_device,
 )
 from psstune.commands.out_folder import check_file
 from psstune.design.setup import set_up
@@ -27,7 +25,7 @@ from psstune.simulator.models import DYR_MODELS, STABILIZER_MODELS
 from psstune.simulator.models.data_sheets import PSS1A, as_on_sheets, sheet_fields
 from psstune.simulator.models.field_meanings import meaning
 from psstune.study.reader import Source, study_from_data
-from psstune.study.schema import FORMAT, NEW_PSS2B
+from psstune.study.schema import FORMAT
 from psstune.study.unit import KINDS, UNFILLED
 
 _TRANSFORMER_PU, _GRIDS_PU = 0.12, [0.08, 0.23, 0.38]
@@ -55,7 +53,8 @@ def propose_unit_study(
     generator: str | None,
     sheets: Sequence[str],
     ignore_models: Sequence[str],
-    model: str | None,
+    model: str,
+    target: float,
     overwrite: bool,
     workers: Workers,
 ) -> InitResult:
@@ -63,28 +62,22 @@ def propose_unit_study(
         raise InputError("give a case; or for one unit, its rating with --mva and its frequency with --hz")
     if dyr and sheets:
         raise InputError("give the unit's records with --dyr, or its models with --sheets, not both")
-    model = new_model(model or NEW_PSS2B)
     points = [{"mw": float(f"{p * mva:.4g}"), "mvar": float(f"{q * mva:.4g}")} for p, q in _POINTS]
     unit = {"mva": mva, "hz": hz, "transformer_pu": _TRANSFORMER_PU, "grid_pu": _GRIDS_PU, "points": points}
     source: dict[str, object] = {"dyr": str(dyr)} if dyr else {"machine": {"model": "GENROU"}}
     source |= {"generator": generator} if generator else {}
     source |= {"ignore_models": list(ignore_models)} if ignore_models else {}
     study = study_from_data({"format": FORMAT, "unit": unit | source}, "", Path(), STABILIZER_MODELS)
-    records, retuned, warnings, already_met = "", {}, [], False
+    records, present, warnings, already_met = "", None, [], False
     if dyr:
         setup = set_up(study)
         check_file(out, setup.files, overwrite)
         case, spectra = setup.case, scenario_modes(setup, workers)
-        weakest = min(
-            (mode for each in spectra for mode in each.modes),
-            key=lambda mode: mode.damping_ratio,
-            default=None,
-        )
-        standing, already_met = standing_of(UNIT, weakest, spectra)
+        standing, already_met = standing_of(UNIT, spectra, target)
         warnings = [standing] * already_met + setup.warnings
         if can_be_retuned(case, site(case, UNIT)):
-            retuned = {UNIT: present_setting(case, site(case, UNIT))}
-            warnings += unfit_devices(setup, retuned)
+            present = present_setting(case, site(case, UNIT))
+            warnings += unfit_device(setup, present)
         records = f"dyr = {relative_to(out.parent, Path(dyr))}\n" + (
             f"generator = {quoted(generator)}\n" if generator else ""
         )
@@ -109,11 +102,11 @@ def propose_unit_study(
         f"grid_pu = {_GRIDS_PU}  # beyond it, from strong to weak; or short_circuit_mva = [...]\n"
         f"points = [  # at the terminals; voltage_pu is 1 unless given\n{rows}]\n",
         *tables,
-        *stabilizer_tables([UnitSet([UNIT], None)], retuned, device, setup.cases if dyr else None),
-        goal_table(own_modes_only=False),
+        stabilizer_table(UNIT, present, device, setup.cases if dyr else None),
+        goal_table(False, target),
         _ENDING,
     ]
-    new, kept = ([], [UNIT]) if retuned or is_on_a_sheet else ([UNIT], [])
+    new, kept = ([], [UNIT]) if present or is_on_a_sheet else ([UNIT], [])
     return InitResult("\n".join(parts), new, kept, [], already_met, model, loads=_LOADS, warnings=warnings)
 
 

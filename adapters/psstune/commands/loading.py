@@ -48,16 +48,6 @@ def working_on(
         yield setup, pool
 
 
-def with_stabilizers(source: StudySource) -> Study:
-    study = load_study(source)
-    if study.is_case_alone:
-        raise InputError(
-            "this is a case, and there is nothing to tune without a study; `psstune init` writes one for it",
-            file=study.source,
-        )
-    return study
-
-
 def search_overrides(seed: int | None, max_evaluations: int | None) -> Record:
     given = {"seed": (seed, 0), "max_evaluations": (max_evaluations, 1)}
     for name, (value, least) in given.items():

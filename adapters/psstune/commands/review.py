@@ -37,9 +37,8 @@ def review(
     """
     loaded, name = load_study(study), None if unit is None else str(unit)
     with Workers(workers, progress=progress) as pool:
-        loaded = first_study(loaded, name, pool) if loaded.is_case_alone else loaded
-        if target is not None or not loaded.goal.has_target:
-            loaded = loaded.with_target(WEAK_DAMPING if target is None else target)
+        loaded = first_study(loaded, name, target, pool)
+        loaded = loaded if loaded.goal.has_target else loaded.with_target(WEAK_DAMPING)
         setup = set_up(loaded)
         with with_warnings(setup.warnings):
             if out is not None:

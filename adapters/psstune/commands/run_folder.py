@@ -37,7 +37,7 @@ from psstune.study.schema import LEAST_GUARD, Loads, OptimizerChoice, Study
 from psstune.study.settings import Settings, settings_csv
 
 CHECKPOINT = "checkpoint.jsonl"
-REPORT = "report.html"
+REPORT, STUDY = "report.html", "study.toml"
 _RESULTS = ("settings.csv", "result.json", "history.csv", CHECKPOINT)
 
 
@@ -84,7 +84,12 @@ class RunFolder:
 def claimed(folder: Path, setup: Setup, overwrite: bool, resume: bool, report: bool) -> Iterator[RunFolder]:
     """Claim a folder for one run of `tune`. An earlier run stays until the block succeeds."""
     refuse_if_locked(folder)
-    names = [*_RESULTS, *tuned_files(setup.cases), *([REPORT] if report else [])]
+    names = [
+        *_RESULTS,
+        *tuned_files(setup.cases),
+        *([REPORT] if report else []),
+        *([] if setup.sites else [STUDY]),
+    ]
     advice = "; or add --resume to go on with its run" if unfinished_in(folder) and not resume else ""
     replacement = checked_replacement(folder, "tune", names, setup.files, overwrite or resume, advice=advice)
     with locked(folder):

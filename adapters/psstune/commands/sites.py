@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from psstune.analysis.both_ways import one_way
 from psstune.analysis.modal import scenario_modes
+from psstune.analysis.power_plants import PowerPlant
 from psstune.analysis.siting import WeakMode, rank_sites
 from psstune.base.output import Record
 from psstune.base.result import Result
@@ -23,6 +24,12 @@ class SitesResult(Result):
         """The first choice for each weak mode, the weakest mode's first."""
         weakest_first = sorted(self.modes, key=lambda each: each.mode.damping_ratio)
         return list(dict.fromkeys(each.site for each in weakest_first if each.site))
+
+    @property
+    def plants(self) -> list[PowerPlant]:
+        """The plants among the three best for any weak mode."""
+        best = (each for mode in self.modes for each in (*mode.by_participation[:3], *mode.by_residue[:3]))
+        return list(dict.fromkeys(each.plant for each in best))
 
     def _record(self) -> Record:
         return {

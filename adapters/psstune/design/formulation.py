@@ -1,16 +1,16 @@
 """Builds a study's optimization problems from ANDES's plants."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from psstune.base.arrays import Floats
+from psstune.base.arrays import Complexes, Floats
 from psstune.base.errors import InputError, Refusals, listing
 from psstune.design import goal as goals
 from psstune.design.devices import attainable, nearest_within, present_excess
-from psstune.design.limits import limits_of
+from psstune.design.limits import limits_of, observations
 from psstune.design.limits.base import Limit
 from psstune.design.limits.floors import Floors
 from psstune.design.limits.high_frequency_gain import HighFrequencyGain
@@ -21,12 +21,14 @@ from psstune.design.own_modes import with_own_modes
 from psstune.design.problem import SURE_MARGIN, Problem
 from psstune.design.setup import Setup, Variant
 from psstune.design.tracking import Classified, Exemptions, HeldModes
-from psstune.design.trial import Conditions
+from psstune.design.trial import Conditions, Trial
 from psstune.linear.feedback.loop import FullLoop, Loop
 from psstune.linear.feedback.peak_gains import PeakGains
 from psstune.linear.feedback.unit_loop import PortSamples
+from psstune.linear.model.plant import Plant
 from psstune.linear.spectra.eigen import damping_ratios
 from psstune.optimizers.interface import Design, Score
+from psstune.optimizers.scaling import RatioScale
 from psstune.running.workers import Workers
 from psstune.simulator.grid.case import Case
 from psstune.simulator.small_signal.plant_cache import open_ways
@@ -65,8 +67,8 @@ def check_tunable(setup: Setup) -> None:
     study, refusals = setup.study, Refusals(setup.study.source)
     if not setup.sites:
         refusals.add(
-            "there is nothing to tune, as there is no [[stabilizer]]; "
-            "`psstune init` writes a study for a case"
+            "this needs a [[stabilizer]] table, which says what to tune; "
+            "`psstune tune` writes a study with some into its run folder"
         )
     if not study.goal.has_target:
         refusals.add("tuning needs a target: damping_ratio, real_part or both", "goal")
@@ -137,7 +139,63 @@ class Rules:
         return HeldModes(modes.values, modes.largest_shift, np.full(shape, floor))
 
 
-class Formulation:
+class UnitFormulation:
+    """Stabilizers against the limits on their own devices. That needs no eigenvalues of the grid."""
+
+    goal: Goal
+    mapping: ParameterMap
+    design: Design  # where a fit starts
+    start: Floats | None  # the present settings
+    _samples: Mapping[str, PortSamples]
+    allows_present_excess = False
+    _fit_error = 0.0
+
+    @classmethod
+    def of(cls, goal: Goal, plant: ParameterMap, plants: Mapping[str, Plant]) -> "UnitFormulation":
+        """Formulate like units as their first, which all follow, in these open plants by scenario."""
+        found, mapping = cls(), ParameterMap(plant.sites[:1])
+        scale = RatioScale(mapping.lower, mapping.upper)
+        found.goal, found.mapping = goal, mapping
+        found.design = Design(scale.to_vector((scale.lower + scale.upper) / 2), mapping.gain_entries)
+        found.start = mapping.start(found.design.vector)
+        found._set_limits({name: observations(goal, mapping, each) for name, each in plants.items()})
+        found._samples = {
+            name: PortSamples.in_unison(each, plant.generators, mapping.signals)
+            for name, each in plants.items()
+        }
+        return found
+
+    def _set_limits(self, observed: Mapping[str, Mapping[str, Complexes]]) -> None:
+        self.limits = limits_of(self.goal, list(observed.values()))  # as the study has them
+        self.conditions = [Conditions(name, Exemptions(), each) for name, each in observed.items()]
+        excess = present_excess(self.limits, self.mapping) if self.allows_present_excess else 0.0
+        self.attainable = attainable(self.limits, self.mapping, self.conditions, self.design.vector, excess)
+
+    @property
+    def samples(self) -> Mapping[str, PortSamples]:
+        """The frequency response of each scenario, for sweeping the units' gains."""
+        return self._samples
+
+    @property
+    def enough(self) -> float:
+        """The margin in the search's model that is sure to meet the goal."""
+        return SURE_MARGIN + self._fit_error
+
+    def keeps_device_limits(self, vector: Floats) -> bool:
+        trial = Trial(self.goal, self.mapping, vector, self.conditions)
+        return all(
+            np.all(each.values(each.read(trial)) >= 0) for each in self.attainable.limits if each.ON_DEVICE
+        )
+
+    def within_device_limits(self, design: Candidate) -> Candidate:
+        inside = design.mapping.taken_from(self.mapping, self.attainable.vector)
+        attainable = replace(self.attainable, vector=inside)
+        return replace(
+            design, vector=nearest_within(attainable, design.mapping, self.conditions, design.vector)
+        )
+
+
+class Formulation(UnitFormulation):
     """The scenarios in play, and how finely each is modelled. Both can grow during a run."""
 
     def __init__(self, setup: Setup, workers: Workers) -> None:
@@ -199,6 +257,7 @@ class Formulation:
         self.level += 1
         task = partial(small_loop, self.mapping, self.goal)
         self.small = self._workers.map(task, self.level, self.loops, "Refining the reduced model")
+        self._fit_error = _FIT_ERROR * self.is_approximate
 
     def allow_present_excess(self, allowed: bool) -> None:
         """Whether an existing device may stay as far above a ceiling as it is today."""
@@ -206,10 +265,8 @@ class Formulation:
         self._set_rules()
 
     def _set_rules(self) -> None:
-        self.limits = limits_of(self.goal, [loop.observed for loop in self.loops])  # as the study has them
-        self.conditions = [Conditions(name, Exemptions(), loop.observed) for name, loop in self.named_loops]
-        excess = present_excess(self.limits, self.mapping) if self.allows_present_excess else 0.0
-        self.attainable = attainable(self.limits, self.mapping, self.conditions, self.design.vector, excess)
+        self._set_limits({name: loop.observed for name, loop in self.named_loops})
+        self._fit_error = _FIT_ERROR * self.is_approximate
         self.rules = Rules(self.goal, self.attainable.limits)
         self.rules = replace(self.rules, immovable_floor=min(self._immovable_floor(), 1.0))
 
@@ -239,10 +296,6 @@ class Formulation:
     def is_approximate(self) -> bool:
         return any(each.is_approximate for each in self.small)
 
-    @property
-    def _fit_error(self) -> float:
-        return _FIT_ERROR * self.is_approximate
-
     def immovable_margins(self) -> Floats:
         values = np.concatenate([loop.modes.immovable(self.goal).values for loop in self.loops])
         return goals.mode_margins(self.goal, values)
@@ -258,13 +311,6 @@ class Formulation:
         """The least damping ratio of those of `modes` that the targets apply to."""
         modes = self.modes(design)
         return float(damping_ratios(modes.values[modes.targeted(self.goal)]).min(initial=1))
-
-    def within_device_limits(self, design: Candidate) -> Candidate:
-        inside = design.mapping.taken_from(self.mapping, self.attainable.vector)
-        attainable = replace(self.attainable, vector=inside)
-        return replace(
-            design, vector=nearest_within(attainable, design.mapping, self.conditions, design.vector)
-        )
 
     def problem(self, mapping: ParameterMap | None = None, full: bool = False) -> Problem:
         """The best damping within the study's limits."""
@@ -295,11 +341,6 @@ class Formulation:
             weakest = [np.sort(row[chosen]) for row, chosen in zip(floors, misses, strict=True)]
             scenarios.append(replace(scenario, exemptions=replace(scenario.exemptions, weakest=weakest)))
         return replace(problem, scenarios=tuple(scenarios))
-
-    @property
-    def enough(self) -> float:
-        """The margin in the search's model that is sure to meet the goal."""
-        return SURE_MARGIN + self._fit_error
 
     def cheapest(self, problem: Problem, cost: Preference, level: float = 0.0) -> Problem:
         """The problem of the least cost, with the targets, or the higher margin `level`, as a limit."""

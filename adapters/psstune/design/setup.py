@@ -22,7 +22,7 @@ from psstune.simulator.grid.from_psse.contingency_list import ContingencyList, r
 from psstune.simulator.grid.from_psse.stabilizer_records import read_stabilizers
 from psstune.simulator.grid.loading import Cases, load_cases
 from psstune.simulator.grid.scenario import apply_scenario
-from psstune.simulator.grid.stabilizers import labelled, with_settings
+from psstune.simulator.grid.stabilizers import labelled, site, with_settings
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.simulator.models.diagram import Ways
 from psstune.simulator.time_domain.events import schedule
@@ -40,6 +40,7 @@ SettingsSource = Source | Settings | None
 class Variant(Scenario):
     """One of a study's scenarios under a contingency, or with its linear model taken other ways, or both."""
 
+    origin: str  # the name of that scenario
     contingency: Contingency | None = None
     ways: Ways = ()
 
@@ -47,7 +48,11 @@ class Variant(Scenario):
     def taken(cls, scenario: Scenario, ways: Ways) -> Scenario:
         name = f"{scenario.name}, {' and '.join(ways)}"
         return (
-            cls.model_construct(None, **dict(scenario) | {"name": name, "ways": ways}) if ways else scenario
+            cls.model_construct(
+                None, **{"origin": scenario.name} | dict(scenario) | {"name": name, "ways": ways}
+            )
+            if ways
+            else scenario
         )
 
 
@@ -59,7 +64,12 @@ class OutageScenario(Variant):
     @classmethod
     def of(cls, first: Scenario, contingency: Contingency) -> "OutageScenario":
         what = f"{contingency.name} out" if contingency.name == contingency.branch else contingency.name
-        changed = {"name": f"{first.name}, {what}", "check_only": False, "contingency": contingency}
+        changed = {
+            "name": f"{first.name}, {what}",
+            "check_only": False,
+            "contingency": contingency,
+            "origin": first.name,
+        }
         return cls.model_construct(None, **dict(first) | changed)
 
 
@@ -227,6 +237,11 @@ def set_up(study: Study) -> Setup:
         with refusals.at(f"scenario '{scenario.name}'"):
             made[scenario.name] = scenario_case(cases, scenario)
     setup = Setup(study, cases, tuple(find_sites(cases, study.stabilizer, study.folder, refusals)))
+    for name in (*(study.sites.only or ()), *study.sites.never):
+        with refusals.at("sites"):
+            case, unit = cases.find(name)
+            if name not in study.sites.never:
+                site(case, unit.label)
     for disturbance in study.disturbance:
         with refusals.at(f"disturbance '{disturbance.name}'"):
             if before := made.get(setup.scenario_named(disturbance.scenario).name):

@@ -21,7 +21,7 @@ from psstune.study.field_record import FieldRecord
 from psstune.study.reader import study_from_data
 from psstune.study.schema import Study
 from psstune.study.unit import Unit
-from psstune.study.writer import unit_study_text
+from psstune.study.writer import study_text
 
 Names = str | Sequence[str]  # the former with commas
 FILES = ("fitted.toml", "fit.json", "fit.html", "fit-01.svg", "fit-01.png")
@@ -58,7 +58,7 @@ class FitResult(Result):
             f"#   {each.name} = {each.value:g} +/- {each.uncertainty:.2g}, from {each.start:g}\n"
             for each in self.parameters
         )
-        write_atomically(folder / FILES[0], head + unit_study_text(self.study, destination))
+        write_atomically(folder / FILES[0], head + study_text(self.study, destination))
         write_atomically(folder / FILES[1], json_text(self.to_dict()))
 
 

@@ -19,6 +19,7 @@ from psstune.report.style import AFTER, BEFORE, COLOURS, GOAL, GREY, new_figure,
 from psstune.reviewing.stabilizer_margins import StabilizerMargins
 from psstune.study.schema import Goal, Study
 from psstune.tuning.comparison import CompareResult
+from psstune.tuning.result import TuneResult
 
 _MOST_SERIES = 6
 _MOST_PANELS = 30
@@ -259,4 +260,27 @@ def outages(result: Screening) -> Figure:
     axes.barh([plain(each.name) for each in worst], [each.damping_ratio for each in worst], 0.65, color=AFTER)
     axes.set(xlabel="Least damping ratio in the band", ylabel="Outage")
     axes.invert_yaxis()
+    return figure
+
+
+def work_done(result: TuneResult) -> Figure:
+    """Draw the least damping against the cost of the work that has been done."""
+    work, given = result.work or (), result.as_given.weakest
+    costs = np.cumsum([0, *(each.option.cost for each in work)])
+    percents = 100 * np.array(
+        [given[1].damping_ratio if given else np.nan, *(each.damping_ratio for each in work)]
+    )
+    figure, (axes,) = new_figure(1.9)
+    axes.step(costs, percents, where="post", color=AFTER, marker="o")
+    for cost, value, label in zip(
+        costs, percents, ["as given", *(each.option.plant[0] for each in work)], strict=True
+    ):
+        axes.annotate(
+            plain(label), (cost, value), (0, 6), textcoords="offset points", ha="center", fontsize=8
+        )
+    if target := result.study.goal.damping_ratio:
+        axes.axhline(100 * target, color=GOAL, linestyle="-.", linewidth=1, label="Target")
+        figure.legend(loc="outside right upper", frameon=False, fontsize=9)
+    axes.margins(x=0.06, y=0.25)
+    axes.set(xlabel="Cost of the work done; each step has its generator", ylabel="Least damping (%)")
     return figure

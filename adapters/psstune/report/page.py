@@ -50,6 +50,8 @@ def write_report(folder: Path, result: Review, workers: Workers) -> None:
         misses=lambda mode: margin_of(goal, mode) < 1,
         changes=wording.changes(tuning) if tuning else (),
         left_alone=wording.left_alone(tuning) if tuning else (),
+        work_headings=wording.WORK_HEADINGS,
+        work=wording.work_rows(tuning) if tuning else (),
         checks=worst_of_each(result.checks),
         first_warnings=further[: max(_ON_PAGE_ONE - len(sheets) // 2, 0)],
         has_names=any(each.bus_name for each in result.labels.values()),
@@ -71,6 +73,8 @@ def _sheets(result: Review, tuning: TuneResult | None) -> list[tuple[str, UnitSh
     """Give a sheet for each swept unit, with a stem for its files. Those that need attention come first."""
     first = [] if tuning else list(result.attention)
     units = [each for each in result.stabilizers if each.generator in result.sweeps]
+    if tuning:  # like units that share their values have one sheet
+        units = [each for each in units if tuning.sites[each.generator].group == each.generator]
     units.sort(key=lambda each: first.index(each.generator) if each.generator in first else len(first))
     sheets = [
         UnitSheet(
@@ -96,6 +100,7 @@ def _drawings(
     are_several = len(units) > 1  # one has it all on its sheet
     searched = tuning if tuning and tuning.evaluations and (are_several or goal.prefer != "phase") else None
     drawings: dict[str, Callable[[], Figure] | None] = {
+        **({"work": partial(figures.work_done, tuning)} if tuning and tuning.work else {}),
         "s-plane": partial(figures.s_plane, goal, result.scenarios, result.before if result.settings else ()),
         "mode-shapes": partial(figures.mode_shapes, weakest) if weakest else None,
         "convergence": partial(figures.convergence, searched.history, result.study) if searched else None,
@@ -155,4 +160,14 @@ def _command(result: TuneResult) -> str:
     choice = result.study.optimizer
     budget = ["--max-evaluations", str(choice.max_evaluations)] if choice.max_evaluations else []
     options = ["--optimizer", choice.name, "--seed", str(choice.seed), *budget]
+    if result.study.case and result.study.source == result.study.case.file and result.work is not None:
+        case, loads = result.study.case, result.study.loads
+        given = {
+            "--dyr": case.dyr,
+            "--hz": case.hz,
+            "--ignore-models": ",".join(case.ignore_models),
+            "--loads": ",".join(kind for side in (loads.p, loads.q) for kind in side or ()),
+            "--target": result.study.goal.damping_ratio,
+        }
+        options += [word for flag, value in given.items() if value for word in (flag, str(value))]
     return shlex.join(["psstune", "tune", result.study.source, *options])

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from psstune.analysis.modal import ScenarioModes
+from psstune.base.errors import listing
 from psstune.design.goal import margin_of
 from psstune.design.limits import LIMITS
 from psstune.linear.spectra.modes import Mode
 from psstune.linear.spectra.pairing import paired
 from psstune.records.fit import FitResult
 from psstune.records.validation import ValidateResult
+from psstune.reviewing.summary import percent
 from psstune.reviewing.verdict import Review
 from psstune.study.schema import Goal, Stabilizer
 from psstune.tuning.bounds import on_bounds
@@ -61,14 +63,14 @@ class Value:
 
 @dataclass(frozen=True)
 class Change:
-    generator: str
+    generators: list[str]  # like units that share their values
     device: str
     values: list[Value]
 
 
 def changes(result: TuneResult) -> list[Change]:
     """List every value in use of a new device, and those of an existing one that were tuned or differ."""
-    found = []
+    found: list[Change] = []
     for setting in result.changed:
         site = result.sites[setting.generator]
         old, tuned = site.present and site.present.values, [*site.ranges, *site.followers]
@@ -85,9 +87,18 @@ def changes(result: TuneResult) -> list[Change]:
         ]
         inputs = "speed and power" if setting.input == "dual" else setting.input
         device = f"new {setting.model} on {inputs}" if setting.is_new else f"{setting.model}, retuned"
+        if not any(setting.values[gain] for gain in site.gains):
+            device = f"{setting.model}, switched off"
         if site.replaces:
             device += f", in the place of its {' and '.join(site.replaces)}"
-        found.append(Change(setting.generator, device, values))
+        if (
+            site.group != setting.generator
+            and found
+            and (found[-1].device, found[-1].values) == (device, values)
+        ):
+            found[-1] = Change([*found[-1].generators, setting.generator], device, values)
+        else:
+            found.append(Change([setting.generator], device, values))
     return found
 
 
@@ -166,3 +177,34 @@ def agreement(result: ValidateResult | FitResult) -> str:
     if isinstance(result, FitResult) and result.agrees and not result.is_settled:
         word = "Not settled"
     return f"{word}: the largest {what} is {worst}, and the limit {limit}.{remarks}"
+
+
+_ACTIONS = {
+    "switch_off": "switch off the {}",
+    "retune": "retune the {}",
+    "replace": "new {}",
+    "add": "new {}",
+}
+WORK_HEADINGS = ("Step", "Generators", "Work", ">Cost", ">Damping after", "For the mode", "Runner-up")
+
+
+def work_rows(result: TuneResult) -> list[tuple[str, ...]]:
+    """Give the work list's rows, under WORK_HEADINGS."""
+    rows: list[tuple[str, ...]] = []
+    for number, item in enumerate(result.work or (), 1):
+        option, mode = item.option, item.mode
+        replaced = f", for its {' and '.join(option.replaces)}" if option.replaces else ""
+        rows.append(
+            (
+                str(number),
+                ", ".join(option.plant),
+                _ACTIONS[option.action].format(option.model) + replaced,
+                f"{option.cost:,g}",
+                percent(item.damping_ratio, result.study.goal.damping_ratio),
+                f"{mode.frequency_hz:.2f} Hz at {percent(mode.damping_ratio)}, in {item.scenario}"
+                if mode
+                else "",
+                listing(item.runner_up or (), 3),
+            )
+        )
+    return rows

@@ -108,8 +108,11 @@ class Examiner:
         """`units` are the generators whose stabilizers are checked; by default, those of the settings."""
         self.setup, self.workers, self._units = setup, workers, units
         self._recent: deque[Examination] = deque(maxlen=2)
+        self._as_given: Examination | None = None
 
     def examine(self, settings: Settings) -> Examination:
+        if not settings and not self._units:
+            return self.modes_alone((), [site.generator for site in self.setup.sites])
         known = next((each for each in self._recent if each.scope.settings == tuple(settings)), None)
         if known is None:
             self._recent.append(known := self._examine(self._scope(tuple(settings))))
@@ -117,7 +120,17 @@ class Examiner:
 
     def modes_alone(self, settings: Settings, own: Sequence[str]) -> Examination:
         """Check only the targets and the stability, which is much quicker."""
-        return self._examine(Scope(self.setup.study.goal, tuple(settings), tuple(own)))
+        scope = Scope(self.setup.study.goal, tuple(settings), tuple(own))
+        if settings:
+            return self._examine(scope)
+        self._as_given = self._as_given or self._examine(scope)
+        return self._as_given
+
+    def for_study(self, setup: Setup) -> "Examiner":
+        """Give an examiner that knows what this one does, for other stabilizer tables."""
+        other = Examiner(setup, self.workers)
+        other._as_given, other._recent = self._as_given, self._recent
+        return other
 
     def _scope(self, settings: Settings) -> Scope:
         setup, given = self.setup, {each.generator: each for each in settings}

@@ -24,7 +24,7 @@ from psstune.linear.feedback.margins import Crossings, LoopMargins, loop_margins
 from psstune.linear.feedback.unit_loop import UnitSamples
 from psstune.linear.model.kron import kron_reduced
 from psstune.linear.model.plant import Plant
-from psstune.linear.spectra.eigen import ROUNDING, SPARSE_PAYS, in_band
+from psstune.linear.spectra.eigen import ROUNDING, SLOWEST_SWING_RAD_S, SPARSE_PAYS, in_band
 from psstune.linear.spectra.modes import Mode
 from psstune.simulator.grid.case import Case
 from psstune.simulator.grid.contingencies import Contingency
@@ -37,7 +37,6 @@ from psstune.study.schema import Goal
 from psstune.study.settings import Settings
 
 _SMALL_OUTAGE = 300  # states; a larger grid's outage has its limits checked in the usual way alone
-_SLOWEST_SWING_RAD_S = 0.01  # a slower pair of eigenvalues is a drift, or two zeros and some rounding
 STABLE = Check("stable", "Largest real part (1/s)", math.nan, 0.0, CANNOT_TELL, form="z.3f")
 
 
@@ -237,7 +236,7 @@ def _stability(spectrum: Spectrum) -> Check:
 def _weakest_outside(goal: Goal, spectrum: Spectrum, before: Spectrum) -> list[Mode]:
     """With modes = "own", only an oscillation that the settings have moved counts."""
     values = spectrum.eigenvalues
-    values = values[~in_band(values, goal.band_hz) & (values.imag > _SLOWEST_SWING_RAD_S)]
+    values = values[~in_band(values, goal.band_hz) & (values.imag > SLOWEST_SWING_RAD_S)]
     if goal.modes == "own":
         moves = np.abs(values[:, None] - before.eigenvalues).min(axis=1, initial=np.inf)
         values = values[moves > SAME_MODE * np.abs(values)]

@@ -39,6 +39,7 @@ NEW_PSS2B = "PSS2B"
 
 Input = Literal["speed", "power"]
 Preference = Literal["margin", "least_gain", "least_change", "fewest", "phase"]
+Action = Literal["switch_off", "retune", "replace", "add"]
 Pickup = Literal["slack", "shared"]
 
 
@@ -163,6 +164,24 @@ class Stabilizer(Table):
             refusals.append(f"{owner}; remove the key 'input'")
         _refuse(refusals)
         return self
+
+
+class Costs(Table):
+    """Of each kind of work on one unit, in any currency."""
+
+    switch_off: Annotated[Number, Field(ge=0)] = 1
+    retune: Annotated[Number, Field(ge=0)] = 1
+    replace: Annotated[Number, Field(ge=0)] = 3
+    add: Annotated[Number, Field(ge=0)] = 3
+
+
+class Sites(Table):
+    """What `tune` may choose from, in a study that has no [[stabilizer]]."""
+
+    only: Names | None = None  # by default all units with an exciter
+    never: Names = ()
+    model: Annotated[Literal["lead-lag", "PSS2B"], BeforeValidator(_model_name)] = "PSS2B"
+    cost: Costs = Costs()
 
 
 class Goal(Table):
@@ -343,6 +362,7 @@ class Study(Table):
     scenario: Annotated[tuple[Scenario, ...], Listed, Field(min_length=1)] = (Scenario(name="base"),)
     contingencies: Contingencies = Contingencies()
     stabilizer: Annotated[tuple[Stabilizer, ...], Listed] = ()
+    sites: Sites = Sites()
     goal: Goal = Goal()
     optimizer: OptimizerChoice = OptimizerChoice()
     disturbance: Annotated[tuple[Disturbance, ...], Listed] = ()
@@ -365,7 +385,7 @@ class Study(Table):
     @property
     def is_case_alone(self) -> bool:
         """Tell whether a case was given in the place of a study."""
-        return bool(self.case and self._source == self.case.file and not self.stabilizer)
+        return bool(self.case and self._source == self.case.file and "goal" not in self.model_fields_set)
 
     def with_target(self, damping_ratio: float) -> Self:
         """Give the study with this target. A guard that it does not state follows."""
@@ -397,6 +417,10 @@ class Study(Table):
         if (self.case is None) == (self.unit is None):
             raise ValueError(
                 "a study has [case] or [unit], not both" if self.case else "the key 'case' is missing"
+            )
+        if self.stabilizer and self.sites != Sites():
+            raise ValueError(
+                "[sites] is for a study in which tune chooses the units; remove it, or each [[stabilizer]]"
             )
         if self.unit:
             # A scenario's `file` tells which case is its own. Here that is one which psstune builds.

@@ -5,18 +5,29 @@ from typing import Any
 
 import tomli_w
 
+from psstune.base import bundled
 from psstune.base.files import find_file, relative_name
 from psstune.study.schema import Study
 
-_FILE_KEYS = {"unit": "dyr", "record": "file", "stabilizer": "measured_response"}
+_FILE_KEYS = {
+    "case": ("file", "dyr"),
+    "unit": ("dyr",),
+    "scenario": ("file", "dyr"),
+    "contingencies": ("file", "subsystems"),
+    "record": ("file",),
+    "stabilizer": ("measured_response",),
+}
 
 
-def unit_study_text(study: Study, folder: Path) -> str:
-    """A study with [unit], with only the keys that it was given, and its files named from this folder."""
-    tables: dict[str, Any] = study.model_dump(exclude_unset=True, exclude_none=True, exclude={"scenario"})
-    for name, key in _FILE_KEYS.items():
+def study_text(study: Study, folder: Path) -> str:
+    """Give a study with only the keys that it was given, and its files named from this folder."""
+    tables: dict[str, Any] = study.model_dump(
+        exclude_unset=True, exclude_none=True, exclude={"scenario"} if study.unit else None
+    )
+    for name, keys in _FILE_KEYS.items():
         entries = tables.get(name, ())
         for table in [entries] if isinstance(entries, dict) else entries:
-            if key in table:
-                table[key] = relative_name(folder, find_file(study.folder, table[key]))
+            for key in (each for each in keys if each in table):
+                if name not in ("case", "scenario") or not bundled.case_files(table[key], study.folder):
+                    table[key] = relative_name(folder, find_file(study.folder, table[key]))
     return tomli_w.dumps(tables)

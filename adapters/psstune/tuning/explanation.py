@@ -14,6 +14,7 @@ from psstune.design.check import Check
 from psstune.design.devices import present_excess
 from psstune.design.formulation import Formulation
 from psstune.design.limits.base import MODEST_EASING
+from psstune.design.limits.harm import Harm
 from psstune.design.limits.phase import Phase
 from psstune.design.limits.ramp_output import RampOutput
 from psstune.design.sites import Site
@@ -29,7 +30,6 @@ from psstune.tuning.stuck_modes import StuckMode, better_sites, stuck_modes
 
 _USUAL_GAIN = 20.0  # of a stabilizer at a mode's frequency, for an estimate of what one more would bring
 _REACHED = 0.03  # the room of a check whose figure is at its limit: 3%, 0.26 dB or 1.7°
-_NEARLY_REACHED = 0.3
 _MOST_NAMED = 5
 
 
@@ -141,7 +141,7 @@ class _Explainer:
         remedies = [
             Remedy(self._easing(each), each.key, each.generator, min(each.worth, needed))
             for each in balance.bindings
-            if each.can_be_eased and self._is_reached(each, _NEARLY_REACHED)
+            if each.can_be_eased and self._is_reached(each, 1 if each.key == Harm.KEY else MODEST_EASING)
         ]
         for unit in better_sites(mode, list(self._sites)):
             worth = min(_USUAL_GAIN * mode.residues[unit] / abs(mode.eigenvalue), needed)

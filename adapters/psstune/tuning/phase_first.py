@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from psstune.base.arrays import Floats
 from psstune.design.devices import CLEARANCE, Device
-from psstune.design.formulation import Candidate, Formulation
+from psstune.design.formulation import Candidate, UnitFormulation
 from psstune.design.limits.base import Ceiling, Limit
 from psstune.design.limits.gain_margin import GainMargin
 from psstune.design.limits.phase import Phase
@@ -50,7 +50,7 @@ class PhaseFirst:
         return {group: cap for group, cap in self.caps.items() if group not in moved}
 
 
-def phase_first(formulation: Formulation, workers: Workers) -> PhaseFirst:
+def phase_first(formulation: UnitFormulation, workers: Workers) -> PhaseFirst:
     mapping, caps = formulation.mapping, dict[str, Cap]()
     vector, groups = (
         formulation.design.vector.copy(),
@@ -65,9 +65,9 @@ def phase_first(formulation: Formulation, workers: Workers) -> PhaseFirst:
     return PhaseFirst(formulation.within_device_limits(Candidate(mapping, vector)), caps)
 
 
-def _with_stages(formulation: Formulation, device: Device) -> Floats:
+def _with_stages(formulation: UnitFormulation, device: Device) -> Floats:
     """The device's vector, with the least phase error over its band and all scenarios, and a faint gain."""
-    limits = [each for each in formulation.rules.limits if each.ON_DEVICE]
+    limits = [each for each in formulation.attainable.limits if each.ON_DEVICE]
     phase = next(replace(each, eased=0.0) for each in limits if isinstance(each, Phase))
     mapping, scale = device.mapping, device.scale
     half_width = math.radians(np.ptp(phase.setting(None))) / 2
@@ -106,7 +106,7 @@ def _with_stages(formulation: Formulation, device: Device) -> Floats:
     return _tidy(mapping, scale.to_vector(best), leads, lags)
 
 
-def _held_values(formulation: Formulation, device: Device) -> list[Floats]:
+def _held_values(formulation: UnitFormulation, device: Device) -> list[Floats]:
     """What the fit of the stages leaves alone, with NaN for the rest; once for each sign of the gain.
 
     The washouts are at their longest, as shorter ones add lead at low frequency. The gains are at their
@@ -155,7 +155,7 @@ def _tidy(mapping: ParameterMap, vector: Floats, leads: Sequence[int], lags: Seq
     return np.asarray(values @ own / (own**2).sum(axis=0))
 
 
-def _with_gain(formulation: Formulation, device: Device, vector: Floats) -> tuple[Floats, Cap | None]:
+def _with_gain(formulation: UnitFormulation, device: Device, vector: Floats) -> tuple[Floats, Cap | None]:
     """The least gain that gives most of the damping that is to be had under the cap, and the target."""
     mapping, goal, gains = device.mapping, formulation.goal, device.mapping.gain_entries
     low, high = _factors_within_bounds(mapping, vector[gains])
@@ -200,7 +200,7 @@ def _scaled(mapping: ParameterMap, vector: Floats, factor: float) -> Floats:
 
 
 def _cap_of_device(
-    formulation: Formulation, device: Device, vector: Floats, low: float, high: float
+    formulation: UnitFormulation, device: Device, vector: Floats, low: float, high: float
 ) -> tuple[float, Binding]:
     """The most that the limits allow, as a factor on the gains, whose bounds allow `low` to `high`."""
     site, first = device.mapping.sites[device.sites[0]], device.mapping.gain_entries[0]
@@ -212,7 +212,7 @@ def _cap_of_device(
             device.room([limit], device.scale.to_point(_scaled(device.mapping, vector, factor))) - CLEARANCE
         )
 
-    for limit in formulation.rules.limits:
+    for limit in formulation.attainable.limits:
         if isinstance(limit, Ceiling) and room(high, limit) < 0:
             # A figure need not be proportional to the gain, as a device may have a second one that is fixed.
             least = room(low, limit)

@@ -9,6 +9,7 @@ from psstune.design.sites import Site
 from psstune.reviewing.verdict import Review, filled
 from psstune.study.settings import Setting
 from psstune.tuning.bounds import on_bounds
+from psstune.tuning.choosing.work import WorkItem
 from psstune.tuning.explanation import Explanation
 
 
@@ -20,6 +21,7 @@ class TuneResult(Review):
     seconds: float
     history: Sequence[tuple[int, float]] = field(repr=False)
     mismatch: float  # between the search's eigenvalues and ANDES's
+    work: Sequence[WorkItem] | None = None  # where the units were chosen
     folder: Path | None = None
 
     @property
@@ -36,6 +38,10 @@ class TuneResult(Review):
         """The generators that get no stabilizer."""
         return [name for name in self.sites if all(name != each.generator for each in self.settings)]
 
+    @property
+    def cost(self) -> float:
+        return sum(each.option.cost for each in self.work or ())
+
     def _advice(self) -> list[str]:
         return list(self.explanation.lines)
 
@@ -45,6 +51,8 @@ class TuneResult(Review):
         for each in record["stabilizers"]:
             each["on_bounds"] = bounded[each["generator"]]
         replaced = {each.generator: list(self.sites[each.generator].replaces) for each in self.settings}
+        if self.work is not None:
+            record |= {"work": [each.record() for each in self.work], "cost": self.cost}
         return record | {
             "finished": True,
             "replaced": {name: models for name, models in replaced.items() if models},

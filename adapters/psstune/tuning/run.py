@@ -13,9 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from psstune.analysis.as_given import modes_as_given
 from psstune.analysis.modal import ScenarioModes
 from psstune.base.arrays import Complexes
 from psstune.design.formulation import Candidate, Formulation
+from psstune.design.goal import tuning_listing
 from psstune.linear.feedback.reduction import FULL
 from psstune.linear.spectra.eigen import LISTED_IN_FULL
 from psstune.optimizers.interface import Score
@@ -68,7 +70,19 @@ class Run:
         self._check = ModelCheck(formulation, examiner, self.stops_at_goal)
         self._rounds: list[_Round] = []
 
-    def find(self) -> Outcome:
+    @classmethod
+    def of(cls, examiner: Examiner, searcher: Searcher) -> "Run":
+        setup = examiner.setup
+        tuned = [site.generator for site in setup.sites]
+        before = modes_as_given(setup, tuning_listing(setup.study.goal), tuned, examiner.workers)
+        return cls(examiner, before, searcher, searcher.stops_at_goal)
+
+    def find(self, critical: Sequence[Scenario] = ()) -> Outcome:
+        """Find the design. `critical` are outages and ways that are known to matter."""
+        if new := [
+            each for each in critical if all(each.name != other.name for other in self.formulation.scenarios)
+        ]:
+            self.formulation.add(new)
         has_outages = self._check.has_outages
         # With outages, short searches find those that matter, and then comes a long one.
         self._settle(SHORT if has_outages else USUAL)

@@ -15,6 +15,7 @@ from psstune.optimizers.search import Arrays, Optimizer, Search, Task, extend_hi
 from psstune.running.checkpoint import Journal
 from psstune.running.workers import Workers
 from psstune.study.schema import Goal, OptimizerChoice
+from psstune.study.settings import Settings
 
 TUNING = "Tuning"  # the label of the searches for the study's objective, which make up the history
 
@@ -34,6 +35,7 @@ class Searcher:
         self._rng = np.random.default_rng(choice.seed)
         self.workers = workers.count
         self.best: Candidate | None = None  # so far, should the run be interrupted
+        self._kept: Settings = ()  # likewise, before any search
         self.evaluations = 0
         self.history: list[tuple[int, float]] = []
         self.keeps_some_back = False  # of the budget, even from a round's last search, for another round
@@ -41,6 +43,30 @@ class Searcher:
         self._was_still_rising = False  # in its second half
         self.most_evaluations = math.inf  # in a search of usual effort
         self._running: tuple[str, ParameterMap, int]  # the label, the map, and the evaluations before it
+
+    @property
+    def stops_at_goal(self) -> bool:
+        return self._choice.stop_at_goal
+
+    @property
+    def best_settings(self) -> Settings:
+        return self.best.settings if self.best else self._kept
+
+    def keep(self, settings: Settings) -> None:
+        """Take these as the best so far, though no search has found them."""
+        self.best, self._kept = None, settings
+
+    def history_up_to(self, judged: float | None) -> list[tuple[int, float]]:
+        """Give the best objective against evaluations, as users read it, ending at the verdict's.
+
+        The search leaves stuck modes out, so its figures are capped by that one.
+        """
+        rows = [(count, objective) for count, objective in self.history if count < self.evaluations]
+        if judged is not None:
+            rows = [(count, max(objective, judged)) for count, objective in rows]
+        if judged is not None or self.history:
+            rows.append((self.evaluations, self.history[-1][1] if judged is None else judged))
+        return [(count, as_users_read_it(self._goal, objective)) for count, objective in rows]
 
     @property
     def left(self) -> float:

@@ -73,4 +73,7 @@ def _alike(first: Mode, second: Mode) -> bool:
 
 def better_sites(mode: Mode, tuned: Sequence[str]) -> list[str]:
     others = [unit for unit in mode.residues if unit not in tuned and mode.is_of_machines]
-    return [unit for unit in others if mode.participation.get(unit, 0) >= TAKES_PART][:3]
+    by_bus: dict[str, str] = {}  # the units at one bus are one remedy
+    for unit in (each for each in others if mode.participation.get(each, 0) >= TAKES_PART):
+        by_bus.setdefault(unit.partition(":")[0], unit)
+    return list(by_bus.values())[:3]

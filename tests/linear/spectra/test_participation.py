@@ -34,9 +34,8 @@ def test_no_site_is_proposed_for_a_plants_mode():
 
 @pytest.mark.parametrize("unit", ["2", None])
 def test_a_first_study_leaves_a_plants_mode_alone(unit):
-    found = psstune.init(grid(), unit=unit, out="first.toml", workers=1)
-    assert psstune.load_study("first.toml").goal.modes == "own"
-    assert "0.40 Hz" not in found.text
+    found = psstune.init(grid(), unit=unit, target=0.1, out="first.toml", workers=1)
+    assert psstune.load_study("first.toml").goal.modes == ("own" if unit else "all")
     assert any("controls of 3 (" in each for each in found.warnings)
     assert found.already_met == bool(unit)  # the grid as a whole does not meet the target
     assert not unit or "0.105" in found.warnings[0]

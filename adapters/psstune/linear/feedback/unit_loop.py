@@ -133,6 +133,16 @@ class PortSamples:
         outputs = [*signals, *(("speed", name) for name in generators)]
         return cls(Samples.of(plant, generators).to(outputs))
 
+    @classmethod
+    def in_unison(cls, plant: Plant, generators: Sequence[str], signals: Sequence[Signal]) -> "PortSamples":
+        """Sample like units that all get the same input, as the first one sees them."""
+        response = Samples.of(plant, generators).to([*signals, ("speed", generators[0])])
+        return cls(response.reshape(*response.shape[:2], 2, -1).sum(axis=3))
+
+    def open_loop(self) -> Loop:
+        """Fit a single unit's loop, from its exciter to its signals."""
+        return balanced_fit(OMEGA, self.response[:, :-1, :1], _TOLERANCE / 10)
+
     def unit_loop(
         self, controller: Controller, values: Floats, units: Indices, gains: Indices
     ) -> UnitLoop | None:

@@ -16,6 +16,7 @@ from psstune.linear.spectra.weak_eigenvalues import WeakEigenvalues
 
 # An eigenvalue that is zero in theory, such as the common speed's without governors, comes out below this.
 ROUNDING = 1e-6
+SLOWEST_SWING_RAD_S = 0.01  # a slower pair of eigenvalues is a drift, or two zeros and some rounding
 SPARSE_PAYS, LISTED_IN_FULL = 1_000, 3_000  # states
 _DEFECTIVE = 1e-11  # the product of two unit eigenvectors
 

@@ -12,6 +12,7 @@ from psstune.analysis.siting import TAKES_PART
 from psstune.base.arrays import Complexes
 from psstune.design.tracking import SAME_MODE
 from psstune.linear.feedback.unit_loop import UnitSamples
+from psstune.linear.model.sampling import OMEGA
 from psstune.linear.spectra.eigen import damping_ratios, in_band
 from psstune.reviewing.acceptance.bench import (
     SMALL_STEP_PU,
@@ -28,6 +29,7 @@ from psstune.study.schema import Study
 
 _TIME_S = np.linspace(0, 7.4, 741)
 _THIRD_S = (_TIME_S[-1] - START_S) / 3
+_SLOWEST_PLACED = 5 * OMEGA[0]  # a fit cannot place a slower pole, such as the drift of the frequency
 _WHERE = "in the grid's linear model"
 
 
@@ -69,7 +71,7 @@ class GridUnit:
 
         def slowest(judged: Judged) -> float:
             usual, raised = self._poles(judged, 1), self._poles(judged, 3)
-            raised = raised[in_band(raised, (0.1, math.inf)) | (raised.real > 1e-3)]
+            raised = raised[in_band(raised, (0.1, math.inf)) | (raised.real > _SLOWEST_PLACED)]
             is_near = np.abs(raised[:, None] - usual) < SAME_MODE * np.abs(usual)
             was_there = (is_near & (usual.real > raised.real[:, None] - 0.01)).any(axis=1)
             return float(raised.real[~was_there].max(initial=-np.inf))

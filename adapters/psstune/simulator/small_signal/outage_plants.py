@@ -33,16 +33,15 @@ class OutagePlants:
     def _live(self) -> "_LiveSystem":
         return _LiveSystem(self.case)
 
-    def under(self, contingency: Contingency) -> PlantsAtPoint:
-        """Give the plants under this contingency. They hold until the next one is asked for."""
-        if self.case.follows_psse and all(action.kind == "open branch" for action in contingency.actions):
-            lines = {
-                line["idx"] for action in contingency.actions for line in branch_of(self.case, action).lines
-            }
+    def under(self, contingency: Contingency | None) -> PlantsAtPoint:
+        """Give the plants under this contingency, or none. They hold until the next ones are asked for."""
+        actions = contingency.actions if contingency else ()
+        if self.case.follows_psse and all(action.kind == "open branch" for action in actions):
+            lines = {line["idx"] for action in actions for line in branch_of(self.case, action).lines}
             with quiet():
                 if plants := self._live.without(lines):
                     return plants
-        return PlantsAtPoint.of(apply_contingency(self.case, contingency))
+        return PlantsAtPoint.of(apply_contingency(self.case, contingency) if contingency else self.case)
 
 
 class _LiveSystem:

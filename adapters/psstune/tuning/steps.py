@@ -1,0 +1,132 @@
+"""The steps of `tune`: choose the units if need be, search, have the result reviewed, and explain it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from psstune.design.goal import ALLOWED_LOSS
+from psstune.design.setup import set_up
+from psstune.reviewing.examination import Examination, Examiner
+from psstune.reviewing.verdict import Review, review
+from psstune.simulator.models import STABILIZER_MODELS
+from psstune.study.schema import Scenario, Study
+from psstune.study.settings import Setting, Settings
+from psstune.tuning import present
+from psstune.tuning.bounds import value_warnings
+from psstune.tuning.choosing.chooser import Chooser, settings_of
+from psstune.tuning.choosing.options import Option
+from psstune.tuning.choosing.work import slow_exciters, why_out_of_reach, work_list
+from psstune.tuning.explanation import Explanation, explain
+from psstune.tuning.model_check import confirmed_mismatch
+from psstune.tuning.result import TuneResult
+from psstune.tuning.run import Outcome, Run
+from psstune.tuning.searcher import Searcher
+
+
+@dataclass(frozen=True)
+class Found:
+    """Settings that wait for their review."""
+
+    examiner: Examiner  # of the study that has their [[stabilizer]] tables
+    settings: Settings
+    search: tuple[Run, Outcome] | None = None
+    choice: tuple[Chooser, Sequence[Option]] | None = None
+    mismatch: float = 0.0
+    remarks: Sequence[str] = ()
+
+
+def searched(run: Run, examiner: Examiner, critical: Sequence[Scenario] = ()) -> Found:
+    outcome = run.find(critical)
+    designed = outcome.design.settings
+    mismatch, remarks = confirmed_mismatch(run.formulation, outcome.searched, examiner.examine(designed))
+    settings = present.better_settings(run.formulation, examiner, designed)
+    remarks += [] if settings == designed else [present.KEPT]
+    return Found(examiner, settings, (run, outcome), None, mismatch, remarks)
+
+
+def chosen_and_searched(chooser: Chooser, examiner: Examiner, searcher: Searcher) -> Found:
+    """Choose the work. Its units are tuned together only if the goal asks for it, and if that does better."""
+    chosen = chooser.choose()
+    examiner = examiner.for_study(set_up(study_with(examiner.setup.study, chosen)))
+    found, alone = Found(examiner, settings_of(chosen)), examiner.examine(settings_of(chosen))
+    if any(site.ranges for site in examiner.setup.sites) and _may_gain(alone):
+        together = searched(Run.of(examiner, searcher), examiner, chooser.in_play)
+        if _rank(examiner.examine(together.settings), 0) < _rank(alone, ALLOWED_LOSS / 2):
+            found = together
+        searcher.keep(found.settings)
+    sites = {site.generator: site for site in examiner.setup.sites}
+    changed = [each for each in found.settings if each != sites[each.generator].present]
+    chosen = [
+        replace(each, settings=tuple(s for s in changed if s.generator in each.plant)) for each in chosen
+    ]
+    return replace(found, choice=(chooser, [each for each in chosen if each.settings]))
+
+
+def _may_gain(found: Examination) -> bool:
+    """Tell whether a limit is broken, or the mode that misses the goal is one of the chosen units'."""
+    deciding = found.deciding[1].generators if found.deciding and found.margin < 1 else ()
+    return found.breaks_a_limit or any(name in found.scope.units for name in deciding)
+
+
+def _rank(found: Examination, bonus: float) -> tuple[bool, bool, float]:
+    is_met = all(each.passed for each in found.checks)
+    return not is_met, found.breaks_a_limit, -(found.weakest[1].damping_ratio if found.weakest else 1) - bonus
+
+
+def study_with(study: Study, options: Sequence[Option]) -> Study:
+    """Give the study with a [[stabilizer]] table for each of these, in the place of its [sites]."""
+    if not options:
+        return study
+    tables = study.model_dump(exclude_unset=True, exclude={"sites", *(["scenario"] if study.unit else [])})
+    tables |= {"stabilizer": [each.table for each in options], "goal": {"prefer": "phase"} | tables["goal"]}
+    return Study.model_validate(tables, context=STABILIZER_MODELS).located(study.source, study.folder)
+
+
+def result_of(found: Found, searcher: Searcher, for_report: bool) -> TuneResult:
+    sites = {site.generator: site for site in found.examiner.setup.sites}
+
+    def is_tested(setting: Setting) -> bool:
+        site = sites[setting.generator]
+        return setting != site.present and any(setting.values[gain] for gain in site.gains)
+
+    reviewed = review(
+        found.examiner,
+        found.settings,
+        [each.generator for each in found.settings if is_tested(each)],
+        for_report,
+    )
+    explanation, work = Explanation(), None
+    if found.search:
+        run, outcome = found.search
+        explanation = explain(run.formulation, outcome, reviewed, run.stops_at_goal)
+    if found.choice:
+        explanation = _with_the_choices_reasons(explanation, found, reviewed)
+        work = work_list(*found.choice, reviewed.examination)
+    warnings = [
+        *explanation.findings,
+        *found.remarks,
+        *reviewed.warnings,
+        *value_warnings(list(sites.values()), found.settings),
+    ]
+    return TuneResult(
+        **vars(replace(reviewed, warnings=list(dict.fromkeys(warnings)))),
+        sites=sites,
+        explanation=explanation,
+        evaluations=searcher.evaluations,
+        seconds=0.0,
+        history=searcher.history_up_to(reviewed.examination.objective),
+        mismatch=found.mismatch,
+        work=work,
+    )
+
+
+def _with_the_choices_reasons(explanation: Explanation, found: Found, reviewed: Review) -> Explanation:
+    assert found.choice
+    examination = reviewed.examination
+    if reviewed.margin >= 1 or not examination.deciding:
+        return explanation
+    mode = examination.deciding[1]
+    reasons = why_out_of_reach(found.examiner.setup, *found.choice, mode) or slow_exciters(examination, mode)
+    lines = [*reasons, *explanation.lines] or [
+        "No further work that was tried lifts it enough to be worth doing."
+    ]
+    return replace(explanation, lines=lines[:2], findings=[*reasons, *explanation.findings])
