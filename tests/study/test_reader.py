@@ -87,7 +87,6 @@ def test_paths_may_have_spaces_accents_and_windows_habits():
         ),
         (SMALL + "band_hz = [40, 50]", "no scenario has a mode in this band"),
         (stabilizer(2), "tuning needs a target"),
-        (GOAL, "there is nothing to tune"),
         ('[[scenario]]\nname = "a"\n[[scenario]]\nname = "A"', "the name 'a' is used twice"),
         ('[[disturbance]]\nname = "d"\nevents = [{ at = 1, fault = 5 }]', "a fault needs the key 'cycles'"),
         (

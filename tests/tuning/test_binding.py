@@ -8,7 +8,7 @@ import pytest
 import psstune
 from psstune.design.check import worst_of_each
 from psstune.report.wording import goal_text
-from support import DATA, KUNDUR, said, stabilizer, study
+from support import ADMITTANCES, DATA, KUNDUR, said, stabilizer, study
 
 UNIT = DATA / "search/higher-target-less-damping"
 STAGES = "T1 = 0.1\nT2 = 0.025\nT3 = 0.1\nT4 = 0.025\n"
@@ -84,6 +84,7 @@ def test_max_harm_binds_where_a_unit_damps_its_own_mode_at_anothers_cost():
     def tuned(harm):
         keys = "K = [0.1, 500]\nTw = 0.05\nT1 = 2\nT2 = 0.02"
         goal = f'[goal]\ndamping_ratio = 0.5\nmodes = "own"\nmax_harm = {harm}'
+        goal += f"\n{ADMITTANCES}"  # one load model, so that the harm has one slope
         return psstune.tune(study(stabilizer(2, keys=keys) + goal, *KUNDUR), max_evaluations=60, workers=1)
 
     tight, loose = tuned(0.0002), tuned(0.0005)
