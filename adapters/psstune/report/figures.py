@@ -272,15 +272,12 @@ def work_done(result: TuneResult) -> Figure:
     )
     figure, (axes,) = new_figure(1.9)
     axes.step(costs, percents, where="post", color=AFTER, marker="o")
-    for cost, value, label in zip(
-        costs, percents, ["as given", *(each.option.plant[0] for each in work)], strict=True
-    ):
-        axes.annotate(
-            plain(label), (cost, value), (0, 6), textcoords="offset points", ha="center", fontsize=8
-        )
+    for step, point in enumerate(zip(costs, percents, strict=True)):
+        label = str(step or "as given")
+        axes.annotate(label, point, (0, 6), textcoords="offset points", ha="center", fontsize=8)
     if target := result.study.goal.damping_ratio:
         axes.axhline(100 * target, color=GOAL, linestyle="-.", linewidth=1, label="Target")
         figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     axes.margins(x=0.06, y=0.25)
-    axes.set(xlabel="Cost of the work done; each step has its generator", ylabel="Least damping (%)")
+    axes.set(xlabel="Cost of the work done, with each step's number", ylabel="Least damping (%)")
     return figure
