@@ -14,7 +14,7 @@ from psstune.reviewing.acceptance import run_test
 from psstune.reviewing.acceptance.bench import benches_of
 from psstune.reviewing.acceptance.tests import TESTS
 from psstune.running.workers import Workers
-from support import FAULTS, cli, edited_case, refusal, warns
+from support import ADMITTANCES, DATA, FAULTS, cli, edited_case, refusal, warns
 from support import study as study_file
 
 # A separate prototype's settings.
@@ -181,3 +181,12 @@ def test_a_step_in_the_grids_linear_model_is_that_of_a_simulation():
             linear["time_s"], simulated["time_s"], simulated[f"{name}:2"] - simulated[f"{name}:2"][0]
         )
         assert linear[name] - linear[name][0] == pytest.approx(true, abs=0.05 * np.ptp(true))
+
+
+def test_the_drift_of_a_grids_frequency_does_not_fail_the_triple_gain():
+    source, tuned = study_file(ADMITTANCES + "[acceptance]\n", "wecc"), DATA / "wecc-tuned.csv"
+    Path("tripled.csv").write_text(tuned.read_text().replace("19.5", "58.5"))  # generator 69's gain
+    assert Path("tripled.csv").read_text().count("58.5") == 1
+    assert psstune.modes(source, "tripled.csv").scenarios[0].stable
+    checks = psstune.review(source, tuned, unit="69", workers=1).checks
+    assert [each.result for each in checks if each.key == "triple-gain"] == ["pass"]
