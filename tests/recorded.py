@@ -28,7 +28,9 @@ def simulated(changes):
     setup = set_up(psstune.load_study(unit_study("hydro", disturbance=[STEP | changes])))
     (test,) = setup.study.disturbance
     switchings = schedule(setup.case, test)
-    return simulation.run(setup.case, switchings, test.duration_s, test.step_s, tolerance=1e-6).columns
+    return simulation.run(
+        simulation.Request(setup.case, switchings, test.duration_s, test.step_s), 1e-6
+    ).columns
 
 
 @functools.cache

@@ -47,7 +47,7 @@ def test_the_same_fault_is_unstable_without_stabilizers():
 
 
 def test_a_solver_failure_is_not_called_instability(monkeypatch):
-    monkeypatch.setattr(stepping.Stepper, "solve_network", lambda _: False)
+    monkeypatch.setattr(stepping.Stepper, "solve_network", lambda self: self._fail(self._moves))
     result = psstune.simulate(study(disturbance("{ at = 0.1, fault = 7, cycles = 6 }")), workers=1)
     assert (result.disturbances[0].verdict, result.disturbances[0].unstable) == ("solver failed", None)
     assert "says nothing about stability" in result.warnings[0]

@@ -1,5 +1,6 @@
 """A study's disturbances in the time domain, each with a verdict, and a ringdown beside the eigenvalues."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
@@ -15,13 +16,16 @@ from psstune.design.goal import usual_listing
 from psstune.design.setup import Setup, scenario_case
 from psstune.running.workers import Workers
 from psstune.simulator.grid.loading import Cases
+from psstune.simulator.grid.stabilizers import with_settings
 from psstune.simulator.small_signal.plant_cache import linearize_cached
 from psstune.simulator.small_signal.spectrum import Listing
 from psstune.simulator.time_domain import simulation
 from psstune.simulator.time_domain.events import schedule
-from psstune.simulator.time_domain.recording import Run
+from psstune.simulator.time_domain.recording import Run, Selection
+from psstune.simulator.time_domain.simulation import Request
 from psstune.simulator.time_domain.traces import chosen_traces
 from psstune.study.schema import Disturbance, Scenario
+from psstune.study.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +38,8 @@ _LEAST_WINDOW_S = 1.0  # of the two whose swings are compared
 _JUMP_S = 0.3
 _MUCH_WORSE, _NOTICEABLE_PU, _NOTICEABLE_S = 1.5, 0.01, 0.5
 _NO_SWING_PU = 1e-7
+_MOST_COPIES, _MOST_BUSES = 64, 6_000  # in one system
+_SEARCH_STEP_S = 0.01  # the shortest, where only the ITAE is wanted
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ class Response:
     unstable: bool | None  # None if the run cannot tell
     settling_time_s: float | None  # from the first event
     peak_deviation_pu: float
+    overshoot_pu: float | None  # the largest swing after the first one, if the run reached its end
     itae: float | None  # ∫ t · Σ|swing| dt, if the run reached its end
     time_at_limit_s: dict[str, float]  # for each stabilizer
     end_s: float
@@ -121,6 +128,32 @@ def run_disturbances(
     ]
 
 
+def copies_at_once(setup: Setup) -> int:
+    return int(np.clip(_MOST_BUSES // len(setup.case.tables["Bus"]), 2, _MOST_COPIES))
+
+
+def itaes(setup: Setup, designs: Sequence[Settings]) -> list[float]:
+    """Give each design's ITAE, summed over the study's disturbances. It is infinite if a run ends early."""
+    if not setup.study.disturbance:
+        raise InputError("the ITAE needs a [[disturbance]] to simulate", file=setup.study.source)
+    sums = np.zeros(len(designs))
+    for disturbance in (each for each in setup.study.disturbance if each.events):
+        case = scenario_case(setup.cases, setup.scenario_named(disturbance.scenario))
+        switchings, adapts = schedule(case, disturbance), disturbance.adapts
+        step_s = _SEARCH_STEP_S if adapts else disturbance.step_s
+        request = Request(case, switchings, disturbance.duration_s, step_s, adapts, Selection(()))
+        left = np.flatnonzero(np.isfinite(sums))
+        for group in np.array_split(left, math.ceil(len(left) / copies_at_once(setup))) if len(left) else ():
+            runs = simulation.run_together(
+                [replace(request, case=with_settings(case, designs[at])) for at in group]
+            )
+            for at, run in zip(group, runs, strict=True):
+                if isinstance(run, InputError):
+                    raise run
+                sums[at] += _itae(run, switchings[0].time_s) if run.ending == "completed" else math.inf
+    return list(sums.tolist())
+
+
 def side_effects(before: Response, after: Response, generators: Sequence[str]) -> list[str]:
     """What new settings make much worse at these units. A run that ended early is no measure."""
     if before.itae is None or after.itae is None:
@@ -183,7 +216,9 @@ def _run_job(
         switchings = schedule(case, disturbance)
         selection, remarks = chosen_traces(case, disturbance, tuned)
         run = simulation.run(
-            case, switchings, disturbance.duration_s, disturbance.step_s, selection=selection
+            Request(
+                case, switchings, disturbance.duration_s, disturbance.step_s, disturbance.adapts, selection
+            )
         )
     except InputError as error:
         return error, ()
@@ -214,7 +249,18 @@ def judge_run(name: str, scenario: str, run: Run, first_event_s: float, last_eve
     if run.ending != "completed":
         unstable = True if run.ending == "lost synchronism" else None
         return Response(
-            name, scenario, run.ending, unstable, None, peak, None, at_limit, end_s, run.columns, run.swings
+            name,
+            scenario,
+            run.ending,
+            unstable,
+            None,
+            peak,
+            None,
+            None,
+            at_limit,
+            end_s,
+            run.columns,
+            run.swings,
         )
 
     # Compare the last two thirds of what follows the last event.
@@ -235,10 +281,24 @@ def judge_run(name: str, scenario: str, run: Run, first_event_s: float, last_eve
     else:
         verdict, unstable = "too short to tell", None
     settling = round(max(quiet_from - first_event_s, 0), 4) if verdict == "settled" else None
-    itae = float(np.trapezoid(np.maximum(time_s - first_event_s, 0) * sizes.sum(axis=0), time_s))
-    return Response(
-        name, scenario, verdict, unstable, settling, peak, itae, at_limit, end_s, run.columns, run.swings
-    )
+    figures = settling, peak, _overshoot(run, sizes), _itae(run, first_event_s)
+    return Response(name, scenario, verdict, unstable, *figures, at_limit, end_s, run.columns, run.swings)
+
+
+def _itae(run: Run, first_event_s: float) -> float:
+    time_s, total = run.columns["time_s"], sum(np.abs(each) for each in run.swings.values())
+    return float(np.trapezoid(np.maximum(time_s - first_event_s, 0) * total, time_s))
+
+
+def _overshoot(run: Run, sizes: Floats) -> float:
+    """Give the largest swing after the first, which ends as the rotor that leads it comes back to zero."""
+    envelope = sizes.max(axis=0)
+    if envelope.max() <= _NO_SWING_PU:
+        return 0.0
+    start = int(np.argmax(envelope >= envelope.max() / 4))
+    leader = max(run.swings.values(), key=lambda swing: abs(swing[start]))[start:]
+    returned = np.flatnonzero(leader * leader[0] < 0)
+    return float(envelope[start + returned[0] :].max()) if len(returned) else 0.0
 
 
 def _longest_half_swing_s(run: Run, window_s: float) -> float:

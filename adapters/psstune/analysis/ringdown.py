@@ -58,7 +58,7 @@ def ring_down(case: Case, scenario: str, listing: Listing) -> Ringdown | None:
     period_s = 1 / mode.frequency_hz
     step_s, duration_s = min(period_s / 80, 0.02), min(8 * period_s, 12 / max(abs(mode.real), 1e-9), 30)
     kick = {generator: _KICK_PU * swing.real for generator, swing in mode.shape.items()}
-    run = simulation.run(case, [], duration_s, step_s, kick, tolerance=1e-10, selection=Selection(()))
+    run = simulation.run(simulation.Request(case, [], duration_s, step_s, False, Selection(()), kick), 1e-10)
     if run.ending != "completed":
         return Ringdown(scenario, mode, None)
     time_s = run.columns["time_s"][10::3]  # without the first few steps, which hold the fastest transients

@@ -76,7 +76,8 @@ def compare_traces(
         )
     ends = {each.branch_end.label: each.branch_end for each in channels.values() if each.branch_end}
     selection = Selection({each.name for each in channels.values()}, tuple(ends.values()))
-    run = simulation.run(case, switchings, end_s, disturbance.step_s, selection=selection, clock=progress)
+    request = simulation.Request(case, switchings, end_s, disturbance.step_s, disturbance.adapts, selection)
+    run = simulation.run(request, clock=progress)
 
     # A tool writes two rows at an event, and which is which cannot be told from their times.
     time_s, reached = traces.time_s, float(run.columns["time_s"][-1])

@@ -37,15 +37,15 @@ class Rerun:
             case = without_stabilizers(case, [unit.label for unit in case.generators])
         switchings = schedule(case, disturbance)
         start_s = switchings[0].time_s
-        run = simulation.run(
+        request = simulation.Request(
             case,
             [replace(each, time_s=round(each.time_s - start_s, 6)) for each in switchings],
             disturbance.duration_s - start_s,
             disturbance.step_s,
-            tolerance=self.tolerance,
-            selection=self.selection,
-            clock=clock,
+            disturbance.adapts,
+            self.selection,
         )
+        run = simulation.run(request, self.tolerance, clock)
         return replace(run, columns=run.columns | {"time_s": run.columns["time_s"] + start_s})
 
 

@@ -185,7 +185,7 @@ class Sites(Table):
 
 
 class Goal(Table):
-    objective: Annotated[Literal["margin", "squares"], AnyCase] = "margin"
+    objective: Annotated[Literal["margin", "squares", "itae", "custom"], AnyCase] = "margin"
     damping_ratio: Number | None = None
     real_part: Number | None = None
     weight: Positive = 10.0
@@ -204,6 +204,11 @@ class Goal(Table):
     @property
     def states_guard(self) -> bool:
         return "guard_damping_ratio" in self.model_fields_set
+
+    @property
+    def is_on_modes(self) -> bool:
+        """Tell whether the objective is one of psstune's own on the eigenvalues, which has exact slopes."""
+        return self.objective in ("margin", "squares")
 
     @property
     def has_target(self) -> bool:
@@ -336,6 +341,11 @@ class Disturbance(Table):
     trace_generators: Names | None = None  # by default all, unless the grid is large
     trace_buses: Names | None = None
 
+    @property
+    def adapts(self) -> bool:
+        """A step that the study does not state is only that of the traces, and the solver's may be longer."""
+        return "step_s" not in self.model_fields_set
+
     @model_validator(mode="after")
     def _check_times(self) -> Self:
         refusals = [
@@ -422,6 +432,8 @@ class Study(Table):
             raise ValueError(
                 "[sites] is for a study in which tune chooses the units; remove it, or each [[stabilizer]]"
             )
+        if self.goal.objective == "itae" and not any(each.events for each in self.disturbance):
+            raise ValueError('objective = "itae" needs a [[disturbance]] with events, to simulate')
         if self.unit:
             # A scenario's `file` tells which case is its own. Here that is one which psstune builds.
             scenarios = tuple(Scenario(name=name, file=name) for name in self.unit.scenarios)

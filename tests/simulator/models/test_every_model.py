@@ -47,7 +47,7 @@ def linear_step(case):
 def test_its_linear_model_agrees_with_a_small_step(name):
     case = case_with(name)
     step = Disturbance(name="step", events=[Event(at=0.0, vref_step="1", size=STEP)])
-    run = simulation.run(case, schedule(case, step), STEPS * STEP_S, STEP_S, tolerance=1e-14)
+    run = simulation.run(simulation.Request(case, schedule(case, step), STEPS * STEP_S, STEP_S), 1e-14)
     expected, without = linear_step(case), linear_step(case_with(None))
     allowed = TOLERANCE * np.abs(expected).max()
     assert np.abs(run.columns["speed_pu:1"][-STEPS:] - 1 - expected[1:]).max() < allowed

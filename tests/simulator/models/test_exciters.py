@@ -298,7 +298,11 @@ class Pulse:
     def __init__(self, model, size, **changes):
         case = case_with(model, sample(model, TR=1e9, **changes))
         events = [Event(at=0.0, vref_step="2", size=size), Event(at=PULSE_S, vref_step="2", size=-size)]
-        run = simulation.run(case, schedule(case, Disturbance(name="a", events=events)), 2 * PULSE_S, STEP_S)
+        run = simulation.run(
+            simulation.Request(
+                case, schedule(case, Disturbance(name="a", events=events)), 2 * PULSE_S, STEP_S
+            )
+        )
         time, field, voltage = (run.columns[name] for name in ("time_s", "efd_pu:2", "voltage_pu:2"))
         self.start = field[0]
         self.late_field, self.late_voltage = (np.interp(0.25, time, each) for each in (field, voltage))
@@ -417,7 +421,7 @@ def test_a_record_may_lack_its_scl_flag(model):
 def test_an_alternators_voltage_may_fall_to_zero_and_come_back(model):
     case = case_with(model, SAMPLES[model])
     fault = Disturbance(name="a", events=[Event(at=0.1, fault=2, cycles=6)])
-    run = simulation.run(case, schedule(case, fault), 1.5, STEP_S)
+    run = simulation.run(simulation.Request(case, schedule(case, fault), 1.5, STEP_S))
     assert run.ending == "completed"
     assert run.columns["ve_pu:2"].min() == pytest.approx(0, abs=1e-4)
     assert run.columns["efd_pu:2"][-1] > 0.5

@@ -22,7 +22,7 @@ from psstune.simulator.grid.stabilizers import with_gains_times
 from psstune.simulator.small_signal.plant_cache import linearize_cached
 from psstune.simulator.time_domain.events import Switching
 from psstune.simulator.time_domain.recording import Run
-from psstune.simulator.time_domain.side_by_side import Request
+from psstune.simulator.time_domain.simulation import Request
 from psstune.study.schema import Study
 
 Traces = dict[str, Floats]  # "time_s", and the unit's quantities; powers are on its base

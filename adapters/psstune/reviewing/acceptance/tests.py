@@ -31,7 +31,7 @@ from psstune.reviewing.acceptance.bench import (
 from psstune.simulator.grid.infinite_bus import HIGH_SIDE, TERMINALS, UNIT, machine_data
 from psstune.simulator.time_domain.events import Switching
 from psstune.simulator.time_domain.recording import Run
-from psstune.simulator.time_domain.side_by_side import Request
+from psstune.simulator.time_domain.simulation import Request
 from psstune.study.schema import Study
 
 # A test yields the runs that it needs, and is sent their results. So the runs of many units can go together.

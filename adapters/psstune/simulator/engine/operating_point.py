@@ -1,8 +1,8 @@
 """Solves a case's power flow and starts its dynamics, with the checks that ANDES leaves out."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +11,15 @@ from andes.core.discrete import Limiter
 from andes.core.service import VarService
 
 from psstune.base import limits
+from psstune.base.arrays import Floats
 from psstune.base.errors import DivergenceError, InputError, OperatingPointError, listing, with_warnings
 from psstune.base.findings import Finding
 from psstune.simulator.engine.load_models import hand_over_loads
-from psstune.simulator.engine.preparation import prepared
+from psstune.simulator.engine.preparation import joined, prepared
 from psstune.simulator.engine.system import System, build_system
 from psstune.simulator.grid.case import Case, Generator, Row
 from psstune.simulator.grid.power_flow.handover import at_solution, output_warnings, uses_own_power_flow
-from psstune.simulator.grid.power_flow.newton import LOWEST_VOLTAGE_PU, solve
+from psstune.simulator.grid.power_flow.newton import LOWEST_VOLTAGE_PU, PowerFlow, solve
 
 AT_REST = 1e-4  # the largest residual, as in ANDES's own test
 _NOTICEABLE = 1e-5
@@ -43,15 +44,22 @@ class OperatingPoint:
     generators: list[Generator]  # those with dynamics, under the labels of the whole case
     system: System
     warnings: list[str]
+    names: Mapping[Any, int] = field(default_factory=dict)  # of its rows, in a system that other grids share
+
+    def named(self, idx: Any) -> Any:
+        """Give the name under which the system knows one of the case's rows."""
+        return self.names.get(idx, idx)
+
+    def position(self, model: str, idx: Any) -> int:
+        return int(self.system.models[model].uid[self.named(idx)])
 
     def device(self, group: str, row: Row) -> tuple[Any, int]:
         """The ANDES model that holds a row, and the row's position in it."""
-        model = self.system.groups[group].idx2model(row["idx"])
-        return model, model.idx2uid(row["idx"])
+        model = self.system.groups[group].idx2model(self.named(row["idx"]))
+        return model, model.uid[self.named(row["idx"])]
 
     def machine(self, generator: Generator) -> tuple[Any, int]:
-        model = self.system.models[generator.model]
-        return model, model.idx2uid(generator.machine["idx"])
+        return self.system.models[generator.model], self.position(generator.model, generator.machine["idx"])
 
     def machines(self) -> list[Generator]:
         return [unit for unit in self.generators if unit.is_synchronous]
@@ -199,39 +207,57 @@ class OperatingPoint:
 
 def solve_power_flow(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
     """Call it under `quiet`."""
+    live, flow = _at_own_solution(case, kept)
+    system = _solved_system(live, flow.magnitudes if flow else None)
+    point = OperatingPoint(live, _running(case, live), system, replaced_parameters(system))
+    point.warnings += _power_flow_warnings(point, case)
+    return point
+
+
+def _at_own_solution(case: Case, kept: Sequence[Row]) -> tuple[Case, PowerFlow | None]:
     live = prepared(case, kept)
     flow = solve(live) if uses_own_power_flow(live) else None
-    live = at_solution(live, flow) if flow else live
+    return at_solution(live, flow) if flow else live, flow
+
+
+def _running(case: Case, live: Case) -> list[Generator]:
     present = {(model, row["idx"]) for model, row in live.rows("SynGen", "RenGen", "DG")}
-    generators = [unit for unit in case.generators if (unit.model, unit.machine.get("idx")) in present]
+    return [unit for unit in case.generators if (unit.model, unit.machine.get("idx")) in present]
+
+
+def _solved_system(live: Case, magnitudes: Floats | None) -> System:
+    """Build the system and run ANDES's power flow, which must confirm these voltages if there are any."""
     try:
         system = build_system(live)
-        if flow and case.follows_psse:  # ANDES only checks it, and bus ties round too coarsely for more
+        if magnitudes is not None and live.follows_psse:  # bus ties round too coarsely for more
             system.PFlow.config.tol = 1e-7
         converged = system.PFlow.run()
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"ANDES cannot set this case up: {error}") from error
-    if flow and not (converged and np.abs(system.Bus.v.v - flow.magnitudes).max() < 1e-5):
+    if magnitudes is not None and not (converged and np.abs(system.Bus.v.v - magnitudes).max() < 1e-5):
         raise InputError(
             "reactive limits and shared pickup need a network of plain lines, shunts, "
             "loads and generators, and this case has more"
         )
     if not converged or not np.all(system.Bus.v.v > LOWEST_VOLTAGE_PU):
         raise DivergenceError("the power flow diverges")
-    point = OperatingPoint(live, generators, system, replaced_parameters(system))
-    point.warnings += _power_flow_warnings(point, case)
-    return point
+    return system
 
 
 def start_dynamics(point: OperatingPoint) -> OperatingPoint:
-    system = point.system
     if all(unit.machine.get("M") == 0 and point.case.follows_psse for unit in point.generators):
         raise InputError("no generator has a dynamic model, other than an infinite bus, so it has no modes")
+    _fix_admittance_sources(point)
+    _initialize(point.case, point.system)
+    point.warnings += point.start_warnings()
+    return point
+
+
+def _initialize(live: Case, system: System) -> None:
     states = sum(len(model.states) * model.n for model in system.models.values())
     if states > limits.STATES:
         raise InputError(f"the case's {states:,} states are over the limit of {limits.STATES:,}")
-    _fix_admittance_sources(point)
-    hand_over_loads(point.case, system)
+    hand_over_loads(live, system)
     try:
         system.TDS.init()
         system.TDS.fg_update(system.exist.pflow_tds)
@@ -239,8 +265,6 @@ def start_dynamics(point: OperatingPoint) -> OperatingPoint:
         raise OperatingPointError(
             f"the case does not start at rest: ANDES cannot initialize it ({error})"
         ) from error
-    point.warnings += point.start_warnings()
-    return point
 
 
 def at_rest(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
@@ -250,18 +274,38 @@ def at_rest(case: Case, kept: Sequence[Row] = ()) -> OperatingPoint:
     return point
 
 
+def at_rest_together(cases: Sequence[tuple[Case, Sequence[Row]]]) -> list[OperatingPoint]:
+    """Start these cases, with their kept lines, as the islands of one system. They have no warnings."""
+    if len(cases) == 1:
+        return [at_rest(*cases[0])]
+    lives, flows = zip(*(_at_own_solution(*each) for each in cases), strict=True)
+    whole, names = joined(lives)
+    system = _solved_system(
+        whole, np.concatenate([each.magnitudes for each in flows]) if all(flows) else None
+    )
+    points = [
+        OperatingPoint(live, _running(case, live), system, [], own)
+        for (case, _), live, own in zip(cases, lives, names, strict=True)
+    ]
+    for point in points:
+        _fix_admittance_sources(point)
+    _initialize(whole, system)
+    OperatingPoint(whole, [], system, []).check_at_rest()
+    return points
+
+
 def _fix_admittance_sources(point: OperatingPoint) -> None:
     sources = point.system.PV
     for _, row in point.case.rows("PV"):
         if row.get("_admittance"):
-            at = sources.idx2uid(row["idx"])
-            set_admittance(point.system, row, complex(sources.p.v[at], sources.q.v[at]), sources.v.v[at])
-            point.system.set_status("PV", row["idx"], 0)
+            at, shunt = point.position("PV", row["idx"]), point.named(f"admittance {row['idx']}")
+            set_admittance(point.system, shunt, complex(sources.p.v[at], sources.q.v[at]), sources.v.v[at])
+            point.system.set_status("PV", point.named(row["idx"]), 0)
 
 
-def set_admittance(system: System, source: Row, output: complex, voltage: float) -> None:
-    """Of the shunt that stands for this source in the dynamics."""
-    at = system.Shunt.idx2uid(f"admittance {source['idx']}")
+def set_admittance(system: System, shunt: Any, output: complex, voltage: float) -> None:
+    """Make a shunt stand for a source with this output."""
+    at = system.Shunt.idx2uid(shunt)
     system.Shunt.g.v[at], system.Shunt.b.v[at] = -output.real / voltage**2, output.imag / voltage**2
 
 

@@ -1,11 +1,14 @@
 """Rewrites a case's tables into what ANDES and the power flow can take."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from psstune.base.errors import InputError
 from psstune.simulator.engine.load_models import with_load_models
-from psstune.simulator.grid.case import Case, Row
+from psstune.simulator.grid.case import Case, Row, Tables
 from psstune.simulator.grid.topology import check_connected, live_part
+from psstune.simulator.models.catalog import describe
 
 # A case's own events and recorders are not the study's disturbances.
 _NOT_SIMULATED = ("TimedEvent", "TimeSeries", "Output", "Summary")
@@ -16,6 +19,21 @@ def prepared(case: Case, kept: Sequence[Row] = ()) -> Case:
     live = live_part(case.edited(removed=[row for _, row in case.rows(*_NOT_SIMULATED)]), kept)
     check_connected(live)
     return with_load_models(_with_admittance_sources(_without_lost_references(live)))
+
+
+def joined(cases: Sequence[Case]) -> tuple[Case, list[dict[Any, int]]]:
+    """Give one case with these prepared ones as its islands, and the numbers that name their rows there."""
+    tables: Tables = {}
+    names: list[dict[Any, int]] = []
+    for case in cases:
+        own = dict.fromkeys(row["idx"] for rows in case.tables.values() for row in rows)
+        names.append(numbers := {idx: at for at, idx in enumerate(own, 1 + sum(map(len, names)))})
+        for model, rows in case.tables.items():
+            keys = {"idx", "_load", *describe(model, case.follows_psse).links}
+            tables.setdefault(model, []).extend(
+                row | {key: numbers.get(row[key], row[key]) for key in keys & row.keys()} for row in rows
+            )
+    return replace(cases[0], tables=tables), names
 
 
 def _without_lost_references(live: Case) -> Case:

@@ -44,6 +44,7 @@ class Description:
     mandatory: frozenset[str]
     non_zero: frozenset[str]  # ANDES puts its default in the place of a zero
     references: dict[str, str]  # a parameter that names another device, and that device's model or group
+    links: frozenset[str]  # those, and the ones that may name a device of any model
     needs: frozenset[str]  # the models and groups that its equations mention
 
 
@@ -78,5 +79,6 @@ def describe(name: str, follows_psse: bool) -> Description:
         mandatory=frozenset(key for key, parameter in own.items() if parameter.get_property("mandatory")),
         non_zero=frozenset(key for key, parameter in own.items() if parameter.get_property("non_zero")),
         references={key: parameter.model for key, parameter in model.idx_params.items() if parameter.model},
+        links=frozenset(model.idx_params),
         needs=frozenset([*(link.model for link in links), *(finder.default_model for finder in finders)]),
     )

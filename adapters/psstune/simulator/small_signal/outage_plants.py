@@ -113,7 +113,9 @@ class _LiveSystem:
 
         for _, source in self._case.rows("PV"):
             if source.get("_admittance"):
-                set_admittance(system, source, flow.outputs[source["idx"]], voltage(source))
+                set_admittance(
+                    system, f"admittance {source['idx']}", flow.outputs[source["idx"]], voltage(source)
+                )
         for model, row in self._case.rows(*LOAD_DEVICES):
             load, dynamic = self._loads[row["_load"]], system.models[model]
             for side in "pq":
