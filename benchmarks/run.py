@@ -28,6 +28,7 @@ SECTIONS = {
     "release": search.beside_last_release,
     "printed": search.against_printed,
     "outages": search.all_outages,
+    "itae": search.itae,
     "large": scale.large_grids,
     "weak-modes": planning.weak_modes,
     "waiting": planning.while_waiting,

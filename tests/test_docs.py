@@ -77,16 +77,37 @@ def test_the_tutorial_from_a_record_to_settings():
 
 def test_the_commands_page():
     run_commands("commands.md")
-    assert Path("comparison/convergence.png").is_file()
 
 
-@pytest.mark.parametrize("number", range(len(blocks("python.md", "python"))))
+def test_the_research_page_gives_all_of_a_papers_tables_and_figures():
+    script = blocks("research.md", "python")[0]
+    assert len(script.splitlines()) < 40
+    exec(script.replace("10, 2000", "2, 40").replace('out="', 'workers=1, out="'), {})
+    tables = [
+        "search/summary",
+        *(f"designs/tables/{each}" for each in ("summary", "settings", "modes-base", "time-domain")),
+    ]
+    figures = ["search/convergence", "designs/figures/s-plane", "designs/figures/speeds-fault-7"]
+    names = [f"{stem}.{kind}" for stem in tables for kind in ("csv", "tex")]
+    names += [f"{stem}.{kind}" for stem in figures for kind in ("pdf", "svg", "png")]
+    names += ["search/histories.csv", "search/best/Hill climb.csv", "designs/report.html"]
+    assert [name for name in names if not Path("paper", name).is_file()] == []
+
+
+def test_the_research_pages_commands():
+    first, second = (shlex.split(line)[1:] for line in blocks("research.md", "sh")[0].splitlines())
+    assert cli(*first, "--workers", 1).exit_code == 0
+    done = cli(*second[:-2], "--workers", 1, "--json")
+    assert [each["name"] for each in json.loads(done.stdout)["designs"]] == ["none", "conventional", "PSO"]
+
+
+@pytest.mark.parametrize("script", [*blocks("python.md", "python"), blocks("research.md", "python")[1]])
 @pytest.mark.long
-def test_a_python_example(number):
-    Path("example.py").write_text(blocks("python.md", "python")[number], encoding="utf-8")
+def test_a_python_example(script):
+    Path("example.py").write_text(script, encoding="utf-8")
     status, output, errors = finish(start("example.py", module=None))
     assert status == 0, errors
-    assert "damping_ratio" in output or "hill_climb" in output
+    assert "damping_ratio" in output
 
 
 def test_the_example_study_and_settings():

@@ -28,10 +28,12 @@ if TYPE_CHECKING:
     from psstune.commands.validate import validate
     from psstune.optimizers.search import Search
     from psstune.study.settings import Setting
+    from psstune.tuning.assessment import Assessment
 
 from psstune.commands.list import available
 
 __all__ = [
+    "Assessment",
     "ConfirmationError",
     "InputError",
     "Problem",
@@ -65,6 +67,7 @@ __all__ = [
 _HOMES = {
     "load_study": "commands.loading",
     "read_settings": "commands.loading",
+    "Assessment": "tuning.assessment",
     "Problem": "commands.problem",
     "Search": "optimizers.search",
     "Setting": "study.settings",

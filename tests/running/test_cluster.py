@@ -95,3 +95,10 @@ def test_running_out_of_memory_saves_the_settings():
     with pytest.raises(psstune.PsstuneError, match="memory ran out"):
         psstune.tune(study(), optimizer=greedy, out="run", workers=1)
     assert psstune.read_settings("run")
+
+
+@pytest.mark.long
+def test_a_cluster_chooses_the_same_work():
+    with one_worker() as (address, _):
+        there = psstune.tune("kundur", scheduler=address)
+    assert (there.verdict, there.settings) == ("met", psstune.tune("kundur", workers=1).settings)

@@ -155,3 +155,15 @@ def test_the_cost_is_within_one_item_of_the_least_of_every_subset(seed):
     ]
     assert result.margin >= 1
     assert result.cost <= min(costs, default=12) + 3
+
+
+def test_fewest_takes_the_unit_that_a_whole_grid_study_chooses():
+    tables = '[[stabilizer]]\ngenerators = [1, 2, 3, 4]\nmodel = "PSS2B"\n'
+    labels = []
+    result = psstune.tune(
+        study(f'{tables}{GOAL}prefer = "fewest"', *KUNDUR),
+        workers=1,
+        progress=lambda label, *_: labels.append(label),
+    )
+    assert (result.verdict, len(result.settings), len(result.left_out)) == ("met", 1, 3)
+    assert not [label for label in labels if label.startswith("Trying without generator 1")]

@@ -96,9 +96,24 @@ def init(
     say("", [f'Read it through, and then run: psstune tune "{out}"'])
 
 
+def _designs(given: list[str]) -> str | dict[str, str] | None:
+    """Give the settings by label, unless there is at most one and it has none."""
+    pairs = [each.split("=", 1) if "=" in each and not Path(each).exists() else [each] for each in given]
+    designs = {pair[0]: pair[-1] for pair in pairs}
+    if len(designs) < len(pairs):
+        raise psstune.InputError("two designs have the same label; write each as NAME=SETTINGS", "--settings")
+    return designs if pairs[1:] or any(pair[1:] for pair in pairs) else next(iter(given), None)
+
+
 def review(
     name: EitherName,
-    settings: Settings = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]FILE",
+            help="A file, a run folder, a bundled name, none or conventional. Several are set side by side.",
+        ),
+    ] = None,
     unit: Annotated[
         str | None, typer.Option(metavar="G", help="Check only this generator's stabilizer.")
     ] = None,
@@ -116,7 +131,7 @@ def review(
     with working() as progress:
         result = psstune.review(
             study_of(name, dyr, hz, ignored, loads),
-            settings,
+            _designs(settings or []),
             unit=unit,
             target=target,
             out=out,

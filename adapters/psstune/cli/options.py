@@ -23,7 +23,8 @@ LoadModel = Annotated[
     typer.Option("--loads", metavar="P,Q", help="Each is power, current or admittance, in the dynamics."),
 ]
 Settings = Annotated[
-    str | None, typer.Option(metavar="FILE", help="A settings or dyr file, a run folder, or a bundled name.")
+    str | None,
+    typer.Option(metavar="FILE", help="A file, a run folder, a bundled name, none or conventional."),
 ]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]

@@ -25,6 +25,7 @@ from psstune.linear.spectra.modes import Mode
 from psstune.records.comparison import RecordMatch
 from psstune.records.fit import FitResult
 from psstune.records.validation import ValidateResult
+from psstune.report.paper_tables import of_responses, of_verdicts
 from psstune.report.wording import (
     TESTS_HEADLINES,
     WORK_HEADINGS,
@@ -35,6 +36,7 @@ from psstune.report.wording import (
     stability,
     work_rows,
 )
+from psstune.reviewing.designs import Designs
 from psstune.reviewing.stabilizer_margins import StabilizerMargins
 from psstune.reviewing.verdict import Review
 from psstune.tuning.comparison import CompareResult
@@ -136,6 +138,14 @@ def _review(result: Review) -> None:
     )
     if result.stabilizers:
         table("Stabilizers", ("Generator", ">Damping with", ">Without", *_MARGIN_HEADINGS), figures)
+
+
+@show.register
+def _designs(result: Designs) -> None:
+    for each in (of_verdicts(result), *of_responses(result)):
+        table(each.caption, [f">{c.heading}" if c.form else c.heading for c in each.columns], each.texts)
+    for label, review in result.designs.items():
+        line(f"{label}: {review.headline}")
 
 
 @show.register
@@ -260,13 +270,14 @@ def _simulation(result: SimulationResult) -> None:
         "Verdict",
         ">Settling (s)",
         ">Peak speed swing (pu)",
+        ">Overshoot (pu)",
         ">ITAE",
         ">At limit (s)",
     )
     rows = [
         (
             *(each.name, each.scenario, each.summary, number(each.settling_time_s, ".2f")),
-            *(f"{each.peak_deviation_pu:.2e}", number(each.itae, ".3g")),
+            *(f"{each.peak_deviation_pu:.2e}", number(each.overshoot_pu, ".2e"), number(each.itae, ".3g")),
             number(max(each.time_at_limit_s.values(), default=None), ".2f"),
         )
         for each in result.disturbances
@@ -354,14 +365,25 @@ def _compare(result: CompareResult) -> None:
     rows = (
         (
             row["optimizer"],
-            *(f"{row[key]:.4g}" for key in ("best", "median", "worst")),
+            *(f"{row[key]:.4g}" for key in ("best", "median", "worst", "mean")),
+            number(row["std"], ".2g"),
             f"{row['success_rate']:.0%}",
             number(row["median_evaluations_to_goal"], ",.0f"),
             f"{row['median_seconds']:.1f}",
         )
         for row in summary["optimizers"]
     )
-    header = ("Optimizer", ">Best", ">Median", ">Worst", ">Success", ">Evaluations to goal", ">Seconds")
+    header = (
+        "Optimizer",
+        ">Best",
+        ">Median",
+        ">Worst",
+        ">Mean",
+        ">Deviation",
+        ">Success",
+        ">Evaluations to goal",
+        ">Seconds",
+    )
     table(f"Objective '{result.goal.objective}' after at most {result.budget:,} evaluations", header, rows)
     if tests := summary["rank_tests"]:
         pairs = (

@@ -10,6 +10,7 @@ from psstune.base.errors import InputError, listing
 from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text, json_text
 from psstune.base.result import Result
+from psstune.commands.designs import with_design
 from psstune.commands.loading import equipped_units, working_on
 from psstune.commands.out_folder import checked_replacement
 from psstune.design.setup import SettingsSource, Setup
@@ -67,7 +68,7 @@ def acceptance(
     with working_on(study, workers, progress) as (setup, pool):
         if out is not None:
             replacement = checked_replacement(Path(out), "acceptance", FILES, setup.files, overwrite)
-        tuned = setup.with_settings(settings)
+        tuned = with_design(setup, settings, pool)
         named = [each.generator for each in tuned.settings] or [each.generator for each in tuned.sites]
         generators = equipped_units(tuned, named if unit is None else [str(unit)], "test")
         examiner = Examiner(setup.without_outages(), pool, generators)

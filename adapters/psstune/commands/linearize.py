@@ -12,6 +12,7 @@ from psstune.base.errors import InputError
 from psstune.base.files import write_atomically
 from psstune.base.output import Record
 from psstune.base.result import Result
+from psstune.commands.designs import with_design
 from psstune.commands.loading import working_on
 from psstune.commands.out_folder import check_file
 from psstune.design.setup import SettingsSource, Setup
@@ -74,7 +75,7 @@ def linearize(
         if out is not None:
             check_file_name(Path(out))
             check_file(Path(out), setup.files, overwrite)
-        result = _linearize(setup.with_settings(settings), scenario, pool)
+        result = _linearize(with_design(setup, settings, pool), scenario, pool)
     if out is not None:
         result.write(Path(out))
     return result

@@ -3,6 +3,7 @@
 A `study` is a study file, a bundled name, a dict of its tables, a case alone, or what `load_study` returns.
 """
 
+import numbers
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -51,8 +52,10 @@ def working_on(
 def search_overrides(seed: int | None, max_evaluations: int | None) -> Record:
     given = {"seed": (seed, 0), "max_evaluations": (max_evaluations, 1)}
     for name, (value, least) in given.items():
-        if value is not None and value < least:
-            raise InputError(f"{name} must be at least {least}, not {value}")
+        if value is not None and not (
+            isinstance(value, numbers.Real) and value == int(value) and value >= least
+        ):
+            raise InputError(f"{name} must be at least {least}, and a whole number, not {value!r}")
     return {name: int(value) for name, (value, _) in given.items() if value is not None}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from psstune.base.errors import InputError, listing
 from psstune.base.output import Record
 from psstune.base.result import Result
+from psstune.commands.designs import with_design
 from psstune.commands.loading import working_on
 from psstune.design.setup import SettingsSource
 from psstune.reviewing.examination import Examiner
@@ -36,7 +37,7 @@ def margins(
 ) -> MarginsResult:
     """Find the worst margins, gains and phase of the settings' stabilizers, or else of the case's."""
     with working_on(study, workers, progress) as (setup, pool):
-        tuned = setup.with_settings(settings)
+        tuned = with_design(setup, settings, pool)
         # A dyr file's records are whole devices, so they count as the case's own.
         named = [each.generator for each in tuned.settings if each.input != "record"] or tuned.equipped
         units = [name for name in named if can_be_retuned(*tuned.cases.find(name))]

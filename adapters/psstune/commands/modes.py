@@ -8,6 +8,7 @@ from psstune.analysis.modal import ScenarioModes, scenario_modes, scenario_warni
 from psstune.base.errors import InputError
 from psstune.base.output import Record
 from psstune.base.result import Result
+from psstune.commands.designs import with_design
 from psstune.commands.loading import working_on
 from psstune.design.goal import usual_listing
 from psstune.design.setup import SettingsSource, Setup
@@ -91,11 +92,11 @@ def _modes(
     shapes: bool,
     workers: Workers,
 ) -> ModesResult:
-    chosen = setup.with_settings(settings)
+    chosen = with_design(setup, settings, workers)
     scenarios, partners = scenario_modes(chosen, workers, listing), None
     warnings = [*scenario_warnings(scenarios), *chosen.warnings]
     if against is not None:
-        other = setup.with_settings(against)
+        other = with_design(setup, against, workers)
         pairs = zip(scenarios, scenario_modes(other, workers, _with_partners(listing), one_way), strict=True)
         partners = [paired(own.modes, theirs.modes) for own, theirs in pairs]
         warnings += other.settings_warnings

@@ -12,12 +12,14 @@ from psstune.commands.simulate import SimulationResult
 from psstune.records.fit import FitResult
 from psstune.records.ringdown import RingdownResult
 from psstune.records.validation import ValidateResult
+from psstune.report.designs_page import s_plane_of
 from psstune.report.figures import comparison, outages, phases, responses, s_plane
 from psstune.report.overlays import overlay
 from psstune.report.record_figures import record_overlay
 from psstune.report.ringdown_figure import ringdown_figure
 from psstune.report.unit_figures import acceptance_traces
 from psstune.reviewing.acceptance.bench import by_unit
+from psstune.reviewing.designs import Designs
 from psstune.reviewing.verdict import Review
 from psstune.tuning.comparison import CompareResult
 
@@ -27,6 +29,8 @@ def plot(result: Result) -> Figure:
     match result:
         case Review():
             return s_plane(result.study.goal, result.scenarios, result.before if result.settings else ())
+        case Designs():
+            return s_plane_of(result)()
         case AcceptanceResult():
             return acceptance_traces(by_unit(result.tests)[0][2])
         case ModesResult():

@@ -7,6 +7,7 @@ from psstune.analysis.screening import Screening, screen_outages
 from psstune.base.errors import InputError
 from psstune.base.output import Record
 from psstune.base.result import Result
+from psstune.commands.designs import with_design
 from psstune.commands.loading import working_on
 from psstune.design.setup import SettingsSource
 from psstune.running.workers import Progress
@@ -36,7 +37,7 @@ def screen(
     if worst is not None and worst < 1:
         raise InputError(f"--worst must be at least 1, not {worst}")
     with working_on(study, workers, progress, scheduler) as (setup, pool):
-        setup = setup.with_settings(settings)
+        setup = with_design(setup, settings, pool)
         if contingencies:
             setup = setup.with_contingencies(Path(contingencies))
         every_branch = not contingencies and (setup.study.contingencies.n_minus_1 or not setup.listed)

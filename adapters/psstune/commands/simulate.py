@@ -12,6 +12,7 @@ from psstune.base.files import write_atomically
 from psstune.base.output import Record, csv_text
 from psstune.base.result import Result
 from psstune.base.text import file_stems
+from psstune.commands.designs import with_design
 from psstune.commands.loading import working_on
 from psstune.commands.out_folder import checked_replacement
 from psstune.design.setup import SettingsSource, Setup
@@ -62,7 +63,7 @@ def simulate(
 def _simulate(
     setup: Setup, settings: SettingsSource, folder: Path | None, overwrite: bool, workers: Workers
 ) -> SimulationResult:
-    setup = setup.with_settings(settings)
+    setup = with_design(setup, settings, workers)
     remarks = (
         [] if setup.study.disturbance else ["The study has no [[disturbance]], so only the ringdown was run."]
     )

@@ -27,11 +27,12 @@ from psstune.simulator.grid.known_defects import stock_eig_warnings
 from psstune.study.reader import Source, StudySource
 from psstune.study.schema import OptimizerChoice, Study
 from psstune.study.writer import study_text
+from psstune.tuning.assessment import Objective, with_objective
 from psstune.tuning.choosing.chooser import Chooser, check_choosable
 from psstune.tuning.result import TuneResult
 from psstune.tuning.run import Run
 from psstune.tuning.searcher import Searcher
-from psstune.tuning.steps import chosen_and_searched, result_of, searched, study_with
+from psstune.tuning.steps import chosen_and_searched, fewest_searched, result_of, searched, study_with
 
 _HISTORY_COLUMNS = ("evaluations", "best_objective")
 
@@ -41,6 +42,7 @@ def tune(
     *,
     optimizer: str | Optimizer | None = None,
     options: Mapping[str, object] | None = None,
+    objective: Objective | None = None,
     seed: int | None = None,
     max_evaluations: int | None = None,
     target: float | None = None,
@@ -55,10 +57,11 @@ def tune(
     """Find settings, and give the verdict on them. With `out`, write the run folder there.
 
     Without a [[stabilizer]] table it chooses the units too, and a case gets the study that `init` writes.
-    `options` are the optimizer's, over those in the study.
+    `options` are the optimizer's, over those in the study. `objective` is minimized in the place of its own.
     """
     overrides, folder = search_overrides(seed, max_evaluations), None if out is None else Path(out)
     setup = set_up(with_options(first_study(load_study(study), None, target, Workers(1)), optimizer, options))
+    setup = with_objective(setup, objective)
     if resume and (folder is None or not run_folder.unfinished_in(folder)):
         raise InputError(
             "there is no checkpoint to resume from; a finished run keeps none", file=str(out or "--out")
@@ -71,7 +74,7 @@ def tune(
         place = run.path if run else None
         (check_tunable if setup.sites else check_choosable)(setup)
         method, choice = _chosen_optimizer(setup.study, optimizer, overrides, place if resume else None)
-        result = _tuned(setup, method, choice, place, resume, bool(run and report), pool)
+        result = _tuned(setup, method, objective, choice, place, resume, bool(run and report), pool)
         result = replace(result, study=setup.study.model_copy(update={"optimizer": choice}))
         if run:
             result = _written(setup, result, run, report, pool)
@@ -97,6 +100,7 @@ def _chosen_optimizer(
 def _tuned(
     setup: Setup,
     method: Optimizer,
+    objective: Objective | None,
     choice: OptimizerChoice,
     folder: Path | None,
     resume: bool,
@@ -107,10 +111,13 @@ def _tuned(
     examiner = Examiner(setup, workers)
     with run_folder.journal_of(setup, folder, resume, choice) as journal:
         searcher = Searcher(method, choice, study.goal, workers, journal)
-        if setup.sites:
-            search = partial(searched, Run.of(examiner, searcher), examiner)
-        else:
+        if not setup.sites:
             search = partial(chosen_and_searched, Chooser(examiner, searcher.keep), examiner, searcher)
+        elif study.goal.prefer == "fewest" and study.goal.modes == "all" and study.goal.is_on_modes:
+            chooser = Chooser(examiner, searcher.keep)
+            search = partial(fewest_searched, Run(examiner, searcher), chooser, examiner)
+        else:
+            search = partial(searched, Run(examiner, searcher, objective), examiner)
     try:
         found = search()
     finally:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from psstune.base.files import write_atomically
 from psstune.base.output import json_text
+from psstune.commands.designs import with_design
 from psstune.commands.loading import working_on
 from psstune.commands.out_folder import checked_replacement
 from psstune.design.setup import SettingsSource
@@ -32,7 +33,7 @@ def validate(
     with working_on(study, workers, progress) as (setup, pool):
         if out is not None:
             replacement = checked_replacement(Path(out), "validate", validation.FILES, setup.files, overwrite)
-        setup = setup.with_settings(settings)
+        setup = with_design(setup, settings, pool)
         result = validation.validate(setup, path, disturbance, limit, pool)
         if out is not None:
             from psstune.report.record_pages import write_validation

@@ -1,5 +1,6 @@
 """Builds a study's optimization problems from ANDES's plants."""
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -198,9 +199,10 @@ class UnitFormulation:
 class Formulation(UnitFormulation):
     """The scenarios in play, and how finely each is modelled. Both can grow during a run."""
 
-    def __init__(self, setup: Setup, workers: Workers) -> None:
+    def __init__(self, setup: Setup, workers: Workers, is_final: bool = False) -> None:
+        """One that `is_final` has every way from its start, as no second search will follow to add any."""
         check_tunable(setup)
-        self._setup, self._workers = setup, workers
+        self.setup, self.workers = setup, workers
         self.goal, self.mapping = setup.study.goal, ParameterMap(with_own_modes(setup, setup.sites, workers))
         self.scenarios: list[Scenario] = []
         self.loops: list[OpenLoop] = []
@@ -210,9 +212,8 @@ class Formulation(UnitFormulation):
         self._check_loops()
         ways = self._other_ways()
         # One search for the objective has them from its start, so that any optimizer sees one problem.
-        self.lacks_ways = bool(ways) and (
-            self.goal.prefer != "margin" or any(each.full.region for each in self.loops)
-        )
+        can_wait = self.goal.prefer != "margin" or any(each.full.region for each in self.loops)
+        self.lacks_ways = bool(ways) and can_wait and not is_final
         self._linearize([] if self.lacks_ways else ways)
         designs = [loop.design for loop in self.loops if loop.design]
         typical = np.mean([design.vector for design in designs], axis=0)
@@ -221,17 +222,23 @@ class Formulation(UnitFormulation):
         self.peak_gains = PeakGains.of(self.mapping.controller, [loop.gain_ratios for loop in self.loops])
         self._set_rules()
 
+    def alone(self) -> "Formulation":
+        """Give a copy that needs no other process, and can be refined without changing this one."""
+        other = copy.copy(self)
+        other.workers = Workers(1)
+        return other
+
     def _other_ways(self) -> list[Scenario]:
         """Give each of the study's scenarios in each other way, unless the study has that one itself."""
-        scenarios = self._setup.tuned_scenarios
-        found = self._setup.for_each(open_ways, scenarios, self._workers, "")
+        scenarios = self.setup.tuned_scenarios
+        found = self.setup.for_each(open_ways, scenarios, self.workers, "")
         variants = (
             Variant.taken(each, (way,)) for each, ways in zip(scenarios, found, strict=True) for way in ways
         )
         return [each for each in variants if each.name not in {scenario.name for scenario in scenarios}]
 
     def _check_loops(self) -> None:
-        source, owners = self._setup.study.source, self.mapping.controller.signal_owner
+        source, owners = self.setup.study.source, self.mapping.controller.signal_owner
         live = owners[np.any([loop.gain_ratios for loop in self.loops], axis=(0, 1))]
         if dead := [site.generator for number, site in enumerate(self.mapping.sites) if number not in live]:
             raise InputError(
@@ -244,7 +251,7 @@ class Formulation(UnitFormulation):
 
     def _linearize(self, scenarios: Sequence[Scenario]) -> None:
         task = partial(_both_loops, self.mapping, self.goal, self.level, not self.loops)
-        for opened, small in self._setup.for_each(task, scenarios, self._workers, "Linearizing"):
+        for opened, small in self.setup.for_each(task, scenarios, self.workers, "Linearizing"):
             self.loops.append(opened)
             self.small.append(small)
         self.scenarios += scenarios
@@ -256,7 +263,7 @@ class Formulation(UnitFormulation):
     def refine(self) -> None:
         self.level += 1
         task = partial(small_loop, self.mapping, self.goal)
-        self.small = self._workers.map(task, self.level, self.loops, "Refining the reduced model")
+        self.small = self.workers.map(task, self.level, self.loops, "Refining the reduced model")
         self._fit_error = _FIT_ERROR * self.is_approximate
 
     def allow_present_excess(self, allowed: bool) -> None:
@@ -282,9 +289,9 @@ class Formulation(UnitFormulation):
     @cached_property
     def samples(self) -> dict[str, PortSamples]:
         """The frequency response of each of the study's own scenarios, for sweeping the units' gains."""
-        scenarios = self._setup.tuned_scenarios
-        found = self._setup.for_each(
-            partial(_samples, self.mapping), scenarios, self._workers, "Sampling the loops"
+        scenarios = self.setup.tuned_scenarios
+        found = self.setup.for_each(
+            partial(_samples, self.mapping), scenarios, self.workers, "Sampling the loops"
         )
         return {scenario.name: each for scenario, each in zip(scenarios, found, strict=True)}
 

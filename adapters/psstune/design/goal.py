@@ -83,12 +83,17 @@ def squares(goal: Goal, values: Complexes) -> float:
 
 def objective(goal: Goal, values: Complexes) -> float:
     """What optimizers minimize, for these modes."""
-    return -margin(goal, values) if goal.objective == "margin" else squares(goal, values)
+    return squares(goal, values) if goal.objective == "squares" else -margin(goal, values)
 
 
 def as_users_read_it(goal: Goal, minimized: float) -> float:
-    """The margin, which should be large, or the sum of squares."""
+    """Give the margin, which should be large, or any other objective as it is."""
     return -minimized if goal.objective == "margin" else minimized
+
+
+def objective_title(goal: Goal) -> str:
+    titles = {"margin": "margin on the targets", "squares": "sum of squares", "itae": "ITAE"}
+    return titles.get(goal.objective, "objective")
 
 
 def weak_region(goal: Goal, with_guard: bool = True) -> Region:

@@ -136,14 +136,20 @@ class ParameterMap:
 
     def fixed_at(self, vector: Floats, but_for_gains: bool = False) -> "ParameterMap":
         """A map with the vector's values, as they are written, in the place of what was to be tuned."""
-        written, sites = dict(zip(self.entries, self.rounded(vector).tolist(), strict=True)), []
+        return ParameterMap(self._fixed_sites(self.rounded(vector), but_for_gains))
+
+    def _fixed_sites(self, vector: Floats, but_for_gains: bool = False) -> list[Site]:
+        values, sites = dict(zip(self.entries, vector.tolist(), strict=True)), []
         for site in self.sites:
             names = site.ranges.keys() - (site.gains if but_for_gains else ())
-            sites.append(site.fixed_at({name: written[site.group, name] for name in names}))
-        return ParameterMap(sites)
+            sites.append(site.fixed_at({name: values[site.group, name] for name in names}))
+        return sites
 
     def settings(self, vector: Floats) -> tuple[Setting, ...]:
-        return tuple(each.template for each in self.fixed_at(vector).sites if not each.is_left_out)
+        return self.exact_settings(self.rounded(vector))
+
+    def exact_settings(self, vector: Floats) -> tuple[Setting, ...]:
+        return tuple(each.template for each in self._fixed_sites(vector) if not each.is_left_out)
 
     def vector(self, settings: Settings) -> Floats:
         """The tuned parameters of these settings. Of a shared set, the first generator's."""

@@ -40,10 +40,10 @@ class Damping:
 
     def value(self, trial: Trial, margin: float) -> float:
         counted = trial.modes.values[trial.modes.counted]
-        return -margin if self.goal.objective == "margin" else goals.squares(self.goal, counted)
+        return goals.squares(self.goal, counted) if self.goal.objective == "squares" else -margin
 
     def terms(self, trial: Trial) -> Terms:
-        modes, goal, is_margin = trial.modes, goals.for_steps(self.goal), self.goal.objective == "margin"
+        modes, goal, is_margin = trial.modes, goals.for_steps(self.goal), self.goal.objective != "squares"
         # A mode that crosses the band's edge would make the objective jump. So one just outside counts
         # too, with a bonus that grows with its distance: steps see it coming, and it stays clear of the edge.
         low, high = (math.tau * edge for edge in goal.band_hz)

@@ -10,6 +10,8 @@ from psstune.study.schema import Study
 
 def resolve_optimizer(study: Study, given: str | Optimizer | None) -> tuple[str, Optimizer]:
     """The one that is given, or else the study's. All of the study's options are checked either way."""
+    if not (given is None or isinstance(given, str) or callable(given)):
+        raise InputError(f"an optimizer is a name or a function, not {given!r:.60}")
     refusals, choice, built = Refusals(study.source), study.optimizer, {}
     for name in choice.names():
         if not callable(given) or name != choice.name:

@@ -61,7 +61,14 @@ class Problem:
 
     def score_and_modes(self, vector: Floats) -> tuple[Score, Classified]:
         trial = self.trial(vector, eigenvectors=False)
-        return self._score(trial, [limit.values(limit.read(trial)) for limit in self.limits]), trial.modes
+        return self._score(trial, self._readings(trial)), trial.modes
+
+    def _readings(self, trial: Trial) -> list[Floats]:
+        return [limit.values(limit.read(trial)) for limit in self.limits]
+
+    def violation(self, trial: Trial) -> float:
+        """Give the sum of the amounts by which the limits are broken, each on its own scale."""
+        return _violation(self._readings(trial))
 
     def trial(self, vector: Floats, eigenvectors: bool = True) -> Trial:
         """Close the loops with this vector's values."""
@@ -77,7 +84,7 @@ class Problem:
         is_partial = any(isinstance(loop, FullLoop) and loop.region for loop in self.loops)
         if not modes.in_band.any() and not is_partial:
             margin = 0.0  # driving every mode out of the band leaves nothing to measure, and earns nothing
-        broken = -sum(np.minimum(values, 0).sum() for values in readings)
+        broken = _violation(readings)
         acceptable = bool(not broken and margin > 0)
         objective = self.objective.value(trial, margin) + RULE_PRICE * broken
         return Score(float(objective), acceptable, acceptable and margin >= SURE_MARGIN)
@@ -104,3 +111,7 @@ class Problem:
         weights = None if terms.weights is None else np.append(terms.weights, np.zeros(is_rule.sum()))
         score = self._score(trial, all_values)
         return LocalModel(score, gradient, values, slopes, is_rule, weights, families, anchors, slacks)
+
+
+def _violation(readings: Sequence[Floats]) -> float:
+    return float(sum(np.maximum(-values, 0).sum() for values in readings))

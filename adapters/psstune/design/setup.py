@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from psstune.base.errors import InputError, Refusals, listing, suggestion, with_warnings
 from psstune.base.files import find_file, sha256_of
@@ -30,11 +30,13 @@ from psstune.simulator.time_domain.traces import chosen_traces
 from psstune.study.reader import Source
 from psstune.study.schema import Contingencies, Scenario, Study
 from psstune.study.settings import Settings
-from psstune.study.settings_reader import read_settings
+from psstune.study.settings_reader import is_called, read_settings, settings_given
 from psstune.study.slips import impossible_limits, unusual_limits
 
 Outcome = TypeVar("Outcome")
-SettingsSource = Source | Settings | None
+# Also a result that has settings, a table of them, or its rows as dicts.
+SettingsSource = Source | Settings | Any | None
+NO_STABILIZERS = "none"
 
 
 class Variant(Scenario):
@@ -187,13 +189,16 @@ class Setup:
 
     def with_settings(self, source: SettingsSource) -> "Setup":
         file, warnings = "", list[str]()
+        if is_called(source, NO_STABILIZERS):
+            bare = self.cases.changed(lambda case: case.edited(removed=[row for _, row in case.rows("PSS")]))
+            return replace(self, cases=bare, settings=())
         if isinstance(source, str | PathLike):
             file, path = str(source), Path(source)
             is_dyr = path.suffix.lower() == ".dyr"
             source, warnings = (
                 read_stabilizers(self.cases, path) if is_dyr else read_settings(source, STABILIZER_MODELS)
             )
-        settings = labelled(self.cases, source or (), file)
+        settings = labelled(self.cases, settings_given(source, STABILIZER_MODELS), file)
         cases = self.cases.changed(lambda case: with_settings(case, settings, file))
         return replace(self, cases=cases, settings=settings, settings_warnings=warnings)
 

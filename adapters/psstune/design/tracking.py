@@ -7,11 +7,10 @@ import numpy as np
 
 from psstune.base.arrays import Complexes, Floats, Indices, Mask
 from psstune.design.goal import margin_terms, term_weights
-from psstune.linear.spectra.eigen import ROUNDING, damping_ratios, in_band
+from psstune.linear.spectra.eigen import ROUNDING, SLOWEST_SWING_RAD_S, damping_ratios, in_band
 from psstune.study.schema import Goal
 
 SAME_MODE = 0.03  # two eigenvalues this near, as a share of their size, are taken for one mode
-_SLOWEST_RAD_S = 1e-4  # a slower pair is two real eigenvalues and some rounding
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Exemptions:
 def already_worse(goal: Goal, values: Complexes) -> Complexes:
     """The eigenvalues outside the band that have less damping than the guard asks for."""
     is_weak = np.where(
-        values.imag > _SLOWEST_RAD_S,
+        values.imag > SLOWEST_SWING_RAD_S,
         damping_ratios(values) < goal.guard_damping_ratio,
         values.real > ROUNDING,
     )
@@ -84,7 +83,7 @@ class Classified:
 
     @property
     def oscillates(self) -> Mask:
-        return self.values.imag > _SLOWEST_RAD_S
+        return self.values.imag > SLOWEST_SWING_RAD_S
 
     def stable(self, scenario: int) -> bool:
         """Whether a scenario is stable, apart from what the stabilizers are not blamed for."""

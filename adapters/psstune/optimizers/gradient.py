@@ -6,7 +6,7 @@ where modes trade places or coalesce. A mode just outside the band counts too, l
 crossing the edge makes no jump.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import numpy as np
@@ -25,6 +25,8 @@ _AIMS: tuple[float, ...] = (1.7, 1.25)
 _NEAR_AIMS = (1.1,)  # for a restart that should keep most of what it starts from
 _FRESH_STARTS = 9  # before restarts turn to the best points
 _ELITE = 3
+# Where gradients take differences: their number in a task and by default, and the guide's evaluations.
+_DEAR_SLICE, _DEAR_GRADIENTS, _GUIDE_BUDGET = 6, 48, 450
 
 
 @dataclass
@@ -80,6 +82,11 @@ class _Starts:
         self.elite = sorted([*others, descent], key=lambda each: each.merit)[:_ELITE]
 
 
+def _given_starts(search: Search) -> list[Floats]:
+    designed = search.design.vector if search.design else None
+    return [vector for vector in (search.start, designed) if vector is not None]
+
+
 class Gradient(Options):
     """Descents run side by side. One that stalls, or falls too far behind, makes room for a restart."""
 
@@ -88,10 +95,12 @@ class Gradient(Options):
     spread: Annotated[float, Field(gt=0)] = 0.7  # of a restart, in natural logarithms of a parameter
 
     def __call__(self, search: Search, rng: np.random.Generator) -> None:
+        if search.is_differenced:
+            self._by_differences(search, rng)
+            return
         scale, budget = search.scale, search.max_evaluations or search.default_budget
         search.expect(budget)
-        designed = search.design.vector if search.design else None
-        given = [vector for vector in (search.start, designed) if vector is not None]
+        given = _given_starts(search)
         # With settings to improve on, a small budget is better spent near them.
         fresh = _FRESH_STARTS if search.start is None else min(_FRESH_STARTS, budget // (30 * _SLICE))
         starts = _Starts(scale, [scale.to_point(vector) for vector in given], fresh, self.spread, rng)
@@ -134,6 +143,36 @@ class Gradient(Options):
                     running.append(descent)
                 else:
                     failures += 1
+
+    def _by_differences(self, search: Search, rng: np.random.Generator) -> None:
+        """Make two descents at a time from the best start there is, as each step takes many evaluations."""
+        scale, cost = search.scale, search.gradient_cost
+        budget = search.max_evaluations or _DEAR_GRADIENTS * cost
+        search.expect(budget)
+        given = _given_starts(search)
+        if search.guide:
+            guided = Search(search.guide, _GUIDE_BUDGET, start=search.start)
+            guided.run(self, rng)
+            given = [] if guided.best is None else [guided.best, *given]
+        search.evaluate(given or search.random_population(1, rng))
+        starts, running = (
+            _Starts(scale, list(map(scale.to_point, given)), 0, self.spread, rng),
+            list[_Descent](),
+        )
+        while gradients := (budget - search.evaluations) // cost:
+            width = min(self.descents, 2 if budget >= 4 * _DEAR_SLICE * cost else 1)
+            running += [replace(starts.next(), aims=[]) for _ in range(width - len(running))]
+            shares = np.array_split(range(min(gradients, _DEAR_SLICE * width)), width)
+            jobs = [
+                descent.state | self._orders(descent, 0, len(share), search)
+                for descent, share in zip(running, shares, strict=True)
+                if len(share)
+            ]
+            for descent, result in zip(running, search.delegate(descend, jobs), strict=False):
+                descent.state = {key: result[key] for key in ("point", "hessian", "radius")}
+                descent.merit = float(result["merit"])
+                starts.note(descent)
+            running = [each for each in running if each.state["radius"]]
 
     @staticmethod
     def _orders(descent: _Descent, level: float, evaluations: int, search: Search) -> Arrays:

@@ -1,7 +1,7 @@
 """What an optimizer sees of a problem: vectors, bounds and numbers to minimize."""
 
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple, Protocol
+from typing import Annotated, NamedTuple, Protocol, runtime_checkable
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -69,6 +69,17 @@ class Landscape(Protocol):
     def score(self, vector: Floats) -> Score: ...
 
     def local_model(self, vector: Floats) -> LocalModel: ...
+
+
+@runtime_checkable
+class Differenced(Landscape, Protocol):
+    """An objective that has no slopes of its own, and is quicker for many candidates at once."""
+
+    @property
+    def guide(self) -> Landscape | None:
+        """A cheap problem whose solution is a good start."""
+
+    def scores(self, vectors: Floats) -> list[Score]: ...
 
 
 class Options(BaseModel):

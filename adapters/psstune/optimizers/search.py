@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
-from psstune.optimizers.interface import Design, Landscape, Score
+from psstune.optimizers.interface import Design, Differenced, Landscape, Score
 from psstune.optimizers.scaling import RatioScale
 
 Arrays = dict[str, Floats]
@@ -17,6 +17,7 @@ Arrays = dict[str, Floats]
 # and whatever else its optimizer needs.
 Task = Callable[[Landscape, Arrays], Arrays]
 
+_SIDE_BY_SIDE = 20  # candidates in one task, where they affect each other's last digits
 _USUAL_WORK, _MOST_EVALUATIONS = 1.3e11, 10_000
 _LEAST_WORK, _LEAST_EVALUATIONS = 2e12, (300, 1_000)
 
@@ -89,6 +90,9 @@ class Search:
         self.history: list[tuple[int, float]] = []  # (evaluations, best objective)
         self.expected_evaluations = max_evaluations  # for the progress bar
         self._problem, self._host = problem, host or Alone()
+        self.is_differenced = isinstance(problem, Differenced)
+        self.guide = problem.guide if isinstance(problem, Differenced) else None
+        self.gradient_cost = 1 + len(self.lower) if self.is_differenced else 1  # in evaluations
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
@@ -123,7 +127,10 @@ class Search:
         allowed = batch[: int(min(len(batch), self.remaining))]
 
         def compute() -> list[Arrays]:
-            parts = np.array_split(allowed, min(self._host.workers, math.ceil(len(allowed) / 2)))
+            shares = min(self._host.workers, math.ceil(len(allowed) / 2))
+            parts = np.array_split(
+                allowed, math.ceil(len(allowed) / _SIDE_BY_SIDE) if self.is_differenced else shares
+            )
             done = self._host.run(_score_all, self._problem, [{"vectors": part} for part in parts])
             scores = np.vstack([part["scores"] for part in done])
             return [{"scores": scores, "best": allowed[_best_row(scores)]}]
@@ -134,15 +141,18 @@ class Search:
         return float(objectives[0]) if np.ndim(candidates) == 1 else objectives.copy()
 
     def gradient(self, vector: ArrayLike) -> tuple[float, Floats]:
-        """The objective and its gradient, for one evaluation."""
+        """Give the objective and its gradient, for `gradient_cost` evaluations."""
+        if self.remaining < self.gradient_cost:
+            self.evaluate(vector)
+            raise StopSearch
         (result,) = self.delegate(
             _with_gradient, [{"vector": checked_batch(vector, self.lower, self.upper)[0]}]
         )
         return float(result["scores"][0, 0]), result["gradient"].copy()
 
     def delegate(self, task: Task, jobs: Sequence[Arrays]) -> list[Arrays]:
-        """Run tasks side by side. Together they must stay within `remaining`."""
-        return self._account(jobs, lambda: self._host.run(task, self._problem, jobs))
+        """Run tasks that take gradients side by side. Together they must stay within `remaining`."""
+        return self._account(jobs, lambda: self._host.run(task, self._problem, jobs), self.gradient_cost)
 
     def expect(self, evaluations: int) -> None:
         self.expected_evaluations = int(min(evaluations, self.max_evaluations or math.inf))
@@ -166,12 +176,15 @@ class Search:
     def clip(self, vectors: Floats) -> Floats:
         return np.clip(vectors, self.lower, self.upper)
 
-    def _account(self, jobs: Sequence[Arrays], compute: Callable[[], list[Arrays]]) -> list[Arrays]:
+    def _account(
+        self, jobs: Sequence[Arrays], compute: Callable[[], list[Arrays]], cost: int = 1
+    ) -> list[Arrays]:
         self._stop_if_done()
         results = self._host.recall(jobs, compute)
         for result in results:
             best_score = self.best_score
-            for count, score in enumerate(map(as_score, result["scores"]), self.evaluations + 1):
+            for row, score in enumerate(map(as_score, result["scores"])):
+                count = self.evaluations + 1 + row * cost
                 if score.goal_met and self.evaluations_to_goal is None:
                     self.evaluations_to_goal = count
                 if score.rank < best_score.rank:
@@ -179,7 +192,7 @@ class Search:
                     extend_history(self.history, count, score.objective)
             if best_score is not self.best_score or self.best is None:
                 self.best, self.best_score = result["best"], best_score
-            self.evaluations += len(result["scores"])
+            self.evaluations += cost * len(result["scores"])
         self._host.report(self)
         self._stop_if_done()
         return results
@@ -223,7 +236,13 @@ def _best_row(scores: Floats) -> int:
 
 
 def _score_all(problem: Landscape, job: Arrays) -> Arrays:
-    return {"scores": np.array([problem.score(vector) for vector in job["vectors"]], float)}
+    return {"scores": np.array(scores_of(problem, job["vectors"]), float)}
+
+
+def scores_of(problem: Landscape, vectors: Floats) -> list[Score]:
+    if isinstance(problem, Differenced):
+        return problem.scores(vectors)
+    return [problem.score(vector) for vector in vectors]
 
 
 def _with_gradient(problem: Landscape, job: Arrays) -> Arrays:

@@ -1,7 +1,8 @@
 """The figures."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter, StrMethodFormatter
 from psstune.analysis.disturbances import Response
 from psstune.analysis.modal import ScenarioModes
 from psstune.analysis.screening import Screening
-from psstune.design.goal import as_users_read_it, needed_shift
+from psstune.design.goal import as_users_read_it, needed_shift, objective_title
 from psstune.linear.feedback.phase import PHASE_FREQUENCIES_HZ
 from psstune.linear.spectra.eigen import damping_ratios
 from psstune.linear.spectra.modes import Mode
@@ -26,14 +27,29 @@ _MOST_PANELS = 30
 
 
 def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[ScenarioModes] = ()) -> Figure:
-    figure, (axes,) = new_figure(3.0)
-    old, new = (
-        np.array([mode.eigenvalue for each in side for mode in each.modes], complex)
-        for side in (before, after)
+    if not before:
+        return _s_plane(goal, [("Modes", after, AFTER, "o")], 3.0)
+    return _s_plane(goal, [("Before", before, BEFORE, "x"), ("After", after, AFTER, "o")], 3.0)
+
+
+def s_plane_of_designs(goal: Goal, designs: Mapping[str, Sequence[ScenarioModes]]) -> Figure:
+    looks = zip(designs.items(), itertools.cycle(COLOURS), itertools.cycle("xo^s+Dv*"))
+    return _s_plane(
+        goal, [(plain(label), own, colour, marker) for (label, own), colour, marker in looks], 3.8
     )
-    both = np.concatenate([old, new, [0]])
+
+
+def _s_plane(
+    goal: Goal, sides: Sequence[tuple[str, Sequence[ScenarioModes], str, str]], height_in: float
+) -> Figure:
+    """Each side has a label, its scenarios, a colour and a marker."""
+    figure, (axes,) = new_figure(height_in)
+    values = [
+        np.array([mode.eigenvalue for each in side[1] for mode in each.modes], complex) for side in sides
+    ]
+    both = np.concatenate([*values, [0]])
     # A few heavily damped modes would squeeze the ones that matter into a corner.
-    least = [each.modes[0].damping_ratio for each in (*before, *after) if each.modes]
+    least = [each.modes[0].damping_ratio for side in sides for each in side[1] if each.modes]
     weak = both[
         damping_ratios(both) <= max(0.25, 1.5 * (goal.damping_ratio or 0), *(1.1 * each for each in least))
     ]
@@ -52,18 +68,9 @@ def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[Scenari
             label="Goal region",
         )
         axes.plot(edge, frequencies, color=GOAL, linewidth=1)
-    if before:
-        axes.scatter(old.real, old.imag / math.tau, marker="x", color=BEFORE, linewidths=1.2, label="Before")
-    label = "After" if before else "Modes"
-    axes.scatter(
-        new.real,
-        new.imag / math.tau,
-        marker="o",
-        facecolors="none",
-        edgecolors=AFTER,
-        linewidths=1.3,
-        label=label,
-    )
+    for own, (label, _, colour, marker) in zip(values, sides, strict=True):
+        style = {"color": colour, "marker": marker, "fillstyle": "none", "markeredgewidth": 1.2}
+        axes.plot(own.real, own.imag / math.tau, linestyle="none", label=label, **style)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set(
         xlim=(left, max(both.real.max(), 0) - 0.06 * left),
@@ -72,7 +79,7 @@ def s_plane(goal: Goal, after: Sequence[ScenarioModes], before: Sequence[Scenari
     hidden = int(np.sum((both.real < left) | (both.imag > math.tau * axes.get_ylim()[1])))
     axes.set_xlabel("Real part (1/s)" + (f"; {hidden} well-damped modes lie outside" if hidden else ""))
     axes.set_ylabel("Frequency (Hz)")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure
 
 
@@ -105,6 +112,12 @@ def _objective_axes(axes: Any, goal: Goal, shown: Sequence[float]) -> None:
         axes.set_ylim(
             max(min([*shown, 0]), min(-0.5, 1.5 * max(shown, default=0))) - 0.05, top + 0.08 * abs(top)
         )
+    elif not goal.is_on_modes:
+        # A penalty would flatten all that follows it.
+        best = min(shown, default=0)
+        near = [each for each in shown if each <= best + 2 * abs(best)] or [1]
+        room = 0.1 * (max(near) - best) + 0.02 * abs(best) + 1e-9
+        axes.set(ylabel=f"Best {objective_title(goal)}", ylim=(best - room, max(near) + room))
     else:
         axes.set_yscale("symlog", linthresh=1e-4)
         axes.set(ylabel="Best sum of squares (0 meets the goal)", ylim=(-1e-5, None))
@@ -134,7 +147,7 @@ def comparison(result: CompareResult) -> Figure:
     for number, (name, trials) in enumerate(result.by_optimizer().items()):
         curves = []
         for trial in trials:
-            at, best = np.array(trial.history).T
+            at, best = np.array(trial.history).T * [[1], [as_users_read_it(result.goal, 1.0)]]
             reached = np.searchsorted(at, counts, side="right")
             curves.append(np.concatenate([[1e9], best])[reached])  # nothing yet is worse than anything
         quartiles = np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="nearest")

@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +12,26 @@ from matplotlib.figure import Figure
 from psstune.base.files import write_atomically
 from psstune.base.text import printable
 from psstune.report import wording
-from psstune.report.style import rendered, write
+from psstune.report.style import USUAL_KINDS, rendered, write
 from psstune.running.workers import Workers
 
 Drawings = Mapping[str, Callable[[], Figure]]
 
 
-def drawn(drawings: Drawings, stems: Mapping[str, Path], workers: Workers) -> dict[str, str]:
-    """Saves each as SVG and PNG under its stem, and gives it as a page takes it in."""
+def drawn(
+    drawings: Drawings, stems: Mapping[str, Path], workers: Workers, kinds: Sequence[str] = USUAL_KINDS
+) -> dict[str, str]:
+    """Save each under its stem, and give it as a page takes it in."""
     images = {}
-    found = workers.map(_rendered, None, list(drawings.values()), "Drawing")
+    found = workers.map(_rendered, kinds, list(drawings.values()), "Drawing")
     for name, files in zip(drawings, found, strict=True):
         write(files, stems[name])
         images[name] = "data:image/svg+xml;base64," + base64.b64encode(files["svg"]).decode()
     return images
 
 
-def _rendered(_: None, draw: Callable[[], Figure]) -> dict[str, bytes]:
-    return rendered(draw)
+def _rendered(kinds: Sequence[str], draw: Callable[[], Figure]) -> dict[str, bytes]:
+    return rendered(draw, kinds)
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,11 @@ from psstune.base.text import printable
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes and dashes differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 AFTER, BEFORE, GOAL, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#666666"
-_DASHES = ("-", "--", "-.", ":")
+_DASHES = ("-", "--", "-.", ":", (0, (7, 2)), (0, (3, 1, 1, 1, 1, 1)))
+USUAL_KINDS, FOR_PAPERS = ("png", "svg"), ("png", "svg", "pdf")
+_UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# Text stays text, which can be searched and edited. Publishers refuse the default Type 3 fonts.
+_STYLE = {"svg.hashsalt": "psstune", "svg.fonttype": "none", "pdf.fonttype": 42}
 _WIDTH_IN = 6.8
 
 
@@ -42,14 +46,14 @@ def plain(text: str) -> str:
     return " " + shown if shown.startswith("_") else shown
 
 
-def rendered(draw: Callable[[], Figure]) -> dict[str, bytes]:
-    """Draw a figure, and give it as "png" and as "svg". The user's matplotlibrc has no part in it."""
+def rendered(draw: Callable[[], Figure], kinds: Sequence[str] = USUAL_KINDS) -> dict[str, bytes]:
+    """Draw a figure, and give it as a file of each kind. The user's matplotlibrc has no part in it."""
     files = {}
-    with matplotlib.style.context(["default", {"svg.hashsalt": "psstune"}]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         figure = draw()
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        for kind, metadata in (("png", {}), ("svg", {"Date": None})):
-            figure.savefig(stream := io.BytesIO(), format=kind, dpi=200, metadata=metadata)
+        for kind in kinds:
+            figure.savefig(stream := io.BytesIO(), format=kind, dpi=200, metadata=_UNDATED[kind])
             files[kind] = stream.getvalue()
             figure.set_layout_engine("none")  # the layout stands, and costs as much as the drawing
     return files
@@ -60,6 +64,5 @@ def write(files: Mapping[str, bytes], stem: Path) -> None:
         write_atomically(stem.with_name(f"{stem.name}.{kind}"), content)
 
 
-def save(draw: Callable[[], Figure], stem: Path) -> None:
-    """Write STEM.svg and STEM.png."""
-    write(rendered(draw), stem)
+def save(draw: Callable[[], Figure], stem: Path, kinds: Sequence[str] = USUAL_KINDS) -> None:
+    write(rendered(draw, kinds), stem)

@@ -1,5 +1,6 @@
 """The one judgement of given settings. The status, the terminal and the report all follow from it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -75,7 +76,11 @@ class Review(Result):
 
     @property
     def objective(self) -> float:
-        """The margin, or the sum of squares."""
+        """The margin, the sum of squares, or the sum of the disturbances' ITAEs."""
+        if self.study.goal.objective == "itae":
+            return sum(
+                [math.inf if each.itae is None else each.itae for each in self.disturbances] or [math.nan]
+            )
         return as_users_read_it(self.study.goal, self.examination.objective)
 
     @property

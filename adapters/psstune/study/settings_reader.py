@@ -2,8 +2,9 @@
 
 import datetime
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from psstune.base import bundled, limits
 from psstune.base.errors import InputError, Refusals, listing, suggestion
@@ -68,6 +69,45 @@ def read_settings(source: Source, models: StabilizerModels) -> tuple[tuple[Setti
                 warnings.append(f"{path}: these settings come from an unfinished run.")
     refusals.raise_any()
     return tuple(settings.values()), list(dict.fromkeys(warnings))
+
+
+def is_called(source: object, name: str) -> bool:
+    """Tell whether a `settings` argument is this word. A file of that name comes first."""
+    return isinstance(source, str) and source.strip().lower() == name and not Path(source).exists()
+
+
+def settings_given(source: Any, models: StabilizerModels) -> tuple[Setting, ...]:
+    """Give the settings that a program holds: as they are, in a result, in a pandas table, or as dicts."""
+    is_table = hasattr(source, "columns")
+    rows = (
+        source.to_dict("records")
+        if is_table
+        else ()
+        if source is None
+        else getattr(source, "settings", source)
+    )
+    if not isinstance(rows, Sequence) or not all(isinstance(each, Setting | Mapping) for each in rows):
+        kinds = "a file, a result of tune, its table, or a list of dicts or of Setting"
+        raise InputError(f"settings must be {kinds}, not {source!r:.60}")
+    refusals, settings = Refusals(), []
+    for number, row in enumerate(rows, 1):
+        with refusals.at(f"settings, row {number}"):
+            settings.append(row if isinstance(row, Setting) else _setting_of_dict(row, models))
+    refusals.raise_any()
+    return tuple(settings)
+
+
+def _setting_of_dict(given: Mapping[Any, Any], models: StabilizerModels) -> Setting:
+    row: dict[str, Cell] = {
+        parameter_name(str(key), models) or str(key): cell if isinstance(cell, str) else float(cell)
+        for key, cell in given.items()
+        if cell is not None and cell == cell  # a table's empty cell is NaN
+    }
+    factors = {name: 1.0 for name in row if parameter_name(name, models) or name == "output_limit"}
+    for name in sorted(row.keys() - factors.keys() - set(_TEXT_COLUMNS)):
+        known = dict.fromkeys(each for parts in models.values() for each in parts.parameters)
+        raise InputError(f"'{name}' is no setting{suggestion(name, known)}")
+    return _setting(row, factors, None, models)
 
 
 def _unit_factor(name: str, unit: str, heading: str) -> float:

@@ -5,28 +5,26 @@ import statistics
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
-from psstune.base import limits
-from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, listing
-from psstune.base.files import write_atomically
-from psstune.base.output import Record, json_text, records_csv
+from psstune.base.output import Record
 from psstune.base.result import Result
 from psstune.design.formulation import Formulation
 from psstune.design.goal import as_users_read_it
-from psstune.design.problem import Problem
 from psstune.design.setup import Setup
 from psstune.optimizers.interface import Score
-from psstune.optimizers.search import Optimizer, Search
+from psstune.optimizers.search import Optimizer
+from psstune.running.checkpoint import Journal
 from psstune.running.workers import Workers
-from psstune.study.schema import Goal
+from psstune.study.schema import Goal, OptimizerChoice
 from psstune.study.settings import Settings
+from psstune.tuning.assessment import Objective, landscape
+from psstune.tuning.one_search import one_search, prepare
+from psstune.tuning.searcher import Searcher
 
 DEFAULT_BUDGET = 3_000
-FILES = ("runs.csv", "summary.csv", "comparison.json", "convergence.svg", "convergence.png")
 
 
 @dataclass(frozen=True)
@@ -39,8 +37,9 @@ class Trial:
     evaluations: int
     evaluations_to_goal: int | None
     seconds: float
+    kept_the_rules: bool  # as the optimizer left it
     settings: Settings = field(repr=False)
-    history: Sequence[tuple[int, float]] = field(repr=False)  # of the objective to minimize
+    history: Sequence[tuple[int, float]] = field(repr=False)  # of the best objective, as users read it
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,19 @@ class CompareResult(Result):
         return {
             name: list(group) for name, group in itertools.groupby(self.trials, lambda trial: trial.optimizer)
         }
+
+    @property
+    def best(self) -> dict[str, Settings]:
+        """The settings of each optimizer's best run, by its label."""
+        groups = self.by_optimizer().items()
+        return {name: min(group, key=lambda trial: trial.score.rank).settings for name, group in groups}
+
+    def histories(self) -> list[Record]:
+        return [
+            {"optimizer": trial.optimizer, "seed": trial.seed, "evaluations": count, "best_objective": best}
+            for trial in self.trials
+            for count, best in trial.history
+        ]
 
     def runs(self) -> list[Record]:
         return [
@@ -118,65 +130,58 @@ class CompareResult(Result):
                     "runs": len(group),
                     "best": objectives[0],
                     "median": statistics.median(objectives),
-                }
-                | {
                     "worst": objectives[-1],
                     "success_rate": statistics.fmean(trial.score.goal_met for trial in group),
+                    "median_evaluations_to_goal": statistics.median(to_goal) if to_goal else None,
+                    "median_evaluations": statistics.median(trial.evaluations for trial in group),
+                    "median_seconds": statistics.median(trial.seconds for trial in group),
+                    "mean": statistics.fmean(objectives),
+                    "std": statistics.stdev(objectives) if len(group) > 1 else None,
                 }
-                | {"median_evaluations_to_goal": statistics.median(to_goal) if to_goal else None}
-                | {"median_evaluations": statistics.median(trial.evaluations for trial in group)}
-                | {"median_seconds": statistics.median(trial.seconds for trial in group)}
             )
         return rows
-
-    def write(self, folder: Path) -> None:
-        write_atomically(folder / "runs.csv", records_csv(self.runs()))
-        write_atomically(folder / "summary.csv", records_csv(self._rows()))
-        write_atomically(folder / "comparison.json", json_text(self.to_dict()))
 
 
 @dataclass(frozen=True)
 class _Comparison:
-    problem: Problem
-    full: Problem
-    start: Floats | None
+    formulation: Formulation
+    objective: Objective | None
     optimizers: dict[str, Optimizer]
-    budget: int
-    stop_at_goal: bool
+    choice: OptimizerChoice
 
 
 def compare(
-    setup: Setup, optimizers: dict[str, Optimizer], runs: int, overrides: Record, workers: Workers
+    setup: Setup,
+    optimizers: dict[str, Optimizer],
+    objective: Objective | None,
+    runs: int,
+    overrides: Record,
+    workers: Workers,
 ) -> CompareResult:
-    study = setup.study
-    if not 1 <= runs <= limits.RUNS:
-        raise InputError(f"the number of runs must be from 1 to {limits.RUNS:,}, not {runs}")
-    choice = study.optimizer.model_copy(update=overrides)
-    formulation, budget = Formulation(setup, workers), choice.max_evaluations or DEFAULT_BUDGET
+    study, choice = setup.study, setup.study.optimizer.model_copy(update=overrides)
+    formulation, budget = Formulation(setup, workers, True), choice.max_evaluations or DEFAULT_BUDGET
     if not formulation.mapping.names:
         raise InputError("there is nothing to compare, as every parameter is fixed", file=study.source)
-    comparison = _Comparison(
-        formulation.problem(),
-        formulation.problem(full=True),
-        formulation.start,
-        optimizers,
-        budget,
-        choice.stop_at_goal,
-    )
+    prepare(formulation)
+    choice = choice.model_copy(update={"max_evaluations": budget})
     jobs = [(name, choice.seed + run) for name in optimizers for run in range(runs)]
+    comparison = _Comparison(formulation.alone(), objective, optimizers, choice)
     trials = workers.map(_trial, comparison, jobs, "Comparing", slow=True)
 
     warnings = []
-    if early := dict.fromkeys(t.optimizer for t in trials if t.evaluations < budget and not t.score.goal_met):
+    least = budget if study.goal.is_on_modes else budget - len(formulation.mapping.names)  # a gradient's cost
+    if early := dict.fromkeys(t.optimizer for t in trials if t.evaluations < least and not t.score.goal_met):
         warnings.append(
             f"The stopping rules of {listing(early)} ended some runs before the budget was spent."
         )
-    if penalized := dict.fromkeys(trial.optimizer for trial in trials if not trial.score.acceptable):
+    if penalized := dict.fromkeys(
+        trial.optimizer for trial in trials if not (trial.kept_the_rules and trial.score.acceptable)
+    ):
         warnings.append(
-            f"Some runs of {listing(penalized)} end unstable or break a rule; "
-            "a broken rule adds a penalty to the objective."
+            f"Some runs of {listing(penalized)} end unstable or break a rule. "
+            "Their gains were turned down where that mends it, as in tune; else the objective has a penalty."
         )
-    if np.any(formulation.immovable_margins() < 1) and study.goal.modes == "all":
+    if np.any(formulation.immovable_margins() < 1) and study.goal.modes == "all" and study.goal.is_on_modes:
         warnings.append(
             "The objective leaves out modes that miss the goal but that no settings can move; "
             "`tune` names them."
@@ -190,12 +195,20 @@ def compare(
 
 def _trial(comparison: _Comparison, job: tuple[str, int]) -> Trial:
     (name, seed), started = job, time.perf_counter()
-    search = Search(comparison.problem, comparison.budget, comparison.stop_at_goal, comparison.start)
-    search.run(comparison.optimizers[name], np.random.default_rng(seed))
+    formulation, choice = comparison.formulation.alone(), comparison.choice.model_copy(update={"seed": seed})
+    searcher = Searcher(comparison.optimizers[name], choice, formulation.goal, Workers(1), Journal())
+    design = one_search(formulation, searcher, comparison.objective)[0]
     seconds = round(time.perf_counter() - started, 3)
-    assert search.best is not None
-    mapping = comparison.full.mapping
-    settings, score = mapping.settings(search.best), comparison.full.score(mapping.rounded(search.best))
+    is_on_modes = formulation.goal.is_on_modes
+    judge = formulation.problem(full=True) if is_on_modes else landscape(formulation, comparison.objective)
+    counts = searcher.evaluations, searcher.evaluations_to_goal
     return Trial(
-        name, seed, score, search.evaluations, search.evaluations_to_goal, seconds, settings, search.history
+        name,
+        seed,
+        judge.score(design.vector),
+        *counts,
+        seconds,
+        searcher.kept_the_rules,
+        design.settings,
+        searcher.history_up_to(None),
     )

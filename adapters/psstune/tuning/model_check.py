@@ -79,6 +79,23 @@ def confirmed_mismatch(
     return largest, remarks
 
 
+def _lenient_rules(formulation: Formulation) -> Rules:
+    """An immovable mode is no fault of a design, however weak an outage makes it."""
+    return replace(formulation.rules, immovable_floor=-np.inf)
+
+
+def _checks(formulation: Formulation, design: Candidate) -> list[tuple[Score, Score, bool]]:
+    is_large = any(loop.full.region for loop in formulation.loops)
+    loops = list(zip(formulation.loops, formulation.small, strict=True))
+    label = "Checking on the full model" if is_large else ""
+    return formulation.workers.map(_checked, (_lenient_rules(formulation), design), loops, label, is_large)
+
+
+def model_strays(formulation: Formulation, design: Candidate) -> bool:
+    """Tell whether the small model's eigenvalues stray from the full one's."""
+    return any(strays for _, _, strays in _checks(formulation, design))
+
+
 class ModelCheck:
     def __init__(self, formulation: Formulation, examiner: Examiner, stop_at_goal: bool) -> None:
         self._formulation, self._examiner = formulation, examiner
@@ -90,24 +107,8 @@ class ModelCheck:
         """Tell whether the goal covers outages or ways that the search does not have from its start."""
         return self.has_outages or self._formulation.lacks_ways
 
-    @property
-    def _rules(self) -> Rules:
-        """An immovable mode is no fault of a design, however weak an outage makes it."""
-        return replace(self._formulation.rules, immovable_floor=-np.inf)
-
-    def _checks(self, design: Candidate) -> list[tuple[Score, Score, bool]]:
-        formulation = self._formulation
-        is_large = any(loop.full.region for loop in formulation.loops)
-        loops = list(zip(formulation.loops, formulation.small, strict=True))
-        label = "Checking on the full model" * is_large
-        return self._workers.map(_checked, (self._rules, design), loops, label, is_large)
-
-    def model_strays(self, design: Candidate) -> bool:
-        """Whether the small model's eigenvalues do, from the full one's."""
-        return any(strays for _, _, strays in self._checks(design))
-
     def in_play(self, design: Candidate) -> InPlay:
-        scores, promises, strayed = zip(*self._checks(design), strict=True)
+        scores, promises, strayed = zip(*_checks(self._formulation, design), strict=True)
         score, promised = self._together(scores), self._together(promises)
         is_worse = (
             score.objective - promised.objective > 2 * goals.NEGLIGIBLE * abs(promised.objective) + 1e-6
@@ -118,7 +119,7 @@ class ModelCheck:
     def beyond(self, design: Candidate, in_play: Score) -> tuple[Score, list[Scenario]]:
         """Give the design's score with every outage and way, and those that should join the search."""
         suspects = self._suspects(self._examiner.examine(design.settings)) if self.has_more_to_see else []
-        task = partial(_under_outage, self._formulation.mapping, self._rules, design)
+        task = partial(_under_outage, self._formulation.mapping, _lenient_rules(self._formulation), design)
         outcomes = self._examiner.setup.try_each(task, suspects, self._workers, "Scoring the weakest outages")
         solved = [
             (*outcome, each)

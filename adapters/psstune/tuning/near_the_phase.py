@@ -83,8 +83,9 @@ class NearThePhase:
         """The design nearest to the wanted one in which each mode keeps the target, or nearly what it has."""
         formulation, label = self._formulation, "Keeping near the fitted phase"
         keeping = formulation.keeping(reached.mapping, reached, 0.75 * ALLOWED_LOSS)
-        problem, most = formulation.cheapest(keeping, Departure(wanted.vector)), _one_descent(reached.mapping)
-        return self._damping.searcher.within(label, problem, reached, SHORT, most=most) or reached
+        problem, searcher = formulation.cheapest(keeping, Departure(wanted.vector)), self._damping.searcher
+        most = int(min(_one_descent(reached.mapping), searcher.most_evaluations / 3))
+        return searcher.within(label, problem, reached, SHORT, most=most) or reached
 
 
 def _one_descent(mapping: ParameterMap) -> int:

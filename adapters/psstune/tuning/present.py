@@ -12,7 +12,7 @@ def better_settings(formulation: Formulation, examiner: Examiner, searched: Sett
     """Give the search's settings, or the present ones, which may lie outside its bounds."""
     goal, sites = formulation.goal, formulation.mapping.sites
     present = tuple(site.fixed_at(site.present.values).template for site in sites if site.present)
-    if len(present) < len(sites) or present == searched:
+    if len(present) < len(sites) or present == searched or not goal.is_on_modes:
         return searched
     found = examiner.examine(searched)
     if found.margin >= 1 and not found.breaks_a_limit and goal.prefer != "margin":

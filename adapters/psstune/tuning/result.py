@@ -23,6 +23,11 @@ class TuneResult(Review):
     mismatch: float  # between the search's eigenvalues and ANDES's
     work: Sequence[WorkItem] | None = None  # where the units were chosen
     folder: Path | None = None
+    own_objective: float | None = None  # the value of the caller's function
+
+    @property
+    def objective(self) -> float:
+        return super().objective if self.own_objective is None else self.own_objective
 
     @property
     def changed(self) -> list[Setting]:

@@ -6,15 +6,16 @@
 4. With `prefer`: the least cost, while every mode keeps the target, or what it has. Where the phase comes
    first, each unit is set alone before step 2, and the cost is the departure from that design.
 5. Values that can be typed in, and keep all of that.
+
+With no preference and no outages, a stated budget or optimizer gets one search in the place of all these.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from psstune.analysis.as_given import modes_as_given
-from psstune.analysis.modal import ScenarioModes
 from psstune.base.arrays import Complexes
 from psstune.design.formulation import Candidate, Formulation
 from psstune.design.goal import tuning_listing
@@ -23,9 +24,11 @@ from psstune.linear.spectra.eigen import LISTED_IN_FULL
 from psstune.optimizers.interface import Score
 from psstune.reviewing.examination import Examiner
 from psstune.study.schema import Scenario
+from psstune.tuning.assessment import Objective
 from psstune.tuning.model_check import ModelCheck
 from psstune.tuning.most_damping import MostDamping
 from psstune.tuning.near_the_phase import NearThePhase
+from psstune.tuning.one_search import best_for_objective, one_search, prepare, refine_for
 from psstune.tuning.phase_first import Cap
 from psstune.tuning.restraint import as_found_if_enough, restrained
 from psstune.tuning.rounding import as_written
@@ -52,13 +55,17 @@ class _Round:
 
 
 class Run:
-    def __init__(
-        self, examiner: Examiner, before: Sequence[ScenarioModes], searcher: Searcher, stop_at_goal: bool
-    ) -> None:
-        setup, workers = examiner.setup, examiner.workers
-        self.formulation = formulation = Formulation(setup, workers)
-        self._searcher, self._is_restrained = searcher, formulation.goal.prefer != "margin"
-        self.stops_at_goal = stop_at_goal or self._is_restrained
+    def __init__(self, examiner: Examiner, searcher: Searcher, objective: Objective | None = None) -> None:
+        setup, workers, goal = examiner.setup, examiner.workers, examiner.setup.study.goal
+        before = modes_as_given(
+            setup, tuning_listing(goal), [site.generator for site in setup.sites], workers
+        )
+        self._searcher, self.objective = searcher, objective
+        self._is_restrained = goal.prefer != "margin" and goal.is_on_modes
+        is_in_stages = searcher.can_search_in_stages and goal.is_on_modes
+        self._is_one_search = not (self._is_restrained or is_in_stages or setup.goal_outages)
+        self.formulation = formulation = Formulation(setup, workers, self._is_one_search)
+        self.stops_at_goal = searcher.stops_at_goal or self._is_restrained or not goal.is_on_modes
         if self._is_restrained:
             searcher.most_evaluations = np.clip(_RESTRAINED_WORK / formulation.problem().work, 150, 1_500)
         if any(loop.full.system.size > LISTED_IN_FULL for loop in formulation.loops):
@@ -69,16 +76,18 @@ class Run:
         )
         self._check = ModelCheck(formulation, examiner, self.stops_at_goal)
         self._rounds: list[_Round] = []
+        self._spared: Collection[str] = ()
 
-    @classmethod
-    def of(cls, examiner: Examiner, searcher: Searcher) -> "Run":
-        setup = examiner.setup
-        tuned = [site.generator for site in setup.sites]
-        before = modes_as_given(setup, tuning_listing(setup.study.goal), tuned, examiner.workers)
-        return cls(examiner, before, searcher, searcher.stops_at_goal)
+    def find(self, critical: Sequence[Scenario] = (), spared: Collection[str] = ()) -> Outcome:
+        """Find the design.
 
-    def find(self, critical: Sequence[Scenario] = ()) -> Outcome:
-        """Find the design. `critical` are outages and ways that are known to matter."""
+        `critical` are outages and ways that are known to matter. The `spared` groups rest, unless the
+        goal is then missed.
+        """
+        if self._is_one_search:
+            prepare(self.formulation)
+            return self._outcome(*one_search(self.formulation, self._searcher, self.objective), {})
+        self._spared = spared
         if new := [
             each for each in critical if all(each.name != other.name for other in self.formulation.scenarios)
         ]:
@@ -86,7 +95,7 @@ class Run:
         has_outages = self._check.has_outages
         # With outages, short searches find those that matter, and then comes a long one.
         self._settle(SHORT if has_outages else USUAL)
-        if self._is_restrained:
+        if self._is_restrained or not self.formulation.goal.is_on_modes:
             return self._rounds[-1].outcome
         if has_outages and not self._rounds[-1].overall.goal_met and self._searcher.left:
             self._settle(LONG)
@@ -119,29 +128,45 @@ class Run:
 
     def _refine(self, design: Candidate, has_strayed: bool) -> None:
         """A check costs far less than a search on a model that would have to be refined again."""
-        formulation = self.formulation
-        formulation.refine()
-        while has_strayed and formulation.level < FULL and self._check.model_strays(design):
-            formulation.refine()
+        self.formulation.refine()
+        if has_strayed:
+            refine_for(self.formulation, design)
 
     def _solve(self, effort: float) -> Outcome:
         formulation, earlier = self.formulation, self._rounds[-1].outcome if self._rounds else None
         earlier_best = earlier.best if earlier else None
         caps: Mapping[str, Cap] = {}
-        if formulation.goal.prefer == "phase":
+        if not formulation.goal.is_on_modes:
+            design = best = best_for_objective(
+                formulation, self._searcher, self.objective, earlier_best, effort
+            )
+        elif formulation.goal.prefer == "phase":
             design, best, caps = self._from_phase.solve(earlier_best, min(effort, SHORT))
         elif self._is_restrained and (as_found := as_found_if_enough(formulation)):
             design = best = as_found
         else:
-            start = formulation.start
-            if earlier_best and earlier_best.mapping is formulation.mapping:
-                start = earlier_best.vector
-            best = self._damping.best(formulation.mapping, start, effort)
+            best = self._most_damping(earlier_best, effort)
             design = self._damping.with_others_lifted(best)
             if self._is_restrained:
                 design = restrained(formulation, self._searcher, design, earlier.design if earlier else None)
-        self._searcher.best = design = as_written(formulation, self._searcher, design)
+        return self._outcome(as_written(formulation, self._searcher, design), best, caps)
+
+    def _outcome(self, design: Candidate, best: Candidate, caps: Mapping[str, Cap]) -> Outcome:
+        formulation, self._searcher.best = self.formulation, design
         modes = formulation.modes(design)
         names = (scenario.name for scenario in formulation.scenarios)
         searched = {name: modes.values[modes.scenario == at] for at, name in enumerate(names)}
         return Outcome(design, best, searched, caps)
+
+    def _most_damping(self, earlier: Candidate | None, effort: float) -> Candidate:
+        formulation, start = self.formulation, self.formulation.start
+        if self._spared:
+            fewer = formulation.mapping.resting(self._spared)
+            start_of_fewer = None if start is None else fewer.taken_from(formulation.mapping, start)
+            best = self._damping.best(fewer, earlier.vector if earlier else start_of_fewer, effort)
+            if formulation.score(best).goal_met:
+                return best
+            self._spared = ()
+        if earlier and earlier.mapping is formulation.mapping:
+            start = earlier.vector
+        return self._damping.best(formulation.mapping, start, effort)

@@ -7,10 +7,11 @@ import numpy as np
 
 from psstune.base.arrays import Floats
 from psstune.design.formulation import Candidate
-from psstune.design.goal import NEGLIGIBLE, as_users_read_it
+from psstune.design.goal import NEGLIGIBLE, as_users_read_it, objective_title
 from psstune.design.mapping import ParameterMap
 from psstune.design.problem import Problem
-from psstune.optimizers.interface import Landscape
+from psstune.optimizers.gradient import Gradient
+from psstune.optimizers.interface import Differenced, Landscape
 from psstune.optimizers.search import Arrays, Optimizer, Search, Task, extend_history
 from psstune.running.checkpoint import Journal
 from psstune.running.workers import Workers
@@ -37,6 +38,9 @@ class Searcher:
         self.best: Candidate | None = None  # so far, should the run be interrupted
         self._kept: Settings = ()  # likewise, before any search
         self.evaluations = 0
+        self.evaluations_to_goal: int | None = None  # in the last search
+        self.kept_the_rules = True  # its best candidate did
+        self._is_finished = False
         self.history: list[tuple[int, float]] = []
         self.keeps_some_back = False  # of the budget, even from a round's last search, for another round
         self.was_cut_short = False  # the last search, by its share of the budget
@@ -57,10 +61,12 @@ class Searcher:
         self.best, self._kept = None, settings
 
     def history_up_to(self, judged: float | None) -> list[tuple[int, float]]:
-        """Give the best objective against evaluations, as users read it, ending at the verdict's.
+        """Give the best objective against evaluations, as users read it.
 
-        The search leaves stuck modes out, so its figures are capped by that one.
+        That of one search is its own. A run with several ends at the verdict's figure, `judged`, which also
+        caps theirs, as they leave stuck modes out.
         """
+        judged = None if self._is_finished or not self._goal.is_on_modes else judged
         rows = [(count, objective) for count, objective in self.history if count < self.evaluations]
         if judged is not None:
             rows = [(count, max(objective, judged)) for count, objective in rows]
@@ -70,7 +76,16 @@ class Searcher:
 
     @property
     def left(self) -> float:
-        return (self._choice.max_evaluations or math.inf) - self.evaluations
+        return 0 if self._is_finished else (self._choice.max_evaluations or math.inf) - self.evaluations
+
+    def finish(self) -> None:
+        """Call the optimizer no more. A later search gives its start."""
+        self._is_finished = True
+
+    @property
+    def can_search_in_stages(self) -> bool:
+        """Tell whether the run may make several searches. A budget, or an optimizer on trial, is for one."""
+        return isinstance(self._optimizer, Gradient) and not self._choice.max_evaluations
 
     @property
     def is_worth_going_on(self) -> bool:
@@ -93,7 +108,7 @@ class Searcher:
     def search(
         self,
         label: str,
-        problem: Problem,
+        problem: Landscape,
         mapping: ParameterMap,
         start: Floats | None,
         effort: float,
@@ -111,6 +126,10 @@ class Searcher:
         search = Search(problem, budget, stop_at_goal, start, self, effort, effort * self.most_evaluations)
         search.run(self._optimizer, self._rng)
         assert search.best is not None
+        self.evaluations_to_goal, self.kept_the_rules = (
+            search.evaluations_to_goal,
+            search.best_score.acceptable,
+        )
         self.was_cut_short = search.evaluations == budget
         last = search.best_score.objective
         halfway = min(
@@ -125,7 +144,9 @@ class Searcher:
         )
 
     def run(self, task: Task, problem: Landscape, jobs: Sequence[Arrays]) -> list[Arrays]:
-        return self._workers.map(task, problem, jobs, slow=problem.work > 1e8)
+        return self._workers.map(
+            task, problem, jobs, slow=problem.work > 1e8 or isinstance(problem, Differenced)
+        )
 
     def recall(self, jobs: Sequence[Arrays], compute: Callable[[], list[Arrays]]) -> list[Arrays]:
         return self._journal.recall(jobs, compute)
@@ -139,6 +160,6 @@ class Searcher:
             for count, objective in search.history:
                 if not self.history or earlier + count > self.history[-1][0]:
                     extend_history(self.history, earlier + count, objective)
-            name = "margin on the targets" if self._goal.objective == "margin" else "sum of squares"
-            remark = f"{name} {as_users_read_it(self._goal, search.best_score.objective):.4g}"
+            best = as_users_read_it(self._goal, search.best_score.objective)
+            remark = f"{objective_title(self._goal)} {best:.4g}"
         self._workers.progress(label, search.evaluations, search.expected_evaluations, remark)

@@ -1,6 +1,6 @@
 """The steps of `tune`: choose the units if need be, search, have the result reviewed, and explain it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from psstune.design.goal import ALLOWED_LOSS
@@ -11,6 +11,7 @@ from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Scenario, Study
 from psstune.study.settings import Setting, Settings
 from psstune.tuning import present
+from psstune.tuning.assessment import Assessor
 from psstune.tuning.bounds import value_warnings
 from psstune.tuning.choosing.chooser import Chooser, settings_of
 from psstune.tuning.choosing.options import Option
@@ -20,6 +21,8 @@ from psstune.tuning.model_check import confirmed_mismatch
 from psstune.tuning.result import TuneResult
 from psstune.tuning.run import Outcome, Run
 from psstune.tuning.searcher import Searcher
+
+PREFER_LEFT_ASIDE = "The search is for the objective, and leaves `prefer` aside."
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,10 @@ class Found:
     remarks: Sequence[str] = ()
 
 
-def searched(run: Run, examiner: Examiner, critical: Sequence[Scenario] = ()) -> Found:
-    outcome = run.find(critical)
+def searched(
+    run: Run, examiner: Examiner, critical: Sequence[Scenario] = (), spared: Collection[str] = ()
+) -> Found:
+    outcome = run.find(critical, spared)
     designed = outcome.design.settings
     mismatch, remarks = confirmed_mismatch(run.formulation, outcome.searched, examiner.examine(designed))
     settings = present.better_settings(run.formulation, examiner, designed)
@@ -43,22 +48,39 @@ def searched(run: Run, examiner: Examiner, critical: Sequence[Scenario] = ()) ->
     return Found(examiner, settings, (run, outcome), None, mismatch, remarks)
 
 
+def fewest_searched(run: Run, chooser: Chooser, examiner: Examiner) -> Found:
+    """Choose among the study's own stabilizers, and tune those together for the least gain."""
+    needed = {unit for option in chooser.choose() for unit in option.plant}
+    spared = {site.group for site in examiner.setup.sites if site.can_rest and site.generator not in needed}
+    return searched(run, examiner, chooser.in_play, spared)
+
+
 def chosen_and_searched(chooser: Chooser, examiner: Examiner, searcher: Searcher) -> Found:
     """Choose the work. Its units are tuned together only if the goal asks for it, and if that does better."""
-    chosen = chooser.choose()
-    examiner = examiner.for_study(set_up(study_with(examiner.setup.study, chosen)))
+    chosen, study = chooser.choose(), examiner.setup.study
+    examiner = examiner.for_study(set_up(study_with(study, chosen)))
     found, alone = Found(examiner, settings_of(chosen)), examiner.examine(settings_of(chosen))
     if any(site.ranges for site in examiner.setup.sites) and _may_gain(alone):
-        together = searched(Run.of(examiner, searcher), examiner, chooser.in_play)
-        if _rank(examiner.examine(together.settings), 0) < _rank(alone, ALLOWED_LOSS / 2):
-            found = together
+        together = searched(Run(examiner, searcher), examiner, chooser.in_play)
+        reached = examiner.examine(together.settings)
+        if _rank(reached, 0) < _rank(alone, ALLOWED_LOSS / 2):
+            found, chosen = together, _with_settings(chosen, together)
+            if (fewer := chooser.pruned_after(chosen, reached)) != chosen:
+                lean = examiner.for_study(set_up(study_with(study, fewer)))
+                if _rank(lean.examine(settings_of(fewer)), ALLOWED_LOSS / 4) <= _rank(reached, 0):
+                    found, chosen = Found(lean, settings_of(fewer), mismatch=together.mismatch), fewer
         searcher.keep(found.settings)
-    sites = {site.generator: site for site in examiner.setup.sites}
-    changed = [each for each in found.settings if each != sites[each.generator].present]
-    chosen = [
-        replace(each, settings=tuple(s for s in changed if s.generator in each.plant)) for each in chosen
+    return replace(found, choice=(chooser, _with_settings(chosen, found)))
+
+
+def _with_settings(options: Sequence[Option], found: Found) -> list[Option]:
+    """Give the options their final settings, and drop one whose units are as they were."""
+    present = {site.generator: site.present for site in found.examiner.setup.sites}
+    changed = [each for each in found.settings if each != present[each.generator]]
+    options = [
+        replace(each, settings=tuple(s for s in changed if s.generator in each.plant)) for each in options
     ]
-    return replace(found, choice=(chooser, [each for each in chosen if each.settings]))
+    return [each for each in options if each.settings]
 
 
 def _may_gain(found: Examination) -> bool:
@@ -94,15 +116,20 @@ def result_of(found: Found, searcher: Searcher, for_report: bool) -> TuneResult:
         [each.generator for each in found.settings if is_tested(each)],
         for_report,
     )
-    explanation, work = Explanation(), None
+    explanation, work, own_objective = Explanation(), None, None
     if found.search:
         run, outcome = found.search
         explanation = explain(run.formulation, outcome, reviewed, run.stops_at_goal)
+        if run.objective:
+            (assessment,) = Assessor.of(run.formulation).assess(outcome.design.vector[None])
+            own_objective = float(run.objective(assessment))
     if found.choice:
         explanation = _with_the_choices_reasons(explanation, found, reviewed)
         work = work_list(*found.choice, reviewed.examination)
+    goal = reviewed.study.goal
     warnings = [
         *explanation.findings,
+        *([] if goal.is_on_modes or goal.prefer == "margin" else [PREFER_LEFT_ASIDE]),
         *found.remarks,
         *reviewed.warnings,
         *value_warnings(list(sites.values()), found.settings),
@@ -116,6 +143,7 @@ def result_of(found: Found, searcher: Searcher, for_report: bool) -> TuneResult:
         history=searcher.history_up_to(reviewed.examination.objective),
         mismatch=found.mismatch,
         work=work,
+        own_objective=own_objective,
     )
 
 

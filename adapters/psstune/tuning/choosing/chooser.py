@@ -46,7 +46,7 @@ class Chooser:
         """`keep` is told the settings so far, should the run be interrupted."""
         self._examiner, self._keep = examiner, keep
         self._setup, self._workers, self._goal = examiner.setup, examiner.workers, examiner.setup.study.goal
-        self.as_given = examiner.modes_alone((), ())
+        self.as_given = examiner.examine(())
         self.plants = _allowed_plants(examiner)
         self.in_play: list[Scenario] = []
         self.tried: dict[PowerPlant, list[Option]] = {}  # with their settings or their obstacles
@@ -64,8 +64,8 @@ class Chooser:
         chosen: list[Option] = []
         screened, is_stalled = self.as_given, False
         for _ in range(_MOST_ROUNDS):
-            earlier = chosen
-            if not is_stalled and (critical := self._critical(screened)):
+            earlier, critical = chosen, [] if is_stalled else self._critical(screened)
+            if critical:
                 self.play([*self.in_play, *critical])
             elif (chosen := self._within_limits(chosen)) == earlier:
                 break
@@ -73,8 +73,10 @@ class Chooser:
             self._keep(settings_of(chosen))
             # Outages that join and bring no work share a mode that is out of reach, as the next ones would.
             is_stalled = chosen == earlier and len(self.in_play) > self._effort.joining
-            if chosen != earlier:
+            if chosen != earlier and critical:
                 screened = self._examiner.modes_alone(settings_of(chosen), ())
+            elif chosen != earlier:  # it is likely to be the last, whose limits are checked anyway
+                screened = self._examiner.examine(settings_of(chosen))
         return chosen
 
     def _within_limits(self, chosen: list[Option]) -> list[Option]:
@@ -213,8 +215,12 @@ class Chooser:
         return sorted(scores, key=lambda plant: -scores[plant])
 
     def _options(self, plants: Sequence[PowerPlant], chosen: Sequence[Option]) -> list[Option]:
-        """Give these plants' options that can meet their limits. A larger grid's are designed once."""
-        new = [plant for plant in plants if self.is_small or plant not in self.tried]
+        """Give these plants' options that can meet their limits.
+
+        They are designed once, where that is slow or where a search will set their values anyway.
+        """
+        is_afresh = self.is_small and not self._setup.sites
+        new = [plant for plant in plants if is_afresh or plant not in self.tried]
         jobs = [
             (option, self._scenarios_for(plant)) for plant in new for option in options_of(self._setup, plant)
         ]
@@ -251,6 +257,11 @@ class Chooser:
             chosen = max(zip(sets, found, strict=True), key=lambda pair: (-pair[1].growth, pair[1].least))[0]
         return chosen
 
+    def pruned_after(self, chosen: list[Option], screened: Examination) -> list[Option]:
+        """Drop the items that have become needless, now that the work has other settings."""
+        self.play([*self.in_play, *self._critical(screened)])
+        return self._pruned(chosen)
+
     def _pruned(self, chosen: list[Option]) -> list[Option]:
         """Drop each item that later ones have made needless, the dearest first."""
         while len(chosen) > 1:
@@ -274,6 +285,11 @@ def _named(shared: tuple[Setup, Settings], scenarios: Sequence[Scenario]) -> Sta
 def _allowed_plants(examiner: Examiner) -> dict[str, PowerPlant]:
     """Give each generator that may be touched its plant, without the units that may not."""
     setup, sites = examiner.setup, examiner.setup.study.sites
+    if setup.sites:
+        return {
+            site.generator: tuple(each.generator for each in setup.sites if each.group == site.group)
+            for site in setup.sites
+        }
     only, never = (
         {setup.cases.find(name)[1].label for name in names} for names in (sites.only or (), sites.never)
     )
@@ -317,6 +333,10 @@ def check_choosable(setup: Setup) -> None:
     if setup.study.goal.modes == "own":
         raise InputError(
             '"own" needs a [[stabilizer]] table, which says whose modes count', "goal, modes", source
+        )
+    if not setup.study.goal.is_on_modes:
+        raise InputError(
+            "this needs a [[stabilizer]] table, which says what to tune", "goal, objective", source
         )
     if not setup.tuned_scenarios:
         raise InputError("every scenario is check_only, so there is none to tune on", "scenario", source)

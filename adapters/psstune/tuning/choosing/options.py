@@ -51,6 +51,9 @@ class Option:
 
 def options_of(setup: Setup, plant: PowerPlant) -> Iterator[Option]:
     """List what could be done at this plant, as yet without settings."""
+    if setup.sites:
+        yield _as_the_study_has_it(setup, plant)
+        return
     sites, (case, unit) = setup.study.sites, setup.cases.find(plant[0])
     present, duty = (
         tuple(model for model, _ in case.stabilizers_in_service(unit)),
@@ -71,6 +74,19 @@ def options_of(setup: Setup, plant: PowerPlant) -> Iterator[Option]:
         yield option("retune", device.model, {"model": "existing", **usual.retuning_bounds(device, duty)})
     keys = {"model": sites.model, **usual.new_device_bounds(sites.model, duty)}
     yield option("replace" if present else "add", sites.model, keys)
+
+
+def _as_the_study_has_it(setup: Setup, plant: PowerPlant) -> Option:
+    """Give the one option of a unit that has a [[stabilizer]] table. It costs 1 for each generator."""
+    site = next(each for each in setup.sites if each.generator == plant[0])
+    table = next(
+        each
+        for each in setup.study.stabilizer
+        if any(setup.cases.find(name)[1].label == plant[0] for name in each.generators)
+    )
+    keys = table.model_dump(exclude_unset=True) | {"generators": list(plant)}
+    action: Action = "retune" if site.present else "replace" if site.replaces else "add"
+    return Option(plant, action, keys, site.template.model, site.replaces, len(plant))
 
 
 def designed(shared: tuple[Setup, Settings], job: tuple[Option, Sequence[Scenario]]) -> Option:
