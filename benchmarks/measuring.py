@@ -12,6 +12,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import diskcache
 import psutil
 
 from psstune.base import bundled
@@ -66,9 +67,9 @@ def _cache_of(source):
 
 def forget_plants(source=None):
     """So that the next run builds and solves its linear models, and keeps only ANDES's generated code."""
-    for folder in _cache_of(source).iterdir():
-        if folder.name != "equations":
-            shutil.rmtree(folder)
+    with diskcache.Cache(_cache_of(source)) as cache:
+        for key in [each for each in cache if not each.startswith("equations")]:
+            del cache[key]
 
 
 def command(*arguments, source=None):

@@ -83,13 +83,11 @@ def test_the_research_page_gives_all_of_a_papers_tables_and_figures():
     script = blocks("research.md", "python")[0]
     assert len(script.splitlines()) < 40
     exec(script.replace("10, 2000", "2, 40").replace('out="', 'workers=1, out="'), {})
-    tables = [
-        "search/summary",
-        *(f"designs/tables/{each}" for each in ("summary", "settings", "modes-base", "time-domain")),
-    ]
-    figures = ["search/convergence", "designs/figures/s-plane", "designs/figures/speeds-fault-7"]
+    tables = [f"designs/tables/{each}" for each in ("summary", "settings", "modes-base", "time-domain")]
+    figures = ["designs/figures/s-plane", "designs/figures/speeds-fault-7"]
     names = [f"{stem}.{kind}" for stem in tables for kind in ("csv", "tex")]
     names += [f"{stem}.{kind}" for stem in figures for kind in ("pdf", "svg", "png")]
+    names += ["search/summary.csv", "search/tables/summary.tex", "search/figures/convergence.pdf"]
     names += ["search/histories.csv", "search/best/Hill climb.csv", "designs/report.html"]
     assert [name for name in names if not Path("paper", name).is_file()] == []
 

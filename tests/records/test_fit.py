@@ -9,9 +9,9 @@ import pytest
 import psstune
 import recorded
 from one_unit import records
-from psstune.records.comparison import ColumnMatch, RecordMatch
 from psstune.records.fitting.misfit import Misfit
-from recorded import sampled, tables, write
+from psstune.records.matches import ColumnMatch, RecordMatch
+from recorded import LATE_S, sampled, tables, write
 from support import SHARED, eigenvalues, needs_shared, refusal, warns
 
 
@@ -92,7 +92,7 @@ def test_uncertainties_hold_when_the_errors_run_through_rows_and_columns(memory,
     for seed in range(seeds):
         values = sampled(0.05, seed, memory)[1]["Q"]
         size, level = np.polyfit(shape, values, 1)
-        column = ColumnMatch("q", "Q", 0, shape.max(), time_s, values, size * shape + level)
+        column = ColumnMatch("q", "Q", 0, values[0], 0, LATE_S + 1, time_s, values, size * shape + level)
         misfit = Misfit(RecordMatch("", "", True, 0, [column] * copies, True, ()), is_fitted=True)
         one, none = (misfit.residuals([(1, {"time_s": time_s, "q": each * shape})], 0) for each in (1, 0))
         covered += abs(size - 1) < 2 / np.linalg.norm(one - none)

@@ -61,10 +61,29 @@ def test_a_weak_slow_mode_is_not_taken_for_the_trend():
     assert [mode.frequency_hz for mode in result.modes] == pytest.approx([1.4, 0.25], rel=0.03)
 
 
+@pytest.mark.parametrize(
+    "envelope", [1, np.exp(-(((TIME_S - 6) / 2.5) ** 2)), np.interp(TIME_S, [1, 7, 13], [0, 1, 0])]
+)
+def test_a_driven_swing_gets_no_damping_ratio(envelope):
+    result = psstune.ringdown(record(envelope * swing(1.4, 0) + 0.2 * noise(7)), "P")
+    assert (list(result.modes), bool(warns(result, "builds up or is kept up"))) == ([], True)
+
+
+@pytest.mark.parametrize(("ratio", "share"), [(0.5, 0.2), (0.6, 0.05), (0.7, 0.4)])
+def test_a_well_damped_swing_gets_a_figure_or_a_bound(ratio, share):
+    result = psstune.ringdown(record(swing(1, ratio, 2) + share * noise(8)), "P")
+    if share > 0.3:
+        assert (list(result.modes), result.to_dict()["damping_above"]) == ([], 0.45)
+    else:
+        assert [(each.frequency_hz, each.damping_ratio) for each in result.modes] == [
+            pytest.approx((1, ratio), abs=0.05)
+        ]
+
+
 def test_a_growing_swing_with_a_gap():
     result = psstune.ringdown(record(swing(0.8, -0.02) + noise(2), (TIME_S < 6) | (TIME_S > 6.6)), "P")
-    assert result.modes[0].damping_ratio == pytest.approx(-0.02, abs=0.002)
-    assert warns(result, "does not clearly die out")
+    assert not result.modes
+    assert warns(result, "at 0.80 Hz builds up")
     assert warns(result, "no values between 5.96 and 6.6")
 
 

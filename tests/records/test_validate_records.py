@@ -155,18 +155,38 @@ def test_a_dropout_does_not_make_a_wrong_model_agree():
     wrong = columns["U"][0] + 3 * (columns["U"] - columns["U"][0])
     write(time_s, columns | {"U": np.where(np.abs(time_s - 5) < 0.015, 0, wrong)})
     result = validated()
-    assert result.records[0].rms_error < 0.15
     assert not result.agrees
-    assert warns(result, "the column 'U' goes far beyond all that the model does")
+    assert warns(result, "'U' drops to exactly 0")
+    write(time_s, columns | {"U": np.where(np.abs(time_s - 5) < 0.015, 0.001, wrong)})
+    assert validated().records[0].rms_error < 0.15
+    assert not validated().agrees
 
 
-def test_a_long_rest_that_hides_an_error_gets_a_warning():
+def test_a_long_rest_hides_no_error():
     time_s, columns = sampled()
     columns["Q"] = columns["Q"][0] + 2 * (columns["Q"] - columns["Q"][0])
     long_s = np.arange(0, 66, 0.02)
     write(long_s, {name: np.interp(long_s - 60, time_s, each) for name, each in columns.items()})
-    (named,) = [each for each in validated({"window_s": [0, 66]}).warnings if "is rest" in each]
-    assert "the rms error of 'Q' is 4" in named  # half of an excursion that is soon reached
+    (found,) = validated({"window_s": [0, 66]}).records
+    assert (found.rms_error < 0.15, found.result()) == (True, "fail")
+    assert found.columns[2].moving_error == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.3])
+@pytest.mark.parametrize("wrong", ["H", "grid", "gain"])
+def test_a_value_that_is_30_percent_off_disagrees(wrong, factor):
+    write(*sampled(0.02, seed=5))
+    true = {"H": recorded.H, "gain": recorded.KA}.get(wrong, 0)
+    sheet = records("hydro").replace(f" {true} ", f" {true * factor} ") if true else None
+    result = validated(dyr=sheet, grids=[recorded.GRID_PU * (1 if true else factor)])
+    assert result.records[0].result() == "fail"
+
+
+@pytest.mark.parametrize(("noise", "expected"), [(0.02, "pass"), (0.05, "pass"), (0.6, "cannot tell")])
+def test_the_right_values_agree_as_far_as_the_noise_lets_one_tell(noise, expected):
+    for seed in range(3):
+        write(*sampled(noise, seed))
+        assert validated().records[0].result() == expected
 
 
 def test_a_psse_power_is_on_100_mva_and_not_on_the_one_units_rating():

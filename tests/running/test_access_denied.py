@@ -3,14 +3,11 @@
 import math
 import os
 import runpy
-from pathlib import Path
 
 import psutil
-import pytest
 
 from psstune.running import workers
-from psstune.running.lock import locked, refuse_if_locked
-from support import ROOT, refusal
+from support import ROOT
 
 
 def deny(monkeypatch, method):
@@ -18,21 +15,6 @@ def deny(monkeypatch, method):
         raise psutil.AccessDenied
 
     monkeypatch.setattr(psutil.Process, method, denied)
-
-
-@pytest.mark.parametrize("method", ["create_time", "status"])
-def test_a_lock_whose_owner_cannot_be_looked_at_stays_and_is_explained(method, monkeypatch):
-    with locked(Path()):
-        deny(monkeypatch, method)
-        assert "if that has ended, delete .lock" in refusal(refuse_if_locked, Path())
-        assert Path(".lock").exists()
-
-
-def test_a_run_that_cannot_look_at_itself_still_locks_its_folder(monkeypatch):
-    deny(monkeypatch, "create_time")
-    with locked(Path()):
-        assert "still going" in refusal(refuse_if_locked, Path())
-    assert not Path(".lock").exists()
 
 
 def test_a_worker_that_cannot_look_at_its_parent_lives_as_long_as_that(monkeypatch):

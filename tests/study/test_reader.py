@@ -60,7 +60,10 @@ def test_paths_may_have_spaces_accents_and_windows_habits():
         ("[goal]\ndamping_ratio = nan", "damping_ratio: is NaN"),
         ("[goal]\ndampingratio = 0.1", "goal: unknown key 'dampingratio'; did you mean 'damping_ratio'?"),
         ("[goals]", "unknown key 'goals'; did you mean 'goal'?"),
-        ('[goal]\nobjective = "best"', "objective: must be 'margin' or 'squares', not 'best'"),
+        (
+            '[goal]\nobjective = "best"',
+            "objective: must be 'margin', 'squares', 'itae' or 'custom', not 'best'",
+        ),
         ("[goal]\nband_hz = [3, 1]", "the bounds [3, 1] are reversed"),
         ("[goal]\ndamping_ratio = 0,1", "use a decimal point"),
         ("[goal]\nweight = 1\nWEIGHT = 2", "the key 'weight' is given twice"),

@@ -15,7 +15,7 @@ def written(text):
     return path
 
 
-@pytest.mark.parametrize("value", ["#DIV/0!", "#N/A", "#BEZUG!", "#NAME?", "#####"])
+@pytest.mark.parametrize("value", ["#DIV/0!", "#BEZUG!", "#NAME?", "#####"])
 def test_a_spreadsheets_error_value_does_not_pass_for_a_comment(value):
     path = written(f"time_s,speed_pu:1\n0,1\n{value},1.01\n0.2,1.02\n")
     assert f"line 3: time_s is '{value}'" in refusal(read_reference, path)

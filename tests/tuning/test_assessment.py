@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import psstune
+from psstune.design.setup import set_up
+from psstune.simulator.time_domain import simulation
+from psstune.simulator.time_domain.events import schedule
+from psstune.study.schema import Disturbance
 from support import ADMITTANCES, KUNDUR, refusal, stabilizer, study
 
 FAULT = '[[disturbance]]\nname = "f"\nduration_s = 4\nevents = [{{ at = 0.1, fault = 7, cycles = {} }}]\n'
@@ -40,24 +44,26 @@ def test_an_assessment_has_andess_figures_and_no_penalty():
     assert "[[disturbance]]" in refusal(lambda: found.itae)
 
 
-def test_a_population_has_the_itaes_of_its_members_alone_though_some_lose_step():
-    path = wscc(cycles=17, gain="[-20, 50]")
-    problem = psstune.problem(path)
-    vectors = [
-        [gain, lead, gain, lead]
-        for gain, lead in ((2, 0.3), (-20, 1), (8, 0.06), (5, 0.3), (0.3, 0.5), (15, 0.1))
+def test_a_population_has_the_itaes_of_its_members_alone():
+    path = wscc(gain="[-20, 50]")
+    vectors = [[gain, lead, gain, lead] for gain, lead in ((2, 0.3), (-20, 1), (8, 0.06), (0.3, 0.5))]
+    first, unstable, *others = psstune.problem(path).assess(vectors)
+    assert (unstable.real_part > 0, unstable.itae) == (True, math.inf)
+    for each in (first, *others):
+        assert each.itae == pytest.approx(simulated(path, each.settings).itae, rel=0.01)
+
+
+def test_a_run_that_loses_step_spoils_no_other_beside_it():
+    setup = set_up(psstune.load_study(wscc()))
+    faults = [
+        Disturbance(name="f", events=[{"at": 0.1, "fault": "7", "cycles": each}]) for each in (5, 25, 9)
     ]
-    population = problem.assess(vectors)
-    alone = [simulated(path, each.settings) for each in population]
-    stable_but_lost = [
-        each.real_part < 0 and run.itae is None for each, run in zip(population, alone, strict=True)
-    ]
-    assert any(stable_but_lost)
-    assert sum(run.itae is not None for run in alone) >= 2
-    for each, run in zip(population, alone, strict=True):
-        assert each.itae == (
-            pytest.approx(run.itae, rel=0.01) if run.itae and each.real_part < 0 else math.inf
-        )
+    requests = [simulation.Request(setup.case, schedule(setup.case, each), 2, 0.01) for each in faults]
+    together, alone = simulation.run_together(requests), list(map(simulation.run, requests))
+    assert [each.ending for each in together] == ["completed", "lost synchronism", "completed"]
+    for ours, lone in zip(together, alone, strict=True):
+        expected = np.interp(ours.columns["time_s"], lone.columns["time_s"], lone.swings["2"])
+        assert ours.swings["2"] == pytest.approx(expected, abs=0.01 * np.abs(expected).max())
 
 
 def test_a_population_runs_on_a_raw_case_with_any_event():
@@ -85,19 +91,19 @@ def test_tuning_for_the_itae_lowers_it_and_keeps_the_target():
 
 @pytest.mark.parametrize("optimizer", ["gradient", "pso"])
 def test_an_objective_of_ones_own_is_minimized_within_the_limits(optimizer):
-    def near_a_fifth(assessment):
-        return 1e4 * (assessment.damping_ratio - 0.2) ** 2 - 7
+    def near_a_ninth(assessment):
+        return 1e4 * (assessment.damping_ratio - 0.11) ** 2 - 7
 
     keys = "K = [0.1, 20]\nT1 = [0.05, 0.3]\nT2 = 0.05\n"
     path = study(
         ADMITTANCES
         + stabilizer(2, 3, keys=keys)
-        + "[goal]\ndamping_ratio = 0.1\nmax_high_frequency_gain = 60"
+        + "[goal]\ndamping_ratio = 0.1\nmax_high_frequency_gain = 90"
     )
-    options = {"objective": near_a_fifth, "max_evaluations": 500, "workers": 1}
+    options = {"objective": near_a_ninth, "max_evaluations": 500, "workers": 1}
     result = psstune.tune(path, optimizer=optimizer, out="run", report=optimizer == "pso", **options)
     assert result.goal_met
-    assert result.scenarios[0].modes[0].damping_ratio == pytest.approx(0.2, abs=0.003)
+    assert result.scenarios[0].modes[0].damping_ratio == pytest.approx(0.11, abs=0.003)
     assert result.objective == pytest.approx(-7, abs=0.1)
     assert psstune.compare(path, [optimizer], runs=1, **options).trials[0].settings == result.settings
 

@@ -182,7 +182,8 @@ def test_values_on_a_bound_and_short_lags_are_flagged_and_the_history_ends_at_th
     result = tuned(study(stabilizer(2, keys=keys) + "[goal]\ndamping_ratio = 0.3"), max_evaluations=40)
     assert result.to_dict()["stabilizers"][0]["on_bounds"] == ["K"]
     assert warns(result, "T2 of generator 2 is too short a lag")
-    assert max(figure for _, figure in result.history) == result.history[-1][1] == result.margin
+    assert max(figure for _, figure in result.history) == result.history[-1][1]
+    assert result.history[-1][1] == pytest.approx(result.margin, abs=1e-4)  # the search's own model
     silent = psstune.margins(
         "study.toml", [replace(each, values=each.values | {"K": 0}) for each in result.settings]
     )

@@ -1,21 +1,17 @@
 """The one place where bytes become text, and where users' text is made safe to write."""
 
-import codecs
+import contextlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import chardet
+
 from psstune.base.errors import InputError
 from psstune.base.files import read_bytes
 
-# UTF-32's marks begin like UTF-16's, so they come first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "iso8859-1")
+_MARK = "\ufeff"
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -28,7 +24,7 @@ class Text:
 
     content: str
     encoding: str = "utf-8"
-    mark: bytes = b""
+    mark: str = ""  # of the byte order
 
     def lines(self) -> list[str]:
         """The lines with their ends. Unlike `splitlines`, this breaks only where an editor does."""
@@ -38,7 +34,7 @@ class Text:
         return re.sub(r"\r*\n|\r", "\n", self.content).rstrip("\x1a")
 
     def encode(self, content: str) -> bytes:
-        return self.mark + content.encode(self.encoding)
+        return (self.mark + content).encode(self.encoding)
 
 
 def read_text(path: Path, limit_bytes: int) -> Text:
@@ -46,29 +42,21 @@ def read_text(path: Path, limit_bytes: int) -> Text:
 
 
 def decode(data: bytes, file: str = "") -> Text:
-    mark, encodings = b"", _likely_encodings(data)
-    for candidate, encoding in _MARKS:
-        if data.startswith(candidate):
-            mark, encodings = candidate, (encoding,)
-            break
-    for encoding in encodings:
-        try:
-            content = data[len(mark) :].decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\x00" not in content:
-            return Text(content, encoding, mark)
+    found = chardet.detect(
+        data,
+        max_bytes=len(data) + 1,
+        include_encodings=_ENCODINGS,
+        no_match_encoding="cp1252",
+        compat_names=False,
+    )
+    # These keep the mark in the text, so that the file can be written back with it.
+    order = "le" if data.startswith(b"\xff") else "be"
+    exact = {None: "utf-8", "utf-8-sig": "utf-8", "utf-16": f"utf-16-{order}", "utf-32": f"utf-32-{order}"}
+    encoding = exact.get(found["encoding"]) or str(found["encoding"])
+    with contextlib.suppress(UnicodeDecodeError):
+        if "\x00" not in (text := data.decode(encoding)):
+            return Text(text.removeprefix(_MARK), encoding, _MARK if text.startswith(_MARK) else "")
     raise InputError("this is not a text file in UTF-8, UTF-16 or cp1252", file=file)
-
-
-def _likely_encodings(data: bytes) -> tuple[str, ...]:
-    head = data[:400]
-    # Mostly-ASCII text in UTF-16 has a zero in every other byte.
-    if head[1::2].count(0) > len(head) / 4:
-        return ("utf-16-le",)
-    if head[0::2].count(0) > len(head) / 4:
-        return ("utf-16-be",)
-    return ("utf-8", "cp1252", "latin-1")
 
 
 def printable(text: str) -> str:

@@ -10,30 +10,30 @@ from typing import Annotated
 import typer
 
 import psstune
-from psstune.cli import case_commands, ringdown_command, study_commands
+from psstune.cli import own_commands, plain_commands, ringdown_command
 from psstune.cli.terminal import spelled_out
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-app.command("list")(study_commands.list_bundled)
+app.command("list")(own_commands.list_bundled)
 for command in (
-    case_commands.check,
-    case_commands.init,
-    case_commands.modes,
-    case_commands.linearize,
-    case_commands.sites,
-    study_commands.tune,
-    case_commands.review,
-    study_commands.simulate,
-    case_commands.acceptance,
-    case_commands.margins,
-    case_commands.screen,
-    case_commands.validate,
-    study_commands.fit,
+    own_commands.check,
+    own_commands.init,
+    plain_commands.modes,
+    plain_commands.linearize,
+    plain_commands.sites,
+    own_commands.tune,
+    plain_commands.review,
+    plain_commands.simulate,
+    plain_commands.acceptance,
+    plain_commands.margins,
+    plain_commands.screen,
+    plain_commands.validate,
+    plain_commands.fit,
     ringdown_command.ringdown,
-    study_commands.compare,
-    study_commands.reproduce,
+    plain_commands.compare,
+    plain_commands.reproduce,
 ):
     app.command()(command)
 

@@ -22,8 +22,8 @@ from psstune.commands.simulate import SimulationResult
 from psstune.commands.sites import SitesResult
 from psstune.design.check import Check, overall, worst_of_each
 from psstune.linear.spectra.modes import Mode
-from psstune.records.comparison import RecordMatch
 from psstune.records.fit import FitResult
+from psstune.records.matches import RecordMatch
 from psstune.records.validation import ValidateResult
 from psstune.report.paper_tables import of_responses, of_verdicts
 from psstune.report.wording import (
@@ -34,6 +34,7 @@ from psstune.report.wording import (
     left_alone,
     modes_that_matter,
     stability,
+    swings_text,
     work_rows,
 )
 from psstune.reviewing.designs import Designs
@@ -438,16 +439,21 @@ def _records(records: Sequence[RecordMatch], limit: float) -> None:
             (
                 each.heading,
                 each.name,
-                f"{each.rms_error:.1%}",
-                f"{each.error:.1%}",
-                _yes(each.agrees(limit)),
+                *(f"{error:.1%}" for error in (each.moving_error, each.settled_error, each.rms_error)),
+                _RESULTS[each.result(limit)],
             )
             for each in record.columns
         )
+        header = (
+            "Column",
+            "Compared with",
+            ">Error while it moves",
+            ">Of its last level",
+            ">Rms error",
+            "Result",
+        )
         table(
-            f"Record {record.name}, shifted by {record.shift_s:z.3f} s; errors are shares of each excursion",
-            ("Column", "Compared with", ">Rms error", ">Largest error", "Within"),
-            rows,
+            f"Record {record.name}, shifted by {record.shift_s:z.3f} s. {swings_text(record)}", header, rows
         )
 
 

@@ -23,7 +23,7 @@ from psstune.tuning.assessment import Objective, with_objective
 from psstune.tuning.comparison import CompareResult
 
 Entry = str | Optimizer | tuple[str, Mapping[str, object]]
-_FIGURE = "convergence"
+_FIGURE, _PDF, _TABLE = "convergence", "figures/convergence.pdf", "tables/summary.tex"
 
 
 def compare(
@@ -51,8 +51,8 @@ def compare(
     labelled = _labelled(setup.study, optimizers)
     best = [f"best/{stem}.csv" for stem in file_stems(list(labelled))]
     if out is not None:
-        names = ["runs.csv", "summary.csv", "summary.tex", "histories.csv", "comparison.json", *best]
-        names += [f"{_FIGURE}.{kind}" for kind in ("svg", "png", "pdf")]
+        names = ["runs.csv", "summary.csv", _TABLE, "histories.csv", "comparison.json", *best]
+        names += [f"{_FIGURE}.svg", f"{_FIGURE}.png", _PDF]
         replacement = checked_replacement(Path(out), "compare", names, setup.files, overwrite)
     with with_warnings(setup.warnings), Workers(workers, scheduler, progress) as pool:
         result = comparison.compare(setup, labelled, objective, runs, overrides, pool)
@@ -89,14 +89,16 @@ def _resolved(study: Study, entry: object) -> tuple[str, Optimizer]:
 
 def _write(folder: Path, result: CompareResult, best: Sequence[str]) -> None:
     from psstune.report import figures, paper_tables
-    from psstune.report.style import FOR_PAPERS, save
+    from psstune.report.style import FOR_PAPERS, rendered, write
 
     record = result.to_dict()
     write_atomically(folder / "runs.csv", records_csv(record["runs"]))
     write_atomically(folder / "summary.csv", records_csv(record["optimizers"]))
-    write_atomically(folder / "summary.tex", paper_tables.of_optimizers(result).latex())
+    write_atomically(folder / _TABLE, paper_tables.of_optimizers(result).latex())
     write_atomically(folder / "histories.csv", records_csv(result.histories()))
     write_atomically(folder / "comparison.json", json_text(record))
     for name, settings in zip(best, result.best.values(), strict=True):
         write_atomically(folder / name, settings_csv(settings))
-    save(lambda: figures.comparison(result), folder / _FIGURE, FOR_PAPERS)
+    files = rendered(lambda: figures.comparison(result), FOR_PAPERS)
+    write_atomically(folder / _PDF, files.pop("pdf"))
+    write(files, folder / _FIGURE)

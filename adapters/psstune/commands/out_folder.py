@@ -21,7 +21,7 @@ def checked_replacement(
 
     Names that only the work can tell are checked when the results are moved in.
     """
-    _check_folder(folder)
+    check_folder(folder)
     replacement = Replacement(folder, command, overwrite, keeps_earlier, list(inputs))
     replacement.undo_incomplete()
     replacement.check_free(map(Path, names), advice)
@@ -34,10 +34,10 @@ def check_file(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
     if path.exists() and not overwrite:
         cause = f"already holds {path.name}; choose another --out, or add --overwrite"
         raise InputError(cause, file=str(path.parent.resolve() if path.parent == Path() else path.parent))
-    _check_folder(path.parent)
+    check_folder(path.parent)
 
 
-def _check_folder(folder: Path) -> None:
+def check_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, not a folder for results", file=str(folder))
     # Not by tempfile, which on Windows tries again almost for ever where writing is denied (CPython 66305).

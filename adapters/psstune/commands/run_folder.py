@@ -13,17 +13,18 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import filelock
+
 from psstune.base.errors import InputError, PsstuneError
 from psstune.base.files import write_atomically
 from psstune.base.output import Record
 from psstune.base.replacement import Replacement, files_in
 from psstune.base.text import file_stems
-from psstune.commands.out_folder import checked_replacement
+from psstune.commands.out_folder import check_folder, checked_replacement
 from psstune.design.setup import Setup, scenario_case
 from psstune.psse.dyr_writer import rewritten
 from psstune.running import checkpoint
 from psstune.running.checkpoint import Journal
-from psstune.running.lock import locked, refuse_if_locked
 from psstune.simulator.engine.load_models import with_loads_in_config
 from psstune.simulator.grid.andes_format import andes_json
 from psstune.simulator.grid.case import Case
@@ -81,9 +82,25 @@ class RunFolder:
 
 
 @contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out. The system drops the lock of a run that is killed."""
+    try:
+        held = filelock.FileLock(folder / ".lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            "is in use by a run that is still going; choose another --out", file=str(folder)
+        ) from None
+    try:
+        with held:
+            yield
+    finally:
+        with contextlib.suppress(OSError):
+            (folder / ".lock").unlink()
+
+
+@contextlib.contextmanager
 def claimed(folder: Path, setup: Setup, overwrite: bool, resume: bool, report: bool) -> Iterator[RunFolder]:
     """Claim a folder for one run of `tune`. An earlier run stays until the block succeeds."""
-    refuse_if_locked(folder)
     names = [
         *_RESULTS,
         *tuned_files(setup.cases),
@@ -91,8 +108,11 @@ def claimed(folder: Path, setup: Setup, overwrite: bool, resume: bool, report: b
         *([] if setup.sites else [STUDY]),
     ]
     advice = "; or add --resume to go on with its run" if unfinished_in(folder) and not resume else ""
-    replacement = checked_replacement(folder, "tune", names, setup.files, overwrite or resume, advice=advice)
-    with locked(folder):
+    check_folder(folder)
+    with _locked(folder):
+        replacement = checked_replacement(
+            folder, "tune", names, setup.files, overwrite or resume, advice=advice
+        )
         place = _working_folder(replacement, names, resume)
         if place == folder:
             replacement.write_list([*replacement.listed, *map(Path, names)])

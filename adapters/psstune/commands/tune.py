@@ -112,7 +112,7 @@ def _tuned(
     with run_folder.journal_of(setup, folder, resume, choice) as journal:
         searcher = Searcher(method, choice, study.goal, workers, journal)
         if not setup.sites:
-            search = partial(chosen_and_searched, Chooser(examiner, searcher.keep), examiner, searcher)
+            search = partial(chosen_and_searched, Chooser(examiner, searcher.keep), searcher)
         elif study.goal.prefer == "fewest" and study.goal.modes == "all" and study.goal.is_on_modes:
             chooser = Chooser(examiner, searcher.keep)
             search = partial(fewest_searched, Run(examiner, searcher), chooser, examiner)

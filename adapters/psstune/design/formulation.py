@@ -303,6 +303,11 @@ class Formulation(UnitFormulation):
     def is_approximate(self) -> bool:
         return any(each.is_approximate for each in self.small)
 
+    @property
+    def may_stall(self) -> bool:
+        """Tell whether the margin may stop at a mode that is out of reach, and leave the others unheeded."""
+        return self.goal.objective == "margin" and any(loop.modes.may_stall(self.goal) for loop in self.loops)
+
     def immovable_margins(self) -> Floats:
         values = np.concatenate([loop.modes.immovable(self.goal).values for loop in self.loops])
         return goals.mode_margins(self.goal, values)

@@ -1,104 +1,23 @@
-"""How closely a simulation follows a record."""
+"""Simulates records, and sets each column beside its trace."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
-from psstune.base.output import Record
-from psstune.design.check import CheckResult
 from psstune.records.alignment import close_shift, level, rough_shift, rows_at_rest, simulated_span_s
 from psstune.records.experiment import Experiment, Rerun, Traces
+from psstune.records.matches import STILL, ColumnMatch, RecordMatch
 from psstune.records.signals import Signal
 from psstune.running.workers import Workers
 from psstune.simulator.time_domain.recording import Run
 
-RMS_LIMIT = 0.15  # of a column's excursion
-_STILL, _STIRS = 1e-6, 1e-4  # the record's column does not move; but ours then does
+_STIRS = 1e-4  # our column then moves
 _ELSEWHERE_PU = {"p_pu": 0.1, "q_pu": 0.1, "terminal_pu": 0.03}  # a gap at rest that is no meter's offset
-_LEAST_REACH = 0.4  # of the record's excursion, which a model that agrees must span
 _SLACK_S = 0.05  # that a window may run past its simulation without remark
-
-
-@dataclass(frozen=True)
-class ColumnMatch:
-    """On the record's times. Its values are in psstune's units, at the simulation's level at rest."""
-
-    name: str
-    heading: str  # in the record
-    offset: float  # that was taken out
-    excursion: float  # the record's largest, from rest
-    time_s: Floats = field(repr=False)
-    recorded: Floats = field(repr=False)
-    simulated: Floats = field(repr=False)
-
-    @property
-    def error(self) -> float:
-        return self._share(float(np.abs(self.simulated - self.recorded).max()))
-
-    @property
-    def rms_error(self) -> float:
-        return self._share(float(np.sqrt(np.mean((self.simulated - self.recorded) ** 2))))
-
-    @property
-    def is_dwarfed(self) -> bool:
-        """The model moves far less than the record. After a dropout, any rms error looks small."""
-        return bool(np.ptp(self.simulated) < _LEAST_REACH * self.excursion)
-
-    def agrees(self, limit: float) -> bool:
-        return self.rms_error <= limit and not (self.is_dwarfed and limit < 1 - _LEAST_REACH)
-
-    def _share(self, difference: float) -> float:
-        return difference / self.excursion if self.excursion > _STILL else 1.0
-
-    @property
-    def moves(self) -> bool:
-        return self.excursion > _STILL
-
-    def record(self) -> Record:
-        return {
-            key: getattr(self, key)
-            for key in ("name", "error", "rms_error", "excursion", "offset", "heading")
-        }
-
-
-@dataclass(frozen=True)
-class RecordMatch:
-    name: str
-    scenario: str
-    stabilizers: bool
-    shift_s: float  # the record's time, from its first row, less the simulation's
-    columns: Sequence[ColumnMatch]
-    is_complete: bool  # the simulation lasted for as long as it was asked to
-    warnings: Sequence[str]
-
-    @property
-    def window_s(self) -> tuple[float, float]:
-        """Of the rows that were compared."""
-        times = [float(time_s) for each in self.columns for time_s in each.time_s[[0, -1]]]
-        return min(times), max(times)
-
-    @property
-    def rms_error(self) -> float:
-        return max(each.rms_error for each in self.columns)
-
-    def agrees(self, limit: float = RMS_LIMIT) -> bool:
-        return self.is_complete and all(each.agrees(limit) for each in self.columns)
-
-    def result(self, limit: float = RMS_LIMIT) -> CheckResult:
-        return "pass" if self.agrees(limit) else "fail"
-
-    def record(self, limit: float = RMS_LIMIT) -> Record:
-        return {
-            "name": self.name,
-            "result": self.result(limit),
-            "shift_s": self.shift_s,
-            "scenario": self.scenario,
-            "window_s": list(self.window_s),
-            "columns": [each.record() for each in self.columns],
-        }
 
 
 def compare_records(experiments: Sequence[Experiment], source: str, workers: Workers) -> list[RecordMatch]:
@@ -159,7 +78,6 @@ def match(experiment: Experiment, run: Run) -> RecordMatch:
         record.name, experiment.scenario, record.stabilizers, shift_s, columns, run.ending == "completed", ()
     )
     warnings = [
-        *_flattering(experiment, found),
         *_doubts(experiment, run, found),
         *experiment.warnings,
         *run.warnings,
@@ -188,29 +106,26 @@ def _column(experiment: Experiment, signal: Signal, traces: Traces, shift_s: flo
                 "give what 1 pu is in it, as in units = { NAME = 10.5 }"
             )
         recorded, theirs = recorded * ours / theirs, ours
-    excursion = float(np.abs(recorded - theirs).max())
-    if excursion <= _STILL and np.ptp(simulated) <= _STIRS:
+    if np.abs(recorded - theirs).max() <= STILL and np.ptp(simulated) <= _STIRS:
         return None
-    offset = theirs - ours
-    return ColumnMatch(signal.name, signal.heading, offset, excursion, time_s, recorded - offset, simulated)
+    offset, event_s = theirs - ours, float(time_s[min(rest.stop, len(time_s) - 1)])
+    noise = _noise(recorded, rest)
+    return ColumnMatch(
+        signal.name, signal.heading, offset, ours, noise, event_s, time_s, recorded - offset, simulated
+    )
 
 
-def _flattering(experiment: Experiment, found: RecordMatch) -> Iterator[str]:
-    """What makes an rms error look smaller than the model deserves."""
-    for column in (each for each in found.columns if each.moves and each.rms_error <= RMS_LIMIT):
-        if column.is_dwarfed:
-            at_s = column.time_s[np.abs(column.recorded - column.simulated).argmax()]
-            yield (
-                f"At {at_s:.2f} s the column '{column.heading}' goes far beyond all that the model does, so "
-                "it disagrees, however small its rms error. If that is a dropout, empty those cells."
-            )
-        later = column.time_s >= experiment.events_s[0] + found.shift_s
-        stirred = replace(column, recorded=column.recorded[later], simulated=column.simulated[later])
-        if 0 < later.mean() < 0.5 and stirred.rms_error > RMS_LIMIT:
-            yield (
-                f"Most of its window is rest. From the event on, the rms error of '{column.heading}' is "
-                f"{stirred.rms_error:.0%}; start window_s a second or two before the event."
-            )
+def _noise(values: Floats, rest: slice) -> float:
+    """Give the rms at rest, by the median, which a spike does not move.
+
+    A wrong model can put the event late, so the first rows count too. With few at rest, it goes by the steps.
+    """
+    count = len(values[rest])
+    stretches = [values[rest], values[:count]] if count >= 20 else [np.diff(values, 3) / math.sqrt(20)]
+    return min(
+        (1.48 * float(np.median(np.abs(each - np.median(each)))) for each in stretches if len(each)),
+        default=0.0,
+    )
 
 
 def _doubts(experiment: Experiment, run: Run, found: RecordMatch) -> list[str]:

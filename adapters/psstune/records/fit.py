@@ -9,12 +9,12 @@ from psstune.base.files import write_atomically
 from psstune.base.output import Record, json_text
 from psstune.base.result import Result
 from psstune.design.setup import Setup, set_up
-from psstune.records.comparison import RMS_LIMIT, RecordMatch
 from psstune.records.experiment import experiments_of
 from psstune.records.fitting.estimates import Estimate, doubts_about, estimates_of
 from psstune.records.fitting.free_values import free_values
 from psstune.records.fitting.search import search
 from psstune.records.fitting.simulations import Simulations
+from psstune.records.matches import LIMIT, RecordMatch
 from psstune.running.workers import Workers
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.field_record import FieldRecord
@@ -34,7 +34,7 @@ class FitResult(Result):
     before: Sequence[RecordMatch] = field(repr=False)
     study: Study = field(repr=False)  # with the fitted values
     is_settled: bool
-    limit: float = RMS_LIMIT
+    limit: float = LIMIT
 
     @property
     def agrees(self) -> bool:
@@ -78,10 +78,13 @@ def fit(setup: Setup, free_names: Names, records: Names, workers: Workers) -> Fi
     renamed = dict(zip(unit.scenarios, fitted.scenarios, strict=True))
     after = [_in_scenario(each, renamed[each.scenario]) for each in solution.after]
     warnings = [
-        f"Record '{each.name}' still disagrees, with an rms error of {each.rms_error:.0%}. "
+        f"Record '{each.name}' still disagrees: {reason}. "
         "So something else in the model is wrong, and the fitted values may make up for it."
+        if result == "fail"
+        else f"Record '{each.name}' cannot tell whether the fitted model is right: {reason}."
         for each in after
-        if not each.agrees()
+        for result, reason in [each.judged()]
+        if result != "pass"
     ]
     warnings += doubts_about(free, solution, fitted)
     fitted_study = _study_with(setup, fitted, renamed)

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from psstune.base.errors import InputError, listing, with_warnings
 from psstune.base.output import Record
 from psstune.base.result import Result
-from psstune.records.swings import Swing, find_swing
+from psstune.records.swings import Measurement, Swing, measure
 from psstune.records.swings.modes import MeasuredMode
 from psstune.records.swings.samples import FEWEST_SAMPLES, HIGHEST_HZ, LOWEST_HZ, Samples, thinned
 from psstune.study.records import Column, read_record
@@ -27,6 +27,7 @@ class RingdownResult(Result):
     window_s: Window  # that was fitted, or else searched
     column: Column = field(repr=False)
     swing: Swing | None = field(repr=False)
+    damping_above: float | None = None  # of a swing that dies out too soon to be measured
 
     def _record(self) -> Record:
         return {
@@ -34,6 +35,7 @@ class RingdownResult(Result):
             "unit": self.column.unit,
             "window_s": list(self.window_s),
             "modes": self._rows(),
+            "damping_above": self.damping_above,
         }
 
     def _rows(self) -> list[Record]:
@@ -45,14 +47,16 @@ def ringdown(path: Path, name: str, window: Sequence[float] | str | None) -> Rin
     recording = read_record(path)
     with with_warnings(recording.warnings):
         column = recording.column(name)
-        samples = _samples(column, asked, str(path))
+        whole = thinned(column.time_s, column.values)
+        samples = _samples(whole, column, asked, str(path))
     with threadpool_limits(1):  # the matrices are small
-        swing = find_swing(samples, prefer_whole=asked is not None)
-        modes = swing.modes() if swing else []
-    fitted = swing.fit.samples if swing else samples
+        found = measure(whole, samples if asked else None)
+    fitted = found.swing.fit.samples if found.swing else samples
     window_s = fitted.start_s, fitted.end_s
-    warnings = [*_remarks(samples, swing, modes, asked), *column.gap_warnings(*window_s), *recording.warnings]
-    return RingdownResult(modes, window_s, column, swing, loads="none", warnings=warnings)
+    warnings = [*_remarks(samples, found, asked), *column.gap_warnings(*window_s), *recording.warnings]
+    return RingdownResult(
+        found.modes, window_s, column, found.swing, found.damping_above, loads="none", warnings=warnings
+    )
 
 
 def _window(window: Sequence[float] | str) -> Window:
@@ -67,8 +71,7 @@ def _window(window: Sequence[float] | str) -> Window:
     return start_s, end_s
 
 
-def _samples(column: Column, window: Window | None, file: str) -> Samples:
-    whole = thinned(column.time_s, column.values)
+def _samples(whole: Samples, column: Column, window: Window | None, file: str) -> Samples:
     samples = whole.between(*window) if window else whole
     if len(samples) < FEWEST_SAMPLES:
         span = f"'{column.name}' runs from {column.time_s[0]:g} to {column.time_s[-1]:g} s"
@@ -90,17 +93,25 @@ def _samples(column: Column, window: Window | None, file: str) -> Samples:
     return samples
 
 
-def _remarks(
-    samples: Samples, swing: Swing | None, modes: Sequence[MeasuredMode], asked: Window | None
-) -> list[str]:
-    remarks = []
+def _remarks(samples: Samples, found: Measurement, asked: Window | None) -> list[str]:
+    swing, remarks = (
+        found.swing,
+        [
+            f"The swing at {each:.2f} Hz builds up or is kept up. That is no ringdown, so it gets no damping "
+            "ratio: something drives it, or its mode is unstable."
+            for each in found.driven_hz
+        ],
+    )
     if samples.highest_hz < HIGHEST_HZ / 2:
         remarks.append(
             f"The rows are too far apart for modes above {samples.highest_hz:.2g} Hz; "
             "a faster mode may show at a false frequency."
         )
     if swing is None:
-        return [f"There is no clear swing between {samples.start_s:g} and {samples.end_s:g} s.", *remarks]
+        none = f"There is no clear swing between {samples.start_s:g} and {samples.end_s:g} s."
+        if found.damping_above:
+            none += f" What there is dies out at once, so its damping ratio is above {found.damping_above}."
+        return remarks if found.driven_hz else [none, *remarks]
     fitted = swing.fit.samples
     if asked and not swing.is_whole:
         remarks.append(
@@ -112,10 +123,4 @@ def _remarks(
         remarks.append(f"The signal swings again at {times} s; --window measures that.")
     if swing.unexplained > _POOR_FIT:
         remarks.append(f"The modes leave {swing.unexplained:.0%} of the swing unexplained; look at the plot.")
-    remarks += [
-        f"The swing at {mode.frequency_hz:.2f} Hz does not clearly die out. "
-        "If something drives it, its damping ratio is not the mode's."
-        for mode in modes
-        if mode.damping_range[0] <= 0
-    ]
     return remarks

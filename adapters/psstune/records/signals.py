@@ -11,6 +11,7 @@ from psstune.records.channels import Channel, find_channel, is_psse_unit_power
 from psstune.simulator.grid.case import Case
 from psstune.study.field_record import FieldRecord
 from psstune.study.records import Column, Recording
+from psstune.study.records.recording import usual_step_s
 
 _LEAST_ROWS, _USUAL_BASE_MVA = 10, 100
 _PER_UNIT, _PERCENT = ("pu", "p.u.", "p.u", "-", "1"), ("%", "percent", "pct")
@@ -94,6 +95,11 @@ def _own_meaning(case: Case, heading: str) -> Channel | None:
 
 def _in_window(column: Column, window_s: tuple[float, float] | None) -> tuple[Floats, Floats]:
     start, end = window_s or (0, math.inf)
+    if (step_s := usual_step_s(column.time_s)) >= 1 and len(column.time_s) > 1:
+        raise InputError(
+            f"its rows are {step_s:g} s apart, so the time may not be in seconds; "
+            "give its unit, as in 'time [ms]'"
+        )
     rows = (column.time_s >= start) & (column.time_s <= end) & np.isfinite(column.values)
     if rows.sum() < _LEAST_ROWS:
         span = f"; it ends {column.time_s[-1]:g} s after the first row" if len(column.time_s) else ""

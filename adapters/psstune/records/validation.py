@@ -13,8 +13,9 @@ from psstune.base.output import Record
 from psstune.base.result import Result
 from psstune.design.setup import Setup, scenario_case
 from psstune.records.agreement import ColumnAgreement, ModeAgreement, compare_modes, compare_traces
-from psstune.records.comparison import RMS_LIMIT, RecordMatch, compare_records
+from psstune.records.comparison import compare_records
 from psstune.records.experiment import experiments_of
+from psstune.records.matches import LIMIT, RecordMatch
 from psstune.running.workers import Workers
 from psstune.study.reference import ListedMode, Traces, read_reference
 
@@ -61,7 +62,7 @@ def validate(
     if path is None:
         if disturbance:
             raise InputError("--disturbance goes with --reference; a [[record]] names its own")
-        return on_records(setup, limit or RMS_LIMIT, workers)
+        return on_records(setup, limit or LIMIT, workers)
     reference = read_reference(path)
     if isinstance(reference, Traces):
         return _on_traces(setup, reference, disturbance, limit or TRACE_LIMIT, workers)

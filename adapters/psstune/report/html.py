@@ -44,7 +44,7 @@ def write_page(path: Path, template: str, **values: Any) -> None:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"number": _number, "stability": wording.stability}
+    environment.filters |= {"number": _number, "stability": wording.stability, "swings": wording.swings_text}
     write_atomically(path, environment.get_template(f"{template}.html.j2").render(**values))
 
 

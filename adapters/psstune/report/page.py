@@ -15,7 +15,7 @@ from psstune.base.text import file_stems
 from psstune.design.check import worst_of_each
 from psstune.design.goal import margin_of
 from psstune.linear.spectra.modes import Mode
-from psstune.records.comparison import RecordMatch
+from psstune.records.matches import RecordMatch
 from psstune.report import figures, unit_figures, wording
 from psstune.report.html import drawn, write_page
 from psstune.report.record_figures import record_overlay

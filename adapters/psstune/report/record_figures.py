@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from psstune.base.arrays import Floats
-from psstune.records.comparison import RMS_LIMIT, ColumnMatch, RecordMatch
+from psstune.records.matches import LIMIT, ColumnMatch, RecordMatch
 from psstune.report.style import AFTER, BEFORE, new_figure, plain
 
 MOST_PANELS = 6
@@ -17,12 +17,12 @@ _RECORDED = "#999999"
 
 def worst_columns(match: RecordMatch, most: int) -> list[ColumnMatch]:
     """In the record's order."""
-    least = sorted((each.rms_error for each in match.columns), reverse=True)[:most][-1]
-    return [each for each in match.columns if each.rms_error >= least][:most]
+    least = sorted((each.moving_error for each in match.columns), reverse=True)[:most][-1]
+    return [each for each in match.columns if each.moving_error >= least][:most]
 
 
 def record_overlay(
-    match: RecordMatch, limit: float = RMS_LIMIT, before: RecordMatch | None = None, is_compact: bool = False
+    match: RecordMatch, limit: float = LIMIT, before: RecordMatch | None = None, is_compact: bool = False
 ) -> Figure:
     """`before` is the same record beside the model that a fit started from. A compact figure is one row."""
     columns = worst_columns(match, 3 if is_compact else MOST_PANELS)
@@ -40,8 +40,8 @@ def record_overlay(
         axes.plot(*_thinned(column.time_s, column.simulated), color=AFTER, linewidth=1.2, label=label)
         axes.ticklabel_format(useOffset=False)
         names = [column.name] if is_compact else list(dict.fromkeys((column.heading, column.name)))
-        over = ", too high" if column.rms_error > limit else ""
-        title = f"{_titled(names, 18 if across > 1 else 40)}: {column.rms_error:.1%} rms{over}"
+        over = ", too high" if column.result(limit) == "fail" else ""
+        title = f"{_titled(names, 18 if across > 1 else 40)}: {column.moving_error:.1%} off{over}"
         axes.set_title(title, fontsize=8 if is_compact else 9, loc="left")
     for unused in panels[len(columns) :]:
         unused.set_visible(False)

@@ -8,8 +8,8 @@ from typing import Any
 from psstune.base.files import sha256_of
 from psstune.base.version import versions
 from psstune.design.setup import Setup
-from psstune.records.comparison import RecordMatch
 from psstune.records.fit import FitResult
+from psstune.records.matches import RecordMatch
 from psstune.records.validation import ValidateResult
 from psstune.report.html import Drawings, drawn, write_page
 from psstune.report.overlays import overlay, overlay_count

@@ -15,7 +15,7 @@ def ringdown_figure(result: RingdownResult) -> Figure:
     figure, panels = new_figure(4.8, 2, height_ratios=(1, 2)) if swing else new_figure(2.6)
     panels[0].plot(column.time_s, column.values, color=GREY, linewidth=0.7)
     panels[0].axvspan(start_s, end_s, color=AFTER, alpha=0.12, linewidth=0)
-    title = "The record, with the window shaded" if swing else "No clear swing in the shaded window"
+    title = "The record, with the window shaded" if swing else "No free swing in the shaded window"
     panels[0].set_title(title, fontsize=9, loc="left")
     if swing:
         margin_s = 0.05 * (end_s - start_s)

@@ -64,5 +64,5 @@ def write(files: Mapping[str, bytes], stem: Path) -> None:
         write_atomically(stem.with_name(f"{stem.name}.{kind}"), content)
 
 
-def save(draw: Callable[[], Figure], stem: Path, kinds: Sequence[str] = USUAL_KINDS) -> None:
-    write(rendered(draw, kinds), stem)
+def save(draw: Callable[[], Figure], stem: Path) -> None:
+    write(rendered(draw), stem)

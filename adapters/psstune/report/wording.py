@@ -10,6 +10,7 @@ from psstune.design.limits import LIMITS
 from psstune.linear.spectra.modes import Mode
 from psstune.linear.spectra.pairing import paired
 from psstune.records.fit import FitResult
+from psstune.records.matches import RecordMatch, worst_record
 from psstune.records.validation import ValidateResult
 from psstune.reviewing.summary import percent
 from psstune.reviewing.verdict import Review
@@ -162,21 +163,29 @@ def modes_that_matter(
 
 def agreement(result: ValidateResult | FitResult) -> str:
     """The verdict on a model that was set beside records or a reference."""
-    what, limit = "error", f"{100 * result.limit:g}%"
+    word, limit = "Agrees" if result.agrees else "DISAGREES", f"{100 * result.limit:g}%"
     if isinstance(result, FitResult) or result.records:
-        what, worst = "rms error", f"{max(each.rms_error for each in result.records):.1%}"
+        record = worst_record(result.records, result.limit)
+        outcome, reason = record.judged(result.limit)
+        if outcome != "pass":
+            return f"{word if outcome == 'fail' else 'CANNOT TELL'}: in record '{record.name}', {reason}."
+        word = "Not settled" if isinstance(result, FitResult) and not result.is_settled else word
+        worst = f"{record.moving_error:.1%}"
     elif result.modes:
         worst, limit = f"{max(each.distance for each in result.modes):.3f} 1/s", f"{result.limit:g} 1/s"
     else:
         worst = f"{max(each.error for each in result.columns):.2%}"
-    columns = [each for record in result.records for each in record.columns]
-    remarks = "" if all(each.is_complete for each in result.records) else " A simulation ended early."
-    if any(each.rms_error <= result.limit and not each.agrees(result.limit) for each in columns):
-        remarks += " A column goes far beyond all that the model does."
-    word = "Agrees" if result.agrees else "DISAGREES"
-    if isinstance(result, FitResult) and result.agrees and not result.is_settled:
-        word = "Not settled"
-    return f"{word}: the largest {what} is {worst}, and the limit {limit}.{remarks}"
+    return f"{word}: the largest error is {worst}, and the limit {limit}."
+
+
+def swings_text(record: RecordMatch) -> str:
+    if not record.swing:
+        return "No swing of power or speed could be measured on both sides, so none was compared."
+    theirs, ours = (
+        f"{each.frequency_hz:.2f} Hz with a damping ratio of {each.damping_ratio:.3f}"
+        for each in record.swing
+    )
+    return f"The record swings at {theirs}, and the model at {ours}."
 
 
 _ACTIONS = {

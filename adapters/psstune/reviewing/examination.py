@@ -109,6 +109,7 @@ class Examiner:
         self.setup, self.workers, self._units = setup, workers, units
         self._recent: deque[Examination] = deque(maxlen=2)
         self._as_given: Examination | None = None
+        self._shortlist: list[OutageScenario] | None = None
 
     def examine(self, settings: Settings) -> Examination:
         if not settings and not self._units:
@@ -129,7 +130,30 @@ class Examiner:
     def for_study(self, setup: Setup) -> "Examiner":
         """Give an examiner that knows what this one does, for other stabilizer tables."""
         other = Examiner(setup, self.workers)
-        other._as_given, other._recent = self._as_given, self._recent
+        other._as_given, other._recent, other._shortlist = self._as_given, self._recent, self._shortlist
+        return other
+
+    def on_shortlist(self) -> "Examiner":
+        """Give an examiner that keeps to the outages which were solved as given, where most were estimated.
+
+        Estimating thousands takes minutes, so a search does without, and only its verdict does it again.
+        """
+        given = self.examine(())
+        if not given.screening or not given.screening.counts.get("estimated"):
+            return self
+        other, solved = Examiner(self.setup, self.workers), {each.usual.name for each in given.judged}
+        other._as_given, other._shortlist = (
+            given,
+            [each for each in self.setup.goal_outages if each.name in solved],
+        )
+        return other
+
+    def in_full(self) -> "Examiner":
+        """Give an examiner of every outage."""
+        if self._shortlist is None:
+            return self
+        other = Examiner(self.setup, self.workers)
+        other._as_given = self._as_given
         return other
 
     def _scope(self, settings: Settings) -> Scope:
@@ -205,7 +229,10 @@ class Examiner:
         setup = self.setup
         if not (outages := setup.goal_outages):
             return {}, []
-        chosen, estimates = likely_worst(setup.with_settings(scope.settings), outages, self.workers)
+        estimates: Outcomes = {}
+        chosen = self._shortlist
+        if chosen is None:
+            chosen, estimates = likely_worst(setup.with_settings(scope.settings), outages, self.workers)
         examiner = OutageExaminer(scope, scenario_case(setup.cases, setup.study.scenario[0]))
         label = "Checking the limits under outages" if scope.units else "Screening outages"
         found = self.workers.map(

@@ -8,13 +8,13 @@ from psstune.analysis.disturbances import Response, run_disturbances, side_effec
 from psstune.base.errors import InputError
 from psstune.design.check import CANNOT_TELL, FAILS, Check
 from psstune.design.setup import Setup
-from psstune.records.comparison import RMS_LIMIT
+from psstune.records.matches import LIMIT, worst_record
 from psstune.records.validation import ValidateResult, on_records
 from psstune.running.workers import Workers
 from psstune.study.schema import Disturbance
 
 _IN_STEP = Check("disturbances", "Disturbances that lose step", 0, 0, 0.0, form=".0f")
-_RECORDS = Check("records", "Records: largest rms error", math.nan, RMS_LIMIT, CANNOT_TELL, form=".3f")
+_RECORDS = Check("records", "Records: largest error", math.nan, LIMIT, CANNOT_TELL, form=".3f")
 
 
 @dataclass(frozen=True)
@@ -58,14 +58,14 @@ def _in_step(disturbances: Sequence[Disturbance], responses: Sequence[Response])
 def records_check(setup: Setup, workers: Workers) -> tuple[Check, ValidateResult | None]:
     """Set the case as given beside its records. A model that they contradict confirms nothing."""
     try:
-        found = on_records(setup, RMS_LIMIT, workers)
+        found = on_records(setup, LIMIT, workers)
     except InputError as error:
         return replace(_RECORDS, seen=f"they could not be compared, as {error.cause}"), None
-    worst = max(found.records, key=lambda each: (each.result() != "pass", each.rms_error))
+    worst = worst_record(found.records)
+    (result, reason), share = worst.judged(), worst.moving_error
     check = replace(_RECORDS, scenario=worst.scenario, conditions=f"record '{worst.name}'")
-    if worst.result() == "pass":
-        return replace(check, figure=worst.rms_error, room=1 - worst.rms_error / RMS_LIMIT), found
-    seen = f"the model disagrees with record '{worst.name}', with an rms error of {worst.rms_error:.0%}"
-    return replace(
-        check, figure=worst.rms_error if worst.rms_error > RMS_LIMIT else math.nan, seen=seen
-    ), found
+    if result == "pass":
+        return replace(check, figure=share, room=1 - share / LIMIT), found
+    opening = "the model disagrees with" if result == "fail" else "nothing follows from"
+    seen = f"{opening} record '{worst.name}': {reason}"
+    return replace(check, figure=share if share > LIMIT else math.nan, seen=seen), found

@@ -29,7 +29,6 @@ _UNITS = {
     "damping": {"": 1.0, "_": 1.0, "pu": 1.0, "p.u.": 1.0, "%": 0.01, "percent": 0.01},
 }
 _REFERENCE = TableKind(
-    "modes",
     lambda names: any(_mode_column(name) in ("real", "damping") for name in names),
     "there is no header row with a time column, such as time_s, or with the columns real and imag",
     limits.CASE_FILE_BYTES,

@@ -1,6 +1,5 @@
 """Reads a settings file."""
 
-import datetime
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,7 +20,6 @@ _HEADING = r"(?s)(.*?)(?:_?[(\[]_?(.*?)_?[)\]])?"  # a name, and perhaps its uni
 _IN_A_SECOND = {"s": 1.0, "ms": 1000.0, "sec": 1.0, "seconds": 1.0, "": 1.0}
 _IN_ONE_PU = {"pu": 1.0, "p.u.": 1.0, "%": 100.0, "pu/pu": 1.0, "": 1.0}
 _SETTINGS = TableKind(
-    "settings",
     lambda names: "generator" in names,
     "there is no header row with a 'generator' column, such as generator,input,K,Tw,T1,T2,T3,T4",
     limits.STUDY_FILE_BYTES,
@@ -130,7 +128,7 @@ def _passed_over(path: Path, heading: str, cells: list[Cell], models: Stabilizer
 
 
 def _generator(cell: Cell) -> str:
-    if isinstance(cell, datetime.time | datetime.timedelta) or re.fullmatch(r"\d+:\d\d:00.*", str(cell)):
+    if re.fullmatch(r"\d+:\d\d:00.*", str(cell)):
         raise InputError(f"the spreadsheet turned BUS:ID into the time {cell}; format the column as text")
     return re.sub(r"^(\d+)[.,]0+$", r"\1", from_spreadsheet(str(cell)))
 

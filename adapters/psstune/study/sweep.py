@@ -10,14 +10,13 @@ import numpy as np
 from psstune.base import limits
 from psstune.base.arrays import Floats, Mask
 from psstune.base.errors import InputError, Refusals, listing
-from psstune.study.spreadsheet import TableKind, cell_number, column_name, is_number, read_sheet
+from psstune.study.spreadsheet import GAP, TableKind, cell_number, column_name, read_sheet
 
 _FREQUENCY, _PHASE = (
     re.compile(r"(f|hz|w|omega)(?![a-z])|freq"),
     re.compile(r"phase|angle|(phi|deg)(?![a-z])"),
 )
 _KIND = TableKind(
-    "a sweep",
     lambda names: any(map(_FREQUENCY.match, names)) and any(map(_PHASE.search, names)),
     "a sweep needs a header with the columns frequency_hz and phase_deg",
     limits.STUDY_FILE_BYTES,
@@ -66,19 +65,11 @@ def read_sweep(path: Path) -> Sweep:
             f"a sweep needs one column of phase; there are {listing(sheet.header)}", file=str(path)
         )
     columns = [next(at for at, name in enumerate(names) if _FREQUENCY.match(name)), phases[0]]
-    if body and not any(map(is_number, body[0][1])):
-        names, body = (
-            [
-                f"{name} {unit}".lower()
-                for name, unit in zip(names, [*body[0][1], *[""] * len(names)], strict=False)
-            ],
-            body[1:],
-        )
     mark, rows = sheet.decimal_mark([at in columns for at in range(len(names))]), []
     for line, cells in body:
         with refusals.at(f"line {line}"):
             sheet.check_width(cells)
-            if all(at < len(cells) and cells[at] != "" for at in columns):
+            if all(at < len(cells) and not GAP.fullmatch(str(cells[at])) for at in columns):
                 rows.append([cell_number(sheet.header[at], cells[at], mark) for at in columns])
     refusals.raise_any()
     table = np.reshape(rows, (-1, 2))

@@ -55,10 +55,10 @@ def fewest_searched(run: Run, chooser: Chooser, examiner: Examiner) -> Found:
     return searched(run, examiner, chooser.in_play, spared)
 
 
-def chosen_and_searched(chooser: Chooser, examiner: Examiner, searcher: Searcher) -> Found:
+def chosen_and_searched(chooser: Chooser, searcher: Searcher) -> Found:
     """Choose the work. Its units are tuned together only if the goal asks for it, and if that does better."""
-    chosen, study = chooser.choose(), examiner.setup.study
-    examiner = examiner.for_study(set_up(study_with(study, chosen)))
+    chosen, study = chooser.choose(), chooser.examiner.setup.study
+    examiner = chooser.examiner.for_study(set_up(study_with(study, chosen)))
     found, alone = Found(examiner, settings_of(chosen)), examiner.examine(settings_of(chosen))
     if any(site.ranges for site in examiner.setup.sites) and _may_gain(alone):
         together = searched(Run(examiner, searcher), examiner, chooser.in_play)
@@ -111,7 +111,7 @@ def result_of(found: Found, searcher: Searcher, for_report: bool) -> TuneResult:
         return setting != site.present and any(setting.values[gain] for gain in site.gains)
 
     reviewed = review(
-        found.examiner,
+        found.examiner.in_full(),
         found.settings,
         [each.generator for each in found.settings if is_tested(each)],
         for_report,

@@ -3,9 +3,11 @@
 import json
 from pathlib import Path
 
+import diskcache
 import pytest
 
 import psstune
+from psstune.simulator.engine import cache
 from psstune.simulator.small_signal import other_plants
 from support import (
     edited_case,
@@ -51,9 +53,10 @@ def test_two_first_runs_at_once_and_then_a_damaged_cache(tmp_path):
     for process in [modes_in_new_process(**places) for _ in range(2)]:
         expect_right_modes(process)
     assert not (tmp_path / "home" / ".andes").exists()
-    for path in (tmp_path / "cache").glob("*/*"):
-        planted = b"\nopen('ran', 'w').close()\n" if path.parent.name == "equations" else b""
-        path.write_bytes(path.read_bytes()[: None if planted else 500] + planted)
+    with diskcache.Cache(tmp_path / "cache") as stored:
+        for key in list(stored):
+            planted = b"\nopen('ran', 'w').close()\n" if key.startswith("equations") else b""
+            stored[key] = stored[key][: None if planted else 500] + planted
     expect_right_modes(modes_in_new_process(**places))
     assert not Path("ran").exists()
 
@@ -67,3 +70,20 @@ def test_a_home_folder_that_cannot_be_written(tmp_path):
     )
     assert status == 0, errors
     assert Path("run/report.html").exists()
+
+
+def test_the_limit_holds_for_the_cache_as_a_whole_and_no_pickle_is_loaded(tmp_path, monkeypatch):
+    monkeypatch.setenv("PSSTUNE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "_MOST_BYTES", 1_000_000)
+    for number in range(90):
+        cache.store(f"kind {number % 5}", str(number), bytes(40_000))
+    assert sum(path.stat().st_size for path in (tmp_path / "cache").rglob("*.val")) <= 1_000_000
+    assert (cache.load("kind 0", "0"), cache.load("kind 4", "89")) == (None, bytes(40_000))
+
+    class Planted:
+        def __reduce__(self):
+            return open, ("ran", "w")
+
+    with diskcache.Cache(tmp_path / "cache") as foreign:
+        foreign[cache._name("plants", "key")] = Planted()
+    assert (cache.load("plants", "key"), Path("ran").exists()) == (None, False)

@@ -12,6 +12,7 @@ from psstune.design.trial import Trial
 from psstune.linear.spectra.eigen import damping_ratios
 
 _USUAL_SHIFT = 0.1  # 1/s; the reading of a mode that can move less is magnified, so that a step heeds it
+_USUAL_HARM = 0.02  # of the target; a tighter max_harm is magnified too, or a step would keep far from it
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class Floors(Limit):
         targets, which = np.nonzero(np.isfinite(floors) & self.chosen(trial))
         values, shifts = modes.values[which], modes.held_shift[which]
         scales = np.where(shifts < _USUAL_SHIFT, _USUAL_SHIFT / (shifts + 1e-5), 1)
+        if self.goal.modes == "own":
+            tightness = _USUAL_HARM * (self.goal.damping_ratio or 0.1) / max(self.goal.max_harm, 5e-5)
+            scales = np.where(np.isnan(shifts), scales, np.maximum(scales, tightness))
 
         def slopes(rows: Indices) -> Floats:
             changes = term_changes(self.goal, values[rows], trial.eigenvalue_slopes(which[rows]))

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from psstune.base.arrays import Floats
-from psstune.records.comparison import ColumnMatch, RecordMatch
 from psstune.records.experiment import Traces
+from psstune.records.matches import ColumnMatch, RecordMatch
 
 _BIN_S = 0.025  # rows are averaged over this; a unit's swings are far slower
 _JUMP_S = 0.025  # to either side of a jump. No meter follows it, and it has no slope in time.

@@ -16,11 +16,12 @@ from scipy.optimize import least_squares, lsq_linear
 
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
-from psstune.records.comparison import RecordMatch, matches_of
+from psstune.records.comparison import matches_of
 from psstune.records.experiment import Traces
 from psstune.records.fitting.free_values import FreeValue, is_possible, room
 from psstune.records.fitting.misfit import Misfit
 from psstune.records.fitting.simulations import Runs, Simulations, Values
+from psstune.records.matches import RecordMatch
 from psstune.simulator.time_domain.recording import Run
 
 FARTHEST = 20.0  # the factor by which a value may leave its start

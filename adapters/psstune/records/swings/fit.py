@@ -70,7 +70,7 @@ class Fit:
         fit = refined(self.samples, rest, self.degree)
         moves = zip(rest, fit.poles, strict=True)
         if gone.imag and any(abs(after - gone) < 0.2 * abs(before - gone) for before, after in moves):
-            return _linear_fit(self.samples, rest, self.degree, fit.noise)
+            return linear_fit(self.samples, rest, self.degree, fit.noise)
         return fit
 
     def damping_error(self, at: int) -> float:
@@ -102,7 +102,7 @@ def best_fit(samples: Samples, known: Sequence[complex] = ()) -> Fit:
 
 def _least_useful(fit: Fit) -> int:
     rests = [fit.poles[:at] + fit.poles[at + 1 :] for at in range(len(fit.poles))]
-    return int(np.argmin([_linear_fit(fit.samples, rest, fit.degree, fit.noise).cost for rest in rests]))
+    return int(np.argmin([linear_fit(fit.samples, rest, fit.degree, fit.noise).cost for rest in rests]))
 
 
 def with_one_more(fit: Fit) -> Fit | None:
@@ -115,7 +115,7 @@ def with_one_more(fit: Fit) -> Fit | None:
     }
     if len(fit.poles) - len(fit.sines) < _MOST_REAL_POLES:
         seeds |= {complex(-rate / samples.length_s) for rate in (5, 20)}
-    trials = [_linear_fit(samples, (*fit.poles, seed), fit.degree, fit.noise) for seed in seeds]
+    trials = [linear_fit(samples, (*fit.poles, seed), fit.degree, fit.noise) for seed in seeds]
     for trial in sorted(trials, key=lambda each: each.cost)[:2]:
         larger = refined(samples, trial.poles, fit.degree)
         if _is_resolved(larger):
@@ -125,9 +125,9 @@ def with_one_more(fit: Fit) -> Fit | None:
 
 def refined(samples: Samples, poles: Sequence[complex], degree: int = TREND_DEGREE) -> Fit:
     """The best fit near these poles. The poles and the noise are estimated in turns."""
-    fit = _linear_fit(samples, tuple(poles), degree, white_noise(len(samples)))
+    fit = linear_fit(samples, tuple(poles), degree, white_noise(len(samples)))
     for _ in range(2):
-        fit = _linear_fit(samples, _searched(fit) if poles else (), degree, fit.noise)
+        fit = linear_fit(samples, _searched(fit) if poles else (), degree, fit.noise)
         if not np.ptp(fit.noise.variances):  # white, so another turn would change nothing
             break
     return fit
@@ -158,7 +158,7 @@ def _weights(samples: Samples, shapes: Floats, noise: Noise) -> tuple[Floats, Fl
     return weights, both[:, -1] - both[:, :-1] @ weights
 
 
-def _linear_fit(samples: Samples, poles: tuple[complex, ...], degree: int, noise: Noise) -> Fit:
+def linear_fit(samples: Samples, poles: tuple[complex, ...], degree: int, noise: Noise) -> Fit:
     """The weights under this noise, and then the noise that they leave."""
     shapes = _shapes(samples, poles, degree, samples.time_s)
     weights, _ = _weights(samples, shapes, noise)

@@ -16,7 +16,7 @@ _STILL_THERE = 15.0  # in deviance; at a given frequency, noise saves about 4
 _ABOVE_RESIDUAL = 1.5  # a cycle after its peak, a mode still stands out this much
 _MOST_UNEXPLAINED = 0.65
 _FEWEST_CYCLES = 1.5
-_MOST_DAMPING = 0.45  # past this there is hardly a second peak
+MOST_DAMPING = 0.45  # past this there is hardly a second peak
 _LINE_DAMPING = 0.02  # a sine above the band with less is a shaft's or a hum, and is no misfit
 _LEAST_SHARE = 0.03  # of the strongest mode's rms
 _STANDARD_ERRORS = 2.4
@@ -80,10 +80,7 @@ def _is_visible(fit: Fit, at: int) -> bool:
     """It would be seen to swing in a plot. A fit can also build a step from sines that cancel."""
     pole, samples = fit.poles[at], fit.samples
     lowest_hz = max(0.9 * LOWEST_HZ, _FEWEST_CYCLES / samples.length_s)
-    if (
-        not lowest_hz <= pole.imag / math.tau <= 1.02 * HIGHEST_HZ
-        or abs(_damping_ratio(pole)) > _MOST_DAMPING
-    ):
+    if not lowest_hz <= pole.imag / math.tau <= 1.02 * HIGHEST_HZ or abs(_damping_ratio(pole)) > MOST_DAMPING:
         return False
     peak = float(np.abs(fit.part(at, samples.time_s)).max())
     a_cycle_on = peak * math.exp(-abs(pole.real) * math.tau / pole.imag)

@@ -1,19 +1,21 @@
 """A folder of things that are slow to make. A damaged entry, or no folder at all, only costs time."""
 
 import contextlib
+import functools
 import hashlib
 import json
 import os
+import sqlite3
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import diskcache
 import platformdirs
-
-from psstune.base.files import write_atomically
 
 _MOST_BYTES = 1_000_000_000
 _CHECKSUM_BYTES = 32
+_TROUBLE = (OSError, sqlite3.Error, diskcache.Timeout)
 
 
 def folder() -> Path:
@@ -32,26 +34,33 @@ def code_version(*parts: str) -> str:
     return digest.hexdigest()
 
 
+class _BytesOnly(diskcache.Disk):  # type: ignore[misc]
+    """Never unpickles, whatever the folder holds."""
+
+    def fetch(self, mode: int, filename: str, value: Any, read: bool) -> Any:
+        return None if mode == diskcache.core.MODE_PICKLE else super().fetch(mode, filename, value, read)
+
+
+@functools.cache
+def _opened(place: Path) -> diskcache.Cache:
+    place.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return diskcache.Cache(
+        place, disk=_BytesOnly, size_limit=_MOST_BYTES, eviction_policy="least-recently-used"
+    )
+
+
 def load(kind: str, key: str) -> bytes | None:
-    path = _path(kind, key)
-    try:
-        stored = path.read_bytes()
-    except OSError:
-        return None
-    data = stored[_CHECKSUM_BYTES:]
-    if stored[:_CHECKSUM_BYTES] != _checksum(key, data):
-        return None
-    with contextlib.suppress(OSError):
-        os.utime(path)  # so that what is in use is trimmed last
-    return data
+    with contextlib.suppress(*_TROUBLE):
+        stored = _opened(folder()).get(_name(kind, key))
+        if isinstance(stored, bytes) and stored[:_CHECKSUM_BYTES] == _checksum(key, stored[_CHECKSUM_BYTES:]):
+            return stored[_CHECKSUM_BYTES:]
+    return None
 
 
 def store(kind: str, key: str, data: bytes) -> None:
-    path = _path(kind, key)
-    with contextlib.suppress(OSError):
-        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_atomically(path, _checksum(key, data) + data)
-        _trim(path.parent)
+    with contextlib.suppress(*_TROUBLE):
+        _opened(folder()).set(_name(kind, key), _checksum(key, data) + data)
+        _opened(folder()).cull()  # `set` drops only a few entries, however large the new one is
 
 
 def load_record(kind: str, key: str) -> Any:
@@ -75,18 +84,9 @@ def _parsed(stored: bytes) -> Any:
     return json.loads(stored, object_hook=lambda each: complex(*each[""]) if "" in each else each)
 
 
-def _path(kind: str, key: str) -> Path:
-    return folder() / kind / hashlib.sha256(key.encode()).hexdigest()[:40]
+def _name(kind: str, key: str) -> str:
+    return f"{kind} {hashlib.sha256(key.encode()).hexdigest()}"
 
 
 def _checksum(key: str, data: bytes) -> bytes:
     return hashlib.sha256(key.encode() + data).digest()
-
-
-def _trim(place: Path) -> None:
-    entries = sorted(((path.stat(), path) for path in place.iterdir()), key=lambda entry: -entry[0].st_mtime)
-    total = 0
-    for status, path in entries:
-        total += status.st_size
-        if total > _MOST_BYTES:
-            path.unlink(missing_ok=True)

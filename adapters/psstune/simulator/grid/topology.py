@@ -1,11 +1,12 @@
 """What is in service, and whether it holds together."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from psstune.base.errors import InputError, IslandError, listing
-from psstune.base.graph import connected_sets
 from psstune.simulator.grid.case import Case, Row, in_service
 from psstune.simulator.models.catalog import describe
 
@@ -53,6 +54,15 @@ def islands(case: Case) -> list[set[Any]]:
     ]
     links += [(row["bus1"], row["bus2"]) for _, row in case.rows("Line", "Jumper") if in_service(row)]
     return connected_sets((row["idx"] for _, row in case.rows("Bus")), links)
+
+
+def connected_sets(vertices: Iterable[Any], links: Iterable[tuple[Any, Any]]) -> list[set[Any]]:
+    """Give the sets of vertices that hang together, largest first."""
+    sets = DisjointSet(vertices)
+    for first, second in links:
+        if first in sets and second in sets:
+            sets.merge(first, second)
+    return sorted(sets.subsets(), key=len, reverse=True)
 
 
 def check_connected(case: Case) -> None:

@@ -1,18 +1,20 @@
 """A record as it was read, and the choice of one column from it."""
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from psstune.base import limits
-from psstune.base.arrays import Floats
+from psstune.base.arrays import Floats, Mask
 from psstune.base.errors import AmbiguousNameError, InputError, listing
 
 _MAINS_HZ = (45.0, 65.0)
-_LONG_GAP_STEPS = 5
+_LONG_GAP_STEPS, _MOST_LOST = 5, 0.2
+_RADIANS = ("rad", "rads", "radian", "radians")
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,17 @@ class Column:
     unit: str  # as the file gives it; "" if it gives none
     time_s: Floats  # from the record's first row
     values: Floats
+    dropouts_s: Floats = field(default_factory=lambda: np.empty(0))  # rows that were left out
 
     def gap_warnings(self, start_s: float, end_s: float) -> list[str]:
-        """Of the longest stretch without values that reaches into this window, if it is long."""
+        lost = self.dropouts_s[(self.dropouts_s >= start_s) & (self.dropouts_s <= end_s)]
+        words = [
+            f"'{self.name}' drops to exactly 0 at {each:g} s; such rows were taken for lost frames."
+            for each in lost[:1]
+        ]
+        return words + self._long_gap(start_s, end_s)
+
+    def _long_gap(self, start_s: float, end_s: float) -> list[str]:
         steps = np.diff(self.time_s)
         inside = np.flatnonzero((self.time_s[1:] > start_s) & (self.time_s[:-1] < end_s))
         if not inside.size:
@@ -79,7 +89,15 @@ class Recording:
         is_given = ~np.isnan(signal.values)
         if not is_given.any():
             raise InputError(f"the column '{signal.name}' has no numbers", file=self.file)
-        column = Column(signal.name, signal.unit, self.time_s[is_given], signal.values[is_given])
+        time_s, values = self.time_s[is_given], _unwrapped(signal, signal.values[is_given])
+        is_lost = _dropouts(time_s, values)
+        column = Column(signal.name, signal.unit, time_s[~is_lost], values[~is_lost], time_s[is_lost])
+        if _is_interleaved(time_s, values):
+            raise InputError(
+                f"rows that share a time hold '{signal.name}' of several devices in turn; "
+                "add a column that names the device, or keep the rows of one",
+                file=self.file,
+            )
         if _is_wave(column):
             raise InputError(
                 f"'{signal.name}' is an instantaneous wave at the grid's frequency; "
@@ -99,7 +117,10 @@ class Recording:
             raise AmbiguousNameError(f"'{name}' fits more than one column: {headings}", file=self.file)
         if not found:
             known = listing((f"'{' '.join(each.split())}'" for each in self.names), 100)
-            raise InputError(f"there is no column '{name}'; the columns are {known}", file=self.file)
+            hint = (
+                "" if name.isascii() or known.isascii() else "; if those are garbled, save the file as UTF-8"
+            )
+            raise InputError(f"there is no column '{name}'; the columns are {known}{hint}", file=self.file)
         return found[0]
 
 
@@ -111,6 +132,39 @@ def usual_step_s(time_s: Floats) -> float:
     """The median step between distinct times; infinite if there is none."""
     steps = np.abs(np.diff(time_s))
     return float(np.median(steps[steps > 0])) if steps.any() else np.inf
+
+
+def _unwrapped(signal: Signal, values: Floats) -> Floats:
+    unit = signal.unit.lower() or ("deg" if re.search(r"ang|phase", signal.name, re.IGNORECASE) else "")
+    turn = 360.0 if unit.startswith(("deg", "°")) and "c" not in unit else math.tau if unit in _RADIANS else 0
+    turn = math.tau if turn and not signal.unit and np.abs(values).max() <= math.tau else turn
+    is_wrapped = turn and np.ptp(values) <= 1.001 * turn and np.any(np.abs(np.diff(values)) > 0.75 * turn)
+    return np.unwrap(values, period=turn) if is_wrapped else values
+
+
+def _dropouts(time_s: Floats, values: Floats) -> Mask:
+    """Mark the short runs of zeros that a signal jumps to and back from, as a recorder saves a lost frame."""
+    is_lost, padded = np.zeros(len(values), bool), np.concatenate([[1], values, [1]])
+    runs = np.flatnonzero(np.diff(padded == 0)).reshape(-1, 2)
+    if len(runs) and np.mean(values == 0) < _MOST_LOST:
+        level = np.median(np.abs(values[values != 0]))
+        for start, end in runs:
+            sides = [each for each in (values[:start][::-1][:4], values[end : end + 4]) if len(each)]
+            jump = min(abs(each[0]) for each in sides)
+            steps = np.median([np.abs(np.diff(each[each != 0])).max(initial=0) for each in sides])
+            is_lost[start:end] = time_s[end - 1] - time_s[start] < 1 and jump > max(5 * steps, level / 2)
+    return is_lost
+
+
+def _is_interleaved(time_s: Floats, values: Floats) -> bool:
+    """Each value is far nearer to one a few rows on than to the next, as if they were several signals."""
+    moves = [
+        np.median(np.abs(values[lag:5000] - values[:5000][:-lag]))
+        for lag in range(1, min(9, len(values) // 8))
+    ]
+    return (
+        len(moves) > 1 and moves[0] > 20 * min(moves[1:]) > 0 and not _is_wave(Column("", "", time_s, values))
+    )
 
 
 def _is_wave(column: Column) -> bool:

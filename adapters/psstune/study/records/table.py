@@ -1,30 +1,42 @@
-"""Reads a record from a CSV file or a workbook, a block of rows at a time so that it takes little memory."""
+"""Reads a record from a CSV file or a workbook."""
 
+import io
+import math
 import re
-import unicodedata
-from collections import deque
-from collections.abc import Iterator, Sequence
-from itertools import chain, dropwhile, islice, zip_longest
-from operator import itemgetter
+import warnings
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from psstune.base import limits
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
-from psstune.study import spreadsheet
-from psstune.study.records.clock import Clock
-from psstune.study.records.header import SECONDS_IN, Header, NoTimeColumnError, cell_at, find_header
+from psstune.study.records.clock import clock_seconds
+from psstune.study.records.header import SECONDS_IN, Header, NoTimeColumnError, find_header
 from psstune.study.records.recording import Recording, Signal, check_size, usual_step_s
-from psstune.study.spreadsheet import Cell, Row, Rows, Sheet, cell_number, is_comment, is_number, stripped
+from psstune.study.spreadsheet import (
+    ERROR_VALUE,
+    GAP,
+    TOP_ROWS,
+    Rows,
+    Sheet,
+    Table,
+    cell_number,
+    csv_rows,
+    find_table,
+    is_comment,
+    is_number,
+)
 
-_TOP_ROWS = 1000  # the header is among them
-_BLOCK_CELLS = 3000  # few enough to be freed before the garbage collector looks at them
 _FOOTER_ROWS, _ROWS_THAT_SHOW_A_FORMAT = 20, 100
-_LARGEST_VALUE, _LARGEST_TIME = 1e12, 1e17  # the second allows for microseconds since 1970
-_GAP = re.compile(r"|[+-]?nan|#?n/?[av]|null|none|missing|bad|-+|\?", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[,.' ])\d{3}((?P=mark)\d{3})*(?!(?P=mark))[.,]\d+")
+_LARGEST_VALUE, _LARGEST_TIME = 1e12, 1e19  # the second allows for nanoseconds since 1970
+_COMMENT = re.compile(rf"^ *(?!(?:{ERROR_VALUE})[,;\t|]+[^,;\t|\n])#.*".encode(), re.MULTILINE)
+_DEVICE = re.compile(
+    r"pmu|device|station|name|unit|site|source|channel|tag|bus|gen|\bid\b|_id", re.IGNORECASE
+)
 _NO_HEADER = (
     "there is no header with a column of time, such as time_s, and rows of values under it; "
     "the columns may be separated by commas, semicolons or tabs"
@@ -33,239 +45,181 @@ _NO_HEADER = (
 
 def read_table(path: Path) -> Recording:
     file = str(path)
-    is_workbook = path.suffix.lower() == ".xlsx"
-    header, rows, delimiter = _workbook_table(path) if is_workbook else _csv_table(path)
-    rows = dropwhile(lambda row: row[0] < header.first_line, rows)
-    first_rows = [(line, stripped(cells)) for line, cells in islice(rows, _TOP_ROWS)]
-    table = _Table(header, Sheet(0, header.headings, first_rows, delimiter), file)
-    rows = chain(first_rows, rows)
-    while block := list(islice(rows, max(50, _BLOCK_CELLS // len(header.headings)))):
-        table.add(block)
-    return table.recording()
+    if not (table := find_table(path, find_header, limits.RECORD_FILE_BYTES)):
+        raise NoTimeColumnError(_NO_HEADER, file=file)
+    header, rows = table.header, (row for row in table.rows if row[0] >= table.header.first_line)
+    sample = Sheet(0, header.headings, list(islice(rows, TOP_ROWS)), table.delimiter)
+    mark = sample.decimal_mark([bool(heading) for heading in header.headings])
+    if table.delimiter:
+        frame = _csv_frame(table, sample, mark, file)
+    else:
+        kept = dict(row for row in (*sample.body, *rows) if not is_comment(row[1]))
+        frame = pd.DataFrame(list(kept.values()), list(kept), dtype=object).replace("", np.nan)
+    frame = frame.reindex(columns=range(max(frame.shape[1], len(header.headings)))).dropna(how="all")
+    check_size(len(frame), len(header.headings), file)
+    for line in frame.iloc[:, len(header.headings) :].dropna(how="all").index[:1]:
+        raise _too_wide(sample, line, file)
+
+    time_s, remarks = _times(frame, header, mark, file)
+    frame, time_s = frame[~np.isnan(time_s)], time_s[~np.isnan(time_s)]
+    places = [at for at, name in enumerate(header.headings) if name and at not in header.time_columns]
+    signals = [_signal(frame[at], header, at, mark, file) for at in places]
+    if len(np.unique(time_s)) < 0.75 * len(time_s):
+        for at, signal in zip(places, signals, strict=True):
+            if by_device := _by_device(time_s, frame[at], signal, signals, file):
+                return Recording(file, *by_device, remarks)
+    return Recording(file, time_s, signals, remarks)
 
 
-def _csv_table(path: Path) -> tuple[Header, Iterator[Row], str]:
-    text = spreadsheet.csv_text(path, limits.RECORD_FILE_BYTES)
-    for delimiter in ";\t|, ":
-        rows = spreadsheet.csv_rows(text, delimiter, str(path))
-        top = list(islice(rows, _TOP_ROWS))
-        header = find_header(_without_hashes(top) if delimiter == " " else top)
-        if header and (delimiter != " " or _fits_spaces(header, top)):
-            rows = chain(top, rows)
-            return header, rows if text.endswith((b"\n", b"\r")) else _uncut(rows, str(path)), delimiter
-    raise NoTimeColumnError(_NO_HEADER, file=str(path))
-
-
-def _without_hashes(rows: Rows) -> Rows:
-    """Between spaces, the # before a header would count as a column."""
-    return [(line, cells[1:] if cells[:1] == ["#"] else cells) for line, cells in rows]
-
-
-def _fits_spaces(header: Header, top: Rows) -> bool:
-    """A heading with a space in it would put the names over the wrong values."""
-    cells = dict(top)[header.first_line]
-    return "" not in header.headings[:-1] and sum(map(bool, cells)) == sum(map(bool, header.headings))
-
-
-def _uncut(rows: Iterator[Row], file: str) -> Iterator[Row]:
-    """The rows of a file that has no line end after its last, which must then be as long as the others."""
-    line, latest = 0, deque[list[Cell]](maxlen=_TOP_ROWS)
-    for line, cells in rows:
-        starts_with_time = bool(cells) and str(cells[0]).lstrip("+-")[:1].isdigit()
-        if starts_with_time:
-            latest.append(cells)
-        yield line, cells
-    if len(latest) > 1 and starts_with_time and _is_shorter(latest.pop(), latest):
-        raise InputError("the file is cut in the middle of this row; delete the row", f"line {line}", file)
-
-
-def _is_shorter(last: list[Cell], others: Sequence[list[Cell]]) -> bool:
-    """By a cell; or by a decimal of its last one, where many rows all have as many."""
-    decimals = [len("".join(re.split("[.,]", str(cells[-1]).strip())[1:])) for cells in (last, *others)]
-    is_fixed = len(others) >= _ROWS_THAT_SHOW_A_FORMAT and len(set(decimals[1:])) == 1
-    return len(last) < min(map(len, others)) or (
-        is_fixed and is_number(last[-1]) and decimals[0] < decimals[1]
-    )
-
-
-def _workbook_table(path: Path) -> tuple[Header, Iterator[Row], str]:
-    found = {}
-    for name, rows in spreadsheet.workbook_sheets(path).items():
-        top = list(islice(rows, _TOP_ROWS))
-        if header := find_header(top):
-            found[name] = header, chain(top, rows), ""
-    if len(found) > 1:
-        raise InputError(f"the sheets {' and '.join(found)} each hold a record; keep one", file=str(path))
-    if not found:
-        raise NoTimeColumnError(_NO_HEADER.split(";")[0], file=str(path))
-    return next(iter(found.values()))
-
-
-class _Table:
-    """Gathers the numbers of the rows under a header."""
-
-    def __init__(self, header: Header, sample: Sheet, file: str) -> None:
-        self._header, self._sample, self._file = header, sample, file
-        self._mark = sample.decimal_mark([bool(heading) for heading in header.headings])
-        self._clock = Clock()
-        self._times: list[Floats] = []
-        self._blocks: dict[int, list[Floats]] = {
-            at: []
-            for at, heading in enumerate(header.headings)
-            if heading and at not in (header.time_at, header.date_at)
-        }
-        self._units = list(header.units)
-        self._refusals: dict[int, InputError] = {}
-        self._footer: list[InputError] = []  # rows without a time, which are harmless only at the end
-        self._rows = 0
-
-    def add(self, block: Rows) -> None:
-        columns = self._columns(block)
-        if not self._take_plain_times(columns):
-            block = self._timed_rows(block)
-            columns = self._columns(block)
-        self._rows += len(block)
-        width = len(self._header.headings)
-        check_size(self._rows, width, self._file)
-        if any(cell != "" for column in columns[width:] for cell in set(column)):
-            self._check_widths(block)
-        for at, blocks in self._blocks.items():
-            values = _plain_numbers(columns[at], self._mark, _LARGEST_VALUE)
-            blocks.append(self._numbers_one_by_one(at, block) if values is None else values)
-
-    def _columns(self, block: Rows) -> list[Sequence[Cell]]:
-        """One for each heading at least."""
-        columns: list[Sequence[Cell]] = list(zip_longest(*map(itemgetter(1), block), fillvalue=""))
-        return columns + [[""] * len(block)] * (len(self._header.headings) - len(columns))
-
-    def _check_widths(self, block: Rows) -> None:
-        for line, cells in block:
-            try:
-                self._sample.check_width(stripped(cells))
-            except InputError as error:
-                raise InputError(error.cause, f"line {line}", self._file) from None
-
-    def _take_plain_times(self, columns: list[Sequence[Cell]]) -> bool:
-        """Keeps a block's times, unless one of its rows needs a closer look."""
-        header, cells = self._header, columns[self._header.time_at]
-        may_hold_comment = (header.time_at or header.has_clock) and "#" in "".join(map(str, columns[0]))
-        if self._footer or may_hold_comment:
-            return False
-        if header.has_clock:
-            return self._clock.add_all(
-                cells, [""] * len(cells) if header.date_at is None else columns[header.date_at]
-            )
-        times = _plain_numbers(cells, self._mark, _LARGEST_TIME)
-        if times is None or np.isnan(times).any():
-            return False
-        self._times.append(times)
-        return True
-
-    def _timed_rows(self, block: Rows) -> Rows:
-        """Keeps the block's times, and gives the rows that have one."""
-        timed, times = [], []
-        for line, cells in block:
-            if is_comment(cells):
-                continue
-            try:
-                times.append(self._time(cells))
-            except InputError as error:
-                self._skip(stripped(cells), InputError(error.cause, f"line {line}", self._file))
-                continue
-            if self._footer:
-                raise self._footer[0]
-            timed.append((line, cells))
-        self._times.append(np.array(times))
-        return timed
-
-    def _time(self, cells: list[Cell]) -> float:
-        """The row's number in the column of time. A clock time goes to the clock instead."""
-        header, cell = self._header, cell_at(cells, self._header.time_at)
-        name = header.headings[header.time_at] or "the time"
-        if not header.has_clock:
-            return cell_number(name, _ungrouped(cell), self._mark, _LARGEST_TIME)
-        if not self._clock.add(cell, "" if header.date_at is None else cell_at(cells, header.date_at)):
-            raise InputError(f"{name} is '{cell}', which is not a time such as 14:05:31.25")
-        return 0.0
-
-    def _skip(self, cells: list[Cell], refusal: InputError) -> None:
-        """Passes over a row with no time, if it may be a remark or a summary under the table."""
-        if is_comment(cells) or all(cell == "" for cell in cells):
-            return
-        self._footer.append(refusal)
-        meant_as_time = re.match(r"[-+#\d]", str(cell_at(cells, self._header.time_at)))
-        if meant_as_time or len(self._footer) > _FOOTER_ROWS:
-            raise self._footer[0]
-
-    def _numbers_one_by_one(self, at: int, block: Rows) -> Floats:
-        values = np.full(len(block), np.nan)
-        for row, (line, cells) in enumerate(block):
-            cell = _ungrouped(cell_at(cells, at))
-            if isinstance(cell, str):
-                if _GAP.fullmatch(cell):
-                    continue
-                if cell.endswith("%") and self._units[at] in ("", "%"):
-                    cell, self._units[at] = cell[:-1].rstrip(), "%"
-            try:
-                values[row] = cell_number(self._header.headings[at], cell, self._mark)
-            except InputError as error:
-                self._refusals.setdefault(at, InputError(error.cause, f"line {line}", self._file))
-        return values
-
-    def recording(self) -> Recording:
-        header, warnings = self._header, []
-        if not self._rows:
-            raise self._footer[0]
-        time_s = self._clock.time_s(self._file) if header.has_clock else self._seconds()
-        signals = [
-            Signal(
-                header.headings[at],
-                header.names[at],
-                "" if self._units[at] == "-" else self._units[at],
-                np.concatenate(self._blocks.pop(at)),
-                self._refusals.get(at),
-            )
-            for at in list(self._blocks)
-        ]
-        if self._footer:
-            name, where = Path(self._file).name, self._footer[0].where
-            warnings.append(f"{name}: the rows from {where} on have no time, and were left out.")
-        return Recording(self._file, time_s, signals, warnings)
-
-    def _seconds(self) -> Floats:
-        times, at = np.concatenate(self._times), self._header.time_at
-        name, unit = self._header.names[at], self._units[at].lower()
-        if unit in SECONDS_IN:
-            return times * SECONDS_IN[unit]
-        may_be_days = 2e4 < times[0] < 8e4 and usual_step_s(times) < 5e-5  # as a spreadsheet counts them
-        if unit.strip("-") not in ("", "utc") or may_be_days or abs(times[0]) > 1e11:
-            raise InputError(
-                f"the unit of '{self._header.headings[at]}' is not clear; "
-                f"give s, ms, us, min, h or days, as in '{name} [ms]'",
-                file=self._file,
-            )
-        return times
-
-
-def _plain_numbers(cells: Sequence[Cell], decimal_mark: str | None, largest: float) -> Floats | None:
-    """A whole column at once; None if a cell needs a closer look."""
+def _csv_frame(table: Table[Header], sample: Sheet, mark: str | None, file: str) -> pd.DataFrame:
+    """Give the cells by line, and a column more than they need, which shows a row that is too long."""
+    first_line, width = table.header.first_line, len(table.header.headings)
+    text = table.text.split(b"\n", first_line - 1)[-1]
+    text = _COMMENT.sub(b"", text) if b"#" in text else text
+    check_size(lines := text.count(b"\n"), width, file)
+    tail = text[-50_000:].decode(errors="ignore").encode()
+    if not text.endswith(b"\n") and _is_cut(list(csv_rows(tail, table.delimiter))):
+        cause = "the file is cut in the middle of this row; delete the row"
+        raise InputError(cause, f"line {first_line + lines}", file)
+    names = range(1 + max(width, *(len(cells) for _, cells in sample.body if not is_comment(cells)), 0))
+    options: dict[str, Any] = {"decimal": mark} if mark else {"dtype": str}
+    options |= {"sep": table.delimiter, "names": names, "skipinitialspace": True, "skip_blank_lines": False}
     try:
-        text = "\0".join(cells)  # type: ignore[arg-type]
-        if "_" in text or any(mark in text for mark in ".," if mark != decimal_mark):
-            return None
-        if decimal_mark == ",":
-            cells = text.replace(",", ".").split("\0")
-        if "" in cells:
-            cells = [cell or "nan" for cell in cells]
-        values = np.fromiter(map(float, cells), np.float64, len(cells))  # type: ignore[arg-type]
-    except (TypeError, ValueError):
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame: pd.DataFrame = pd.read_csv(io.BytesIO(text), index_col=False, **options)
+    except pd.errors.ParserError as error:
+        if line := re.search(r"fields in line (\d+)", str(error)):
+            raise _too_wide(sample, first_line - 1 + int(line[1]), file) from None
+        raise InputError(f"this is not valid CSV ({error})", file=file) from None
+    return frame.set_axis(frame.index + first_line)
+
+
+def _too_wide(sample: Sheet, line: int, file: str) -> InputError:
+    return InputError(sample.too_wide, f"line {line}", file)
+
+
+def _is_cut(rows: Rows) -> bool:
+    """The last row is short by a cell; or by a decimal of its last one, where many rows all have as many."""
+    timed = [cells for _, cells in rows[1:] if cells and str(cells[0]).lstrip("+-")[:1].isdigit()]
+    if not timed or timed[-1] is not rows[-1][1]:
+        return False
+    *others, last = [rows[0][1], *timed] if len(rows) < _ROWS_THAT_SHOW_A_FORMAT else timed
+    decimals = [len("".join(re.split("[.,]", str(cells[-1]))[1:])) for cells in (last, *others)]
+    is_fixed = len(others) >= _ROWS_THAT_SHOW_A_FORMAT and len(set(decimals[1:])) == 1
+    is_rounded = is_fixed and is_number(last[-1]) and decimals[0] < decimals[1]
+    return is_rounded or len(last) < min(map(len, others), default=0)
+
+
+def _numbers(cells: pd.Series, name: str, mark: str | None, largest: float) -> tuple[Floats, dict[Any, str]]:
+    """Give the values, with NaN in a gap, and by line the cause for each cell that is neither."""
+    if mark == "." or cells.dtype.kind in "biuf":
+        values = np.array(pd.to_numeric(cells, errors="coerce"), float)
+    else:
+        values = np.full(len(cells), np.nan)
+    odd, causes = np.flatnonzero(cells.notna().to_numpy() & ~(np.abs(values) <= largest)), {}
+    for row, line, cell in zip(odd, cells.index[odd], cells.iloc[odd], strict=True):
+        text, values[row] = str(cell).strip() if isinstance(cell, str) else repr(float(cell)), np.nan
+        try:
+            if not GAP.fullmatch(text):
+                values[row] = cell_number(
+                    name, text.removesuffix("%"), mark if isinstance(cell, str) else ".", largest
+                )
+        except InputError as error:
+            causes[line] = error.cause
+    return values, causes
+
+
+def _signal(cells: pd.Series, header: Header, at: int, mark: str | None, file: str) -> Signal:
+    values, causes = _numbers(cells, header.headings[at], mark, _LARGEST_VALUE)
+    unit = (
+        "%"
+        if cells.dtype.kind not in "biuf" and str(cells.get(cells.first_valid_index())).endswith("%")
+        else ""
+    )
+    refusal = next((InputError(cause, f"line {line}", file) for line, cause in causes.items()), None)
+    return Signal(header.headings[at], header.names[at], header.units[at].strip("-") or unit, values, refusal)
+
+
+def _times(frame: pd.DataFrame, header: Header, mark: str | None, file: str) -> tuple[Floats, list[str]]:
+    """Give each row's seconds, or NaN for a gap or for a remark under the table; and any warning."""
+    name, cells = header.headings[header.time_at] or "the time", frame[header.time_at]
+    causes: dict[Any, str]
+    if header.has_clock:
+        time_s = clock_seconds(cells, None if header.date_at is None else frame[header.date_at], file)
+        unread = (
+            each for each in cells[np.isnan(time_s)].dropna().items() if not GAP.fullmatch(str(each[1]))
+        )
+        causes = {
+            line: f"{name} is '{cell}', which is not a time such as 14:05:31.25" for line, cell in unread
+        }
+    else:
+        time_s, causes = _numbers(cells, name, mark, _LARGEST_TIME)
+    timed = frame.index[~np.isnan(time_s)]
+    for line, cause in causes.items():
+        is_remark = len(timed) and line > timed[-1] and not re.match(r"[-+#\d]", str(cells[line]))
+        if not is_remark or len(causes) > _FOOTER_ROWS:
+            raise InputError(cause, f"line {line}", file)
+    if header.parts:
+        parts = {
+            part: _numbers(frame[at], part, mark, _LARGEST_VALUE)[0] for part, at in header.parts.items()
+        }
+        stamps = pd.to_datetime(
+            pd.DataFrame({"year": 2000, "month": 1, "day": 1, "second": time_s} | parts), errors="coerce"
+        )
+        time_s = (stamps - stamps.min()).dt.total_seconds().to_numpy()
+    elif not header.has_clock and len(timed):
+        time_s = _in_seconds(time_s, header, file)
+    lost = frame.index[np.isnan(time_s)]
+    words = (
+        f"{Path(file).name}: {len(lost):,} rows have no time, from line {lost.min()} on, and were left out."
+    )
+    return time_s, [words] if len(lost) else []
+
+
+def _in_seconds(times: Floats, header: Header, file: str) -> Floats:
+    at, first = header.time_at, float(times[~np.isnan(times)][0])
+    unit = header.units[at].lower().strip("-")
+    if unit in SECONDS_IN:
+        return times * SECONDS_IN[unit]
+    # A count from 1970 shows its own unit.
+    thousands = int(math.log10(first)) // 3 - 3 if first >= 1e9 else 0
+    may_be_days = (
+        2e4 < first < 8e4 and usual_step_s(times[~np.isnan(times)]) < 5e-5
+    )  # as a spreadsheet counts
+    if unit not in ("", "utc") or may_be_days or abs(first) / 1000**thousands > 4e9:
+        raise InputError(
+            f"the unit of '{header.headings[at]}' is not clear; "
+            f"give s, ms, us, ns, min, h or days, as in '{header.names[at] or 'time'} [ms]'",
+            file=file,
+        )
+    return times / 1000.0**thousands
+
+
+def _by_device(
+    time_s: Floats, cells: pd.Series, names: Signal, signals: list[Signal], file: str
+) -> tuple[Floats, list[Signal]] | None:
+    """Give each device its own columns, if these cells say which one a row is of."""
+    (codes, devices), (ticks_s, rows) = pd.factorize(cells), np.unique(time_s, return_inverse=True)
+    may_name = (
+        names.refusal or _DEVICE.search(names.name) or len(devices) < 10
+    )  # else it may count the frames
+    is_once_each = len(np.unique(rows * len(devices) + codes)) > 0.99 * len(rows)
+    if (
+        not may_name
+        or len(devices) < 2
+        or codes.min() < 0
+        or not is_once_each
+        or len(devices) > len(rows) / 4
+    ):
         return None
-    return None if np.any(np.abs(values) > largest) else values
-
-
-def _ungrouped(cell: Cell) -> Cell:
-    """Without spaces around it, or the marks between thousands in a number such as 1,234.5."""
-    if not isinstance(cell, str):
-        return cell
-    grouped = _GROUPED.fullmatch(cell := unicodedata.normalize("NFKC", cell).strip())
-    return cell.replace(grouped["mark"], "") if grouped else cell
+    check_size(len(ticks_s), len(devices) * len(signals), file)
+    split = []
+    for code, device in enumerate(devices):
+        label = device if isinstance(device, str) else f"{names.name} {device:g}"
+        for each in (each for each in signals if each is not names):
+            values = np.full(len(ticks_s), np.nan)
+            values[rows[codes == code]] = each.values[codes == code]
+            split.append(
+                Signal(f"{label} {each.heading}", f"{label} {each.name}", each.unit, values, each.refusal)
+            )
+    return ticks_s, split

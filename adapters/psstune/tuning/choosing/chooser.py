@@ -44,7 +44,7 @@ def settings_of(options: Sequence[Option]) -> Settings:
 class Chooser:
     def __init__(self, examiner: Examiner, keep: Callable[[Settings], None]) -> None:
         """`keep` is told the settings so far, should the run be interrupted."""
-        self._examiner, self._keep = examiner, keep
+        self.examiner, self._keep = examiner.on_shortlist(), keep
         self._setup, self._workers, self._goal = examiner.setup, examiner.workers, examiner.setup.study.goal
         self.as_given = examiner.examine(())
         self.plants = _allowed_plants(examiner)
@@ -74,14 +74,14 @@ class Chooser:
             # Outages that join and bring no work share a mode that is out of reach, as the next ones would.
             is_stalled = chosen == earlier and len(self.in_play) > self._effort.joining
             if chosen != earlier and critical:
-                screened = self._examiner.modes_alone(settings_of(chosen), ())
+                screened = self.examiner.modes_alone(settings_of(chosen), ())
             elif chosen != earlier:  # it is likely to be the last, whose limits are checked anyway
-                screened = self._examiner.examine(settings_of(chosen))
+                screened = self.examiner.examine(settings_of(chosen))
         return chosen
 
     def _within_limits(self, chosen: list[Option]) -> list[Option]:
         """Check the limits under every outage, and design each item again for where it breaks one."""
-        found, failures = self._examiner.examine(settings_of(chosen)), defaultdict(list)
+        found, failures = self.examiner.examine(settings_of(chosen)), defaultdict(list)
         for each in found.judged:
             for check in (check for check in each.checks if check.key in LIMIT_KEYS and not check.passed):
                 failures[self.plants.get(check.generator or "")].append((check.room, each.scenario))

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from psstune.base.errors import InputError, listing
-from psstune.base.graph import connected_sets
 from psstune.psse.raw import RawFile, RawRecord
 from psstune.simulator.grid.case import Row, Tables
 from psstune.simulator.grid.from_psse.branches import line_row
+from psstune.simulator.grid.topology import connected_sets
 
 Node = tuple[str, int]  # a substation, and a node in it
 

@@ -1,4 +1,4 @@
-"""The commands on whole studies, the user's or the bundled ones."""
+"""The commands that do more than call their function: check, init, tune and list."""
 
 import contextlib
 from pathlib import Path
@@ -8,12 +8,11 @@ import typer
 
 import psstune
 from psstune.base.output import json_text
-from psstune.cli.case_commands import study_of
+from psstune.cli.forwarding import study_of, words
 from psstune.cli.options import (
     Budget,
     Dyr,
     EitherName,
-    Folder,
     Hertz,
     Ignored,
     Json,
@@ -21,12 +20,75 @@ from psstune.cli.options import (
     Overwrite,
     Scheduler,
     Seed,
-    Settings,
-    StudyName,
     Target,
     WorkerCount,
 )
-from psstune.cli.terminal import GOAL_MISSED, print_result, working
+from psstune.cli.terminal import GOAL_MISSED, REFUSED, print_result, say, working
+
+
+def check(
+    name: EitherName,
+    dyr: Dyr = None,
+    hz: Hertz = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Say what was read, and whether each scenario solves."""
+    with working() as progress:
+        result = psstune.check(study_of(name, dyr, hz, ignored, loads), workers=workers, progress=progress)
+    print_result(result, as_json)
+    if result.errors:
+        say("Error: ", result.errors)
+        raise typer.Exit(REFUSED)
+
+
+def init(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")],
+    name: Annotated[
+        str | None, typer.Argument(metavar="[CASE]", help="A .raw, .xlsx or .json file, or a bundled case.")
+    ] = None,
+    mva: Annotated[
+        float | None, typer.Option(metavar="X", help="With no case: the one unit's rating.")
+    ] = None,
+    sheets: Annotated[
+        str, typer.Option(metavar="A,B", help="With no case and no --dyr: the models whose data to fill in.")
+    ] = "",
+    unit: Annotated[
+        str | None, typer.Option(metavar="G", help="Study this one generator's stabilizer.")
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of a new stabilizer: PSS2B, the default, or lead-lag.")
+    ] = None,
+    target: Target = None,
+    dyr: Dyr = None,
+    hz: Hertz = None,
+    ignored: Ignored = "",
+    loads: LoadModel = None,
+    overwrite: Overwrite = False,
+    workers: WorkerCount = None,
+    as_json: Json = False,
+) -> None:
+    """Write a commented study for a case, or for one unit, ready to tune."""
+    with working() as progress:
+        result = psstune.init(
+            None if name is None else study_of(name, dyr, hz, ignored, loads),
+            out,
+            mva=mva,
+            hz=hz if name is None else None,
+            dyr=dyr if name is None else None,
+            ignore_models=words(ignored) if name is None else (),
+            sheets=words(sheets),
+            unit=unit,
+            model=model,
+            target=target,
+            overwrite=overwrite,
+            workers=workers,
+            progress=progress,
+        )
+    print_result(result, as_json)
+    say("", [f'Read it through, and then run: psstune tune "{out}"'])
 
 
 def tune(
@@ -87,80 +149,6 @@ def tune(
     print_result(result, as_json)
     if not result.goal_met:
         raise typer.Exit(GOAL_MISSED)
-
-
-def simulate(
-    name: StudyName,
-    out: Folder,
-    settings: Settings = None,
-    overwrite: Overwrite = False,
-    workers: WorkerCount = None,
-    as_json: Json = False,
-) -> None:
-    """Run the study's disturbances in the time domain."""
-    with working() as progress:
-        result = psstune.simulate(
-            name, settings, out=out, overwrite=overwrite, workers=workers, progress=progress
-        )
-    print_result(result, as_json)
-
-
-def fit(
-    name: StudyName,
-    free: Annotated[str, typer.Option(metavar="A,B", help="The values to fit, such as grid_pu,exciter.KR.")],
-    out: Folder,
-    records: Annotated[
-        str, typer.Option(metavar="A,B", help="Fit to these records; by default to all.")
-    ] = "",
-    overwrite: Overwrite = False,
-    workers: WorkerCount = None,
-    as_json: Json = False,
-) -> None:
-    """Fit chosen values of a [unit] to its records, and write the fitted study."""
-    with working() as progress:
-        result = psstune.fit(
-            name, free, records=records, out=out, overwrite=overwrite, workers=workers, progress=progress
-        )
-    print_result(result, as_json)
-
-
-def compare(
-    name: StudyName,
-    optimizers: Annotated[str, typer.Option(metavar="A,B", help="The optimizers to compare.")],
-    out: Folder,
-    runs: Annotated[int, typer.Option(metavar="N", help="Seeded runs of each.")] = 10,
-    seed: Seed = None,
-    max_evaluations: Budget = None,
-    workers: WorkerCount = None,
-    scheduler: Scheduler = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
-    """Compare optimizers over seeded runs at an equal budget."""
-    with working() as progress:
-        result = psstune.compare(
-            name,
-            optimizers.replace(",", " ").split(),
-            runs=runs,
-            seed=seed,
-            max_evaluations=max_evaluations,
-            out=out,
-            overwrite=overwrite,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
-    print_result(result, as_json)
-
-
-def reproduce(
-    table: Annotated[str | None, typer.Argument(help="Only this table, or this paper's or case's.")] = None,
-    as_json: Json = False,
-) -> None:
-    """Show the papers' printed tables beside ours."""
-    with working() as progress:
-        result = psstune.reproduce(table, progress=progress)
-    print_result(result, as_json)
 
 
 def list_bundled(as_json: Json = False) -> None:
