@@ -1,12 +1,11 @@
-"""What one candidate costs, and how quickly a command starts."""
+"""What one candidate costs."""
 
-import os
 import statistics
 import time
 
 import andes
 import numpy as np
-from measuring import command, header, row
+from measuring import header, row
 from threadpoolctl import threadpool_limits
 
 import psstune
@@ -65,21 +64,3 @@ def candidate(scratch):
     header("One New England candidate", "Time", "Over bare eigenvalues", "Over live ANDES")
     for name, seconds in medians.items():
         row(name, f"{1e3 * seconds:.1f} ms", f"{seconds / bare:.2f}", f"{seconds / live:.3f}")
-
-
-def start(scratch):
-    header("Command", "Time")
-    for arguments in (["--help"], ["list"]):
-        row(f"`{arguments[0]}`", f"{statistics.median(command(*arguments).seconds for _ in range(5)):.2f} s")
-    shared, os.environ["PSSTUNE_CACHE"] = os.environ["PSSTUNE_CACHE"], str(scratch)
-    for when in ("with an empty cache", "again"):
-        row(f"`modes new-england`, {when}", f"{command('modes', 'new-england').seconds:.1f} s")
-    os.environ["PSSTUNE_CACHE"] = shared
-    whole = command("tune", "new-england", "--out", scratch / "run", "--json")
-    row(
-        f"`tune new-england`, with its report (margin {whole.result['margin']:.3f})", f"{whole.seconds:.0f} s"
-    )
-    row(
-        "`screen new-england --settings ga-j`",
-        f"{command('screen', 'new-england', '--settings', 'ga-j').seconds:.1f} s",
-    )

@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,8 +16,6 @@ import psutil
 
 from psstune.base import bundled
 
-LAST_RELEASE = "ac39411"
-
 
 @dataclass
 class Measured:
@@ -29,15 +26,6 @@ class Measured:
     @property
     def result(self):
         return json.loads(self.output)
-
-
-def last_release(scratch):
-    """Its source, to serve as a baseline."""
-    archive = scratch / "baseline.zip"
-    root = Path(__file__).resolve().parents[1]
-    subprocess.run(["git", "archive", "--output", archive, LAST_RELEASE], cwd=root, check=True)
-    shutil.unpack_archive(archive, scratch / "baseline")
-    return scratch / "baseline" / "adapters"
 
 
 def resident_bytes(process):
@@ -60,30 +48,23 @@ def peak_megabytes(samples):
     return max(filter(None, samples)) / 1e6
 
 
-def _cache_of(source):
-    """Another source has a cache of its own, so that neither side reads or replaces the other's models."""
-    return source.parent / "cache" if source else Path(os.environ["PSSTUNE_CACHE"])
-
-
-def forget_plants(source=None):
+def forget_plants():
     """So that the next run builds and solves its linear models, and keeps only ANDES's generated code."""
-    with diskcache.Cache(_cache_of(source)) as cache:
+    with diskcache.Cache(os.environ["PSSTUNE_CACHE"]) as cache:
         for key in [each for each in cache if not each.startswith("equations")]:
             del cache[key]
 
 
-def command(*arguments, source=None):
-    """Run psstune as a user would. The memory is the peak over the process and its workers together."""
-    elsewhere = {"PYTHONPATH": str(source), "PSSTUNE_CACHE": str(_cache_of(source))} if source else {}
-    environment = os.environ | elsewhere
+def command(*arguments):
+    """Run psstune as a user would."""
+    return python("-m", "psstune", *arguments)
+
+
+def python(*arguments):
+    """Time a program. The memory is the peak over its process and its workers together."""
     with tempfile.TemporaryFile("w+", encoding="utf-8") as output, tempfile.TemporaryFile("w+") as errors:
         started, samples = time.perf_counter(), []
-        process = psutil.Popen(
-            [sys.executable, "-m", "psstune", *map(str, arguments)],
-            stdout=output,
-            stderr=errors,
-            env=environment,
-        )
+        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
         while True:
             samples.append(resident_bytes(process))
             with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
@@ -97,18 +78,8 @@ def command(*arguments, source=None):
         return Measured(seconds, peak_megabytes(samples), output.read())
 
 
-def tune(study, scratch, *options, source=None):
-    return command(
-        "tune",
-        study,
-        "--out",
-        scratch / "run",
-        "--overwrite",
-        "--no-report",
-        "--json",
-        *options,
-        source=source,
-    )
+def tune(study, scratch, *options):
+    return command("tune", study, "--out", scratch / "run", "--overwrite", "--no-report", "--json", *options)
 
 
 def ignored(raw):

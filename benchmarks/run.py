@@ -17,27 +17,25 @@ import planning
 import restraint
 import scale
 import search
+import time_domain
 
+import commands
 import records
 
 SECTIONS = {
+    "commands": commands.every_command,
+    "faults": time_domain.faults,
+    "population": time_domain.population,
+    "itae": time_domain.itae,
     "candidate": cost.candidate,
-    "start": cost.start,
     "goal": search.to_goal,
     "quality": search.quality,
-    "release": search.beside_last_release,
     "printed": search.against_printed,
     "outages": search.all_outages,
-    "itae": search.itae,
-    "large": scale.large_grids,
     "weak-modes": planning.weak_modes,
-    "waiting": planning.while_waiting,
-    "planning-release": planning.beside_last_release,
     "screening": planning.screening,
     "large-screening": planning.large_screening,
-    "sixteen": planning.sixteen_units,
     "one-unit": planning.one_unit,
-    "texas": planning.one_texas_unit,
     "least-gain": restraint.least_gain,
     "australia": restraint.australia,
     "first-studies": restraint.first_studies,

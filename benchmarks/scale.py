@@ -1,60 +1,16 @@
-"""Large grids, and inputs ten times the usual size."""
+"""Inputs ten times the usual size."""
 
 import json
 import shutil
 from pathlib import Path
 
 import andes
-from measuring import command, header, least_damping, row, study_of, tune, variant
+from measuring import command, header, row, study_of, tune, variant
 
 import psstune
 from psstune.design.setup import set_up
 
 _WECC = Path(andes.__file__).parent / "cases" / "wecc"
-_WECC_240 = Path(__file__).resolve().parents[2] / "shared" / "psse" / "cases" / "wecc-240"
-_LEAD_LAG = "K = [0.1, 50]\nTw = 10\n" + "".join(f"T{number} = [0.02, 1]\n" for number in range(1, 5))
-
-
-def _tuning_row(title, run):
-    figures = (f"{least_damping(run.result[side]):.4f}" for side in ("before", "scenarios"))
-    row(title, *figures, f"{run.seconds:.0f} s", f"{run.megabytes:,.0f} MB")
-
-
-def large_grids(scratch):
-    header("Job", "Least damping before", "After", "Time", "Peak memory")
-    files = (_WECC / "wecc.raw", _WECC / "wecc_full.dyr")
-    machines = [unit.label for unit in set_up(psstune.load_study(study_of(scratch, *files))).case.generators]
-    scenarios = 'reactive_limits = false\n[[scenario]]\nname = "base"\n' + "".join(
-        f'[[scenario]]\nname = "{line} out"\noutages = ["{line}"]\n'
-        for line in ("13-28", "116-118", "121-122")
-    )
-    rest = (
-        f"{scenarios}[[stabilizer]]\ngenerators = {json.dumps(machines)}\n"
-        f"{_LEAD_LAG}[goal]\ndamping_ratio = 0.15\n"
-    )
-    _tuning_row(
-        "`wecc`: 29 new stabilizers, base and three outages", tune(study_of(scratch, *files, rest), scratch)
-    )
-
-    if not _WECC_240.is_dir():
-        print(f"\nwecc-240 is left out, as {_WECC_240} is absent.")
-        return
-    files = (next(_WECC_240.glob("*.raw")), next(_WECC_240.glob("*.dyr")))
-    run = command("modes", study_of(scratch, *files), "--json")
-    row(
-        "`wecc-240`: `modes`",
-        f"{least_damping(run.result['scenarios']):.4f}",
-        "",
-        f"{run.seconds:.0f} s",
-        f"{run.megabytes:,.0f} MB",
-    )
-    case = set_up(psstune.load_study(study_of(scratch, *files))).case
-    equipped = [unit.label for unit in case.generators if case.stabilizers(unit)]
-    rest = (
-        f"[[stabilizer]]\ngenerators = {json.dumps(equipped)}\nmodel = "
-        '"existing"\n[goal]\ndamping_ratio = 0.1\n'
-    )
-    _tuning_row("`wecc-240`: its ten stabilizers retuned", tune(study_of(scratch, *files, rest), scratch))
 
 
 def tenfold(scratch):
@@ -74,6 +30,37 @@ def tenfold(scratch):
         for extra in ("", more)
     ]
     pair([f"`tune`, 500 evaluations, {count} scenarios" for count in (4, 40)], runs)
+
+    fault = "[[disturbance]]\nname = '{0}'\nevents = [{{ at = 1, fault = {0}, cycles = 3 }}]\n"
+    runs = []
+    for count in (2, 20):
+        study = variant(
+            "new-england", scratch, more="".join(fault.format(bus) for bus in range(1, count + 1))
+        )
+        runs.append(
+            command("simulate", study, "--settings", "ga-j", "--out", scratch / "traces", "--overwrite")
+        )
+    pair([f"`simulate`, {count} faults" for count in (2, 20)], runs)
+
+    case = set_up(psstune.load_study("wecc")).case
+    branches = [each for each in case.branches if len(each.buses) == 2]
+    runs = []
+    for count in (20, 200):
+        opened = (
+            f"CONTINGENCY C{n}\nOPEN LINE FROM BUS {b.buses[0]} TO BUS {b.buses[1]} CKT '{b.circuit}'\nEND\n"
+            for n, b in enumerate(branches[:count])
+        )
+        (scratch / "list.con").write_text("".join(opened) + "END\n", encoding="utf-8")
+        runs.append(command("screen", "wecc", "--contingencies", scratch / "list.con"))
+    pair([f"`screen`, {count} outages" for count in (20, 200)], runs)
+
+    runs = []
+    for count in (3, 29):
+        units = json.dumps([each.label for each in case.generators[:count]])
+        rest = f"[[stabilizer]]\ngenerators = {units}\nmodel = 'PSS2B'\n[goal]\ndamping_ratio = 0.1\n"
+        study = study_of(scratch, _WECC / "wecc.raw", _WECC / "wecc_full.dyr", rest)
+        runs.append(tune(study, scratch, "--max-evaluations", 100))
+    pair([f"`tune`, 100 evaluations, {count} units" for count in (3, 29)], runs)
 
     # The same grid, with each load split into equal parts until the raw file is ten times as long.
     lines = (_WECC / "wecc.raw").read_text(encoding="utf-8").splitlines()

@@ -87,13 +87,13 @@ def test_max_harm_binds_where_a_unit_damps_its_own_mode_at_anothers_cost():
         goal += f"\n{ADMITTANCES}"  # one load model, so that the harm has one slope
         return psstune.tune(study(stabilizer(2, keys=keys) + goal, *KUNDUR), max_evaluations=60, workers=1)
 
-    tight, loose = tuned(0.0002), tuned(0.0005)
+    tight, loose = tuned(0.0002), tuned(0.00024)
     assert "max_harm" in [each.key for each in tight.explanation.remedies]
     harms = [
         next(each.figure for each in result.checks if each.key == "max_harm") for result in (tight, loose)
     ]
     assert 0 < harms[0] <= 0.0002
-    assert 0 < harms[1] <= 0.0005
+    assert 0 < harms[1] <= 0.00024
     gained = loose.worst["damping_ratio"] - tight.worst["damping_ratio"]
     (said,) = [each.worth for each in loose.explanation.remedies if each.key == "max_harm"]
     assert gained > 0

@@ -21,27 +21,15 @@ _SLACK_S = 0.05  # that a window may run past its simulation without remark
 
 
 def compare_records(experiments: Sequence[Experiment], source: str, workers: Workers) -> list[RecordMatch]:
-    return matches_of(experiments, run_each([each.rerun() for each in experiments], workers), source)
-
-
-def run_each(reruns: Sequence[Rerun], workers: Workers, label: str = "Simulating") -> list[Run | InputError]:
-    if len(reruns) > 1:
-        return workers.map(_run, None, reruns, label, slow=True)
-    try:
-        return [
-            reruns[0].run(
-                lambda done, total: workers.progress(label, done, total, "steps") if label else None
-            )
-        ]
-    except InputError as error:
-        return [error]
+    first, *others = (each.rerun() for each in experiments)
+    if others:
+        return matches_of(experiments, workers.map(_run, None, [first, *others], "Simulating"), source)
+    run = first.run(lambda done, total: workers.progress("Simulating", done, total, "steps"))
+    return matches_of(experiments, [run], source)
 
 
 def _run(_: None, rerun: Rerun) -> Run | InputError:
-    try:
-        return rerun.run()
-    except InputError as error:
-        return error
+    return rerun.run()
 
 
 def matches_of(

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from psstune.base.arrays import Floats
-from psstune.base.errors import Refusals
+from psstune.base.errors import InputError, Refusals
 from psstune.base.files import find_file
 from psstune.design.setup import Setup, scenario_case
 from psstune.records.signals import Signal, signals_of
@@ -30,23 +30,32 @@ class Rerun:
     stabilizers: bool
     tolerance: float = 1e-5
 
-    def run(self, clock: simulation.Clock | None = None) -> Run:
-        """Nothing moves before the first event, so the traces begin there."""
+    def request(self) -> simulation.Request:
+        """Nothing moves before the first event, so the run begins there."""
         case, disturbance = self.case, self.disturbance
         if not self.stabilizers:
             case = without_stabilizers(case, [unit.label for unit in case.generators])
-        switchings = schedule(case, disturbance)
-        start_s = switchings[0].time_s
-        request = simulation.Request(
-            case,
-            [replace(each, time_s=round(each.time_s - start_s, 6)) for each in switchings],
-            disturbance.duration_s - start_s,
-            disturbance.step_s,
-            disturbance.adapts,
-            self.selection,
+        switchings = [
+            replace(each, time_s=round(each.time_s - self._start_s, 6))
+            for each in schedule(case, disturbance)
+        ]
+        duration_s = disturbance.duration_s - self._start_s
+        return simulation.Request(
+            case, switchings, duration_s, disturbance.step_s, disturbance.adapts, self.selection
         )
-        run = simulation.run(request, self.tolerance, clock)
-        return replace(run, columns=run.columns | {"time_s": run.columns["time_s"] + start_s})
+
+    @property
+    def _start_s(self) -> float:
+        return round(min(event.at for event in self.disturbance.events), 6)
+
+    def on_the_studys_clock(self, run: Run) -> Run:
+        return replace(run, columns=run.columns | {"time_s": run.columns["time_s"] + self._start_s})
+
+    def run(self, clock: simulation.Clock | None = None) -> Run | InputError:
+        try:
+            return self.on_the_studys_clock(simulation.run(self.request(), self.tolerance, clock))
+        except InputError as error:
+            return error
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from psstune.base.errors import InputError
-from psstune.records.comparison import run_each
 from psstune.records.experiment import Experiment, Rerun
 from psstune.records.fitting.free_values import FreeValue, with_values
 from psstune.running.workers import Workers
 from psstune.simulator.grid.one_unit import unit_cases
 from psstune.simulator.time_domain.recording import Run
+from psstune.simulator.time_domain.simulation import run_together
 from psstune.study.schema import Study
 from psstune.study.unit import Unit
 
@@ -62,15 +62,17 @@ class Simulations:
                 ]
             except InputError as error:
                 self._known[values, is_full] = [error] * len(patterns)
-        reruns = [each for group in wanted.values() for each in group]
-        if reruns:
+        if wanted:
             tried = ", ".join(
                 f"{each.name} {value:.4g}" for each, value in zip(self.free, trials[0], strict=True)
             )
             self.workers.progress("Fitting", self.count, None, f"runs; now at {tried}")
-        runs = iter(run_each(reruns, self.workers, label="") if reruns else ())
-        self._known |= {(values, is_full): [next(runs) for _ in patterns] for values in wanted}
-        self.count += len(reruns)
+            by_record = self.workers.map(_run_trials, is_full, list(zip(*wanted.values(), strict=True)))
+            self._known |= {
+                (values, is_full): list(runs)
+                for values, runs in zip(wanted, zip(*by_record, strict=True), strict=True)
+            }
+            self.count += len(wanted) * len(patterns)
         return [self._known[values, is_full] for values in trials]
 
     def _with(self, values: Values, experiment: Experiment, pattern: Rerun) -> Rerun:
@@ -80,3 +82,11 @@ class Simulations:
         alone = unit.model_copy(update={"grid_pu": (grid_pu,), "short_circuit_mva": None, "points": (point,)})
         (case,) = unit_cases(alone, self.study.folder, self.study.source).values()
         return replace(pattern, case=replace(case, loads=self.study.loads))
+
+
+def _run_trials(is_full: bool, reruns: Sequence[Rerun]) -> Runs:
+    """Run one record's trials. The quick ones go side by side, as they need no warnings."""
+    if is_full:
+        return [each.run() for each in reruns]
+    runs = run_together([each.request() for each in reruns], reruns[0].tolerance)
+    return [each if isinstance(each, InputError) else reruns[0].on_the_studys_clock(each) for each in runs]

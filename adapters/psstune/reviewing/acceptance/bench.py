@@ -113,8 +113,10 @@ class Bench:
             connection=connection,
         )
 
-    def run(self, switchings: Sequence[Switching], duration_s: float, step_s: float) -> Request:
-        return Request(self.case, switchings, duration_s, step_s)
+    def run(
+        self, switchings: Sequence[Switching], duration_s: float, step_s: float, adapts: bool = True
+    ) -> Request:
+        return Request(self.case, switchings, duration_s, step_s, adapts)
 
 
 def traces_of(run: Run) -> Traces:

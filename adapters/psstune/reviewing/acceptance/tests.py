@@ -86,7 +86,9 @@ def step(benches: Sequence[Bench], study: Study) -> Test:
         ((_weakest(each.eigenvalues(), band), each) for each in benches), key=lambda pair: _ratio(pair[0])
     )
     switchings = _reference_step(bench, STEP_PU)
-    on, off = yield [each.run(switchings, 6.0, _SWING_STEP_S) for each in (bench, bench.times(0))]
+    on, off = yield [
+        each.run(switchings, 6.0, _SWING_STEP_S, adapts=False) for each in (bench, bench.times(0))
+    ]
     traces, limit = traces_of(on), round(target * (1 - _ERROR_OF_FIT), 6)
     power = traces["p_pu"][traces["time_s"] > START_S + _FIT_FROM_S] - traces["p_pu"][0]
     moves = len(power) >= 20 and np.ptp(power) > _STILL_PU
@@ -122,7 +124,8 @@ def triple_gain(benches: Sequence[Bench], study: Study) -> Test:
         ((_weakest(each.eigenvalues(3)), each) for each in benches), key=lambda pair: _ratio(pair[0])
     )
     step_s = next((each for each in (0.02, 0.01, 0.005, 0.002) if each * abs(weakest) < 0.6), 0.001)
-    (run,) = yield [bench.times(3).run(_reference_step(bench, SMALL_STEP_PU), START_S + 360 * step_s, step_s)]
+    switchings = _reference_step(bench, SMALL_STEP_PU)
+    (run,) = yield [bench.times(3).run(switchings, START_S + 360 * step_s, step_s, adapts=False)]
     traces, limit = traces_of(run), study.acceptance.triple_gain_swing_ratio
     # Changes from step to step, which a slow drift hardly shows in.
     signal = traces["pss_pu"] if traces["pss_pu"].any() else traces["p_pu"]

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache as remembered
+from functools import partial
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -62,6 +63,25 @@ class _Registry(RegistryLoader):
             model = kind(system=system, config=system._config_object)
             system.__dict__[name] = system.models[name] = model
             system.groups[model.group].add_model(name, model)
+            model.s_update = partial(_update_constants, model)
+
+
+def _update_constants(model: Any) -> None:
+    """As ANDES does, but that gathers every equation's arguments again for each constant."""
+    inputs, calls = model.get_inputs(refresh=True), model.calls
+    for name, service in model.services.items():
+        if name in calls.s:
+            value = (
+                calls.s[name](*map(inputs.get, calls.s_args[name]))
+                if callable(calls.s[name])
+                else calls.s[name]
+            )
+            service.v = inputs[name] = np.full(model.n, np.ravel(value), service.vtype)
+        if callable(service.v_numeric):
+            service.v = inputs[name] = service.v_numeric(**inputs).astype(service.vtype)
+    if model.flags.s_num:
+        model.s_numeric(**inputs)
+    model.get_inputs(refresh=True)
 
 
 class _System(andes.System):
@@ -72,6 +92,19 @@ class _System(andes.System):
     def _init_managers(self) -> None:
         super()._init_managers()
         self.registry = _Registry(self)
+
+    def _e_to_dae(self, eq_name: Any = ("f", "g")) -> None:
+        """Add up the devices' parts of each equation in one call, where ANDES makes one for each variable."""
+        for name in [eq_name] if isinstance(eq_name, str) else eq_name:
+            sums, parts = getattr(self.dae, name), self._adders[name]
+            if parts:
+                places, values = (
+                    np.concatenate([each.a for each in parts]),
+                    np.concatenate([each.e for each in parts]),
+                )
+                sums += np.bincount(places, values, len(sums))
+            for variable in self._setters[name]:
+                sums[variable.a] = variable.e
 
     def propagate_init_status(self) -> None:
         """It takes a quarter of the set-up, and all that depends on a dead device is gone already."""

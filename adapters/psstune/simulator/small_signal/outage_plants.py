@@ -4,7 +4,7 @@ That serves for branches of a raw case, which leave the devices as they are. Any
 system.
 """
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,8 +50,6 @@ class _LiveSystem:
         self._system, self._linearizer = self._point.system, Linearizer(self._point)
         self._measured = {row.get("line") for _, row in self._case.rows("RenPlant")}
         self._island_count = len(islands(self._case))
-        for model in self._system.exist.tds.values():
-            model.s_update = partial(_update_constants, model)
         self._loads = {row["idx"]: row for _, row in self._case.rows("PQ")}
 
     def without(self, lines: set[Any]) -> PlantsAtPoint | None:
@@ -122,12 +120,3 @@ class _LiveSystem:
                 parts = (load.get(name, 0.0) for name in (f"{side}0", f"i{side}", f"y{side}"))
                 drawn = sum(part * voltage(load) ** power for power, part in enumerate(parts))
                 getattr(dynamic, f"{side}0").v[dynamic.idx2uid(row["idx"])] = drawn
-
-
-def _update_constants(model: Any) -> None:
-    """In place. ANDES makes new arrays, and then gathers every equation's arguments again for each one."""
-    model.get_inputs(refresh=True)
-    for name, service in model.services.items():
-        if name in model.calls.s:
-            value = model.calls.s[name]
-            service.v[:] = value(*model.s_args[name]) if callable(value) else value

@@ -23,7 +23,7 @@ _HALVINGS, _MOST_ITERATIONS = 7, 15
 _DAMPED_ITERATIONS = range(3, 10)  # in which a correction that is no smaller than the last is halved
 _FALSE_SOLUTION_PU = 1e-2  # of current that does not add up at a bus
 _STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24)  # few, as each has factors of its own
-_LONGEST_STEP_S = 0.125
+_LONGEST_STEP_S = 0.2
 # A swing gathers its errors over many periods, where a control soon forgets them.
 _SWING_ERROR_PER_S = 2.5e-3  # as a share of the largest swing so far
 _ERROR_PER_STEP = 2e-3  # of any variable, as a share of how far it has moved

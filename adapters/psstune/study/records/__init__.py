@@ -4,10 +4,7 @@ from pathlib import Path
 
 from psstune.base.errors import InputError
 from psstune.study.records.channel_file import read_channel_file
-from psstune.study.records.comtrade_files import is_comtrade, read_comtrade
-from psstune.study.records.header import NoTimeColumnError
-from psstune.study.records.recording import Column, Recording
-from psstune.study.records.table import read_table
+from psstune.study.records.recording import Column, NoTimeColumnError, Recording
 from psstune.study.records.time_base import in_time_order, with_coarse_clock_spread
 
 __all__ = ["Column", "NoTimeColumnError", "Recording", "read_record"]
@@ -19,6 +16,10 @@ def read_record(path: Path, *, in_any_order: bool = False) -> Recording:
     With `in_any_order`, the rows are sorted by their times, and those are taken as exact. That suits a
     simulator's output. A recorder's time that jumps back is a clock that was set, and is refused.
     """
+    # These bring in pandas, which a study without records need not wait for.
+    from psstune.study.records.comtrade_files import is_comtrade, read_comtrade
+    from psstune.study.records.table import read_table
+
     if path.suffix.lower() in (".out", ".outx"):
         recording = read_channel_file(path)
     elif is_comtrade(path):

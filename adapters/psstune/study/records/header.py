@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 
-from psstune.base.errors import InputError
 from psstune.study.records.clock import is_clock_time, is_date
 from psstune.study.spreadsheet import Cell, Rows, is_comment, is_number
 
@@ -37,10 +36,6 @@ _PARTS = {
 }
 _PARTS |= {"ms": "ms|msec|milli(second)?s?", "us": "us|usec|micro(second)?s?"}
 _ROWS_UNDER_HEADER = 4  # for units, descriptions and the like
-
-
-class NoTimeColumnError(InputError):
-    """A table is not one of signals against time."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,10 @@ _LONG_GAP_STEPS, _MOST_LOST = 5, 0.2
 _RADIANS = ("rad", "rads", "radian", "radians")
 
 
+class NoTimeColumnError(InputError):
+    """A table is not one of signals against time."""
+
+
 @dataclass(frozen=True)
 class Signal:
     """A column with a value for every row of its file."""

@@ -15,8 +15,8 @@ from psstune.base import limits
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
 from psstune.study.records.clock import clock_seconds
-from psstune.study.records.header import SECONDS_IN, Header, NoTimeColumnError, find_header
-from psstune.study.records.recording import Recording, Signal, check_size, usual_step_s
+from psstune.study.records.header import SECONDS_IN, Header, find_header
+from psstune.study.records.recording import NoTimeColumnError, Recording, Signal, check_size, usual_step_s
 from psstune.study.spreadsheet import (
     ERROR_VALUE,
     GAP,
