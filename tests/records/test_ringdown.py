@@ -136,3 +136,11 @@ def test_the_users_matplotlibrc_does_not_stop_a_figure():
     status, _, errors = finish(start("ringdown", "step.csv", "--column", "P", "--out", "x", env={"PATH": ""}))
     assert status == 0, errors
     assert list(Path("x").glob("*.png"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_faults_own_dip_is_no_well_damped_swing(seed):
+    dip = -60.0 * ((TIME_S > 2) & (TIME_S <= 2.1))
+    result = psstune.ringdown(record(dip + 2 * swing(1, 0.03, 2.1) + 20 * noise(seed)), "P")
+    assert result.damping_above is None
+    assert all(each.damping_ratio < 0.1 for each in result.modes)

@@ -196,3 +196,20 @@ def test_a_psse_power_is_on_100_mva_and_not_on_the_one_units_rating():
     result = validated({"columns": {heading: "p_pu:1"}})
     assert result.records[0].columns[0].error < 0.005
     assert warns(result, "in pu of 100 MVA")
+
+
+def test_a_swing_that_the_record_lacks_cannot_agree_and_one_glitch_does_not_disagree():
+    time_s, columns = sampled(0.01)
+    write(time_s, columns | {"P": np.where(time_s > LATE_S + 1.06, np.nan, columns["P"])})
+    assert validated().records[0].result() == "cannot tell"
+    columns["P"][600] += 0.05
+    write(time_s, columns)
+    assert validated().agrees
+
+
+def test_a_review_without_stabilizers_sets_the_record_beside_the_unit_as_it_was_tested():
+    study = tables(dyr=records("hydro") + PSS, goal={"damping_ratio": 0.01})
+    traces = psstune.simulate(study, workers=1).disturbances[0].columns
+    write(traces["time_s"] + LATE_S, {heading: traces[name] for heading, name in recorded.COLUMNS.items()})
+    study["record"][0]["window_s"] = [0, 4]
+    assert psstune.review(study, "none", workers=1).validation.agrees

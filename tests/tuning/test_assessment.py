@@ -112,3 +112,27 @@ def test_the_itae_needs_a_disturbance_and_stabilizers():
     goal = '[goal]\nobjective = "itae"\ndamping_ratio = 0.1\n'
     assert "[[disturbance]]" in refusal(psstune.tune, study(stabilizer(2) + goal))
     assert "[[stabilizer]]" in refusal(psstune.tune, study(goal + FAULT.format(5)))
+
+
+def test_compare_gives_the_itae_itself_for_a_run_that_misses_the_target():
+    options = {"max_evaluations": 2, "workers": 1}
+    (run,) = psstune.compare(wscc("itae", gain="[0.1, 0.5]"), ["pso"], runs=1, out="out", **options).runs()
+    alone = psstune.tune("itae.toml", optimizer="pso", **options)
+    assert (run["acceptable"], run["objective"]) == (False, pytest.approx(alone.objective, rel=0.01))
+
+
+def test_a_checkpoint_is_not_replayed_for_another_objective():
+    def interrupt(label, done, *_):
+        if label == "Tuning" and done > 60:
+            raise KeyboardInterrupt
+
+    options = {"optimizer": "pso", "max_evaluations": 150, "out": "run", "report": False, "workers": 1}
+    with pytest.raises(KeyboardInterrupt):
+        psstune.tune(
+            wscc(gain="[0.5, 6]"), objective=lambda each: -each.damping_ratio, progress=interrupt, **options
+        )
+    result = psstune.tune(
+        wscc(gain="[0.5, 6]"), objective=lambda each: 5 + each.real_part, resume=True, **options
+    )
+    assert min(figure for _, figure in result.history) > 0
+    assert "did not retrace its checkpoint" in " ".join(result.warnings)

@@ -89,7 +89,7 @@ def _side_by_side(
 def _reviewed(setup: Setup, tuned: Setup, unit: str | None, for_report: bool, workers: Workers) -> Review:
     units = equipped_units(tuned, [unit], "review") if unit else tuned.equipped
     result = verdict.review(
-        Examiner(setup if tuned.settings else tuned, workers, units), tuned.settings, units, for_report
+        Examiner(setup if tuned.settings else tuned, workers, units), tuned.settings, units, for_report, setup
     )
     warnings = [*result.warnings, *tuned.settings_warnings]
     changed = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from psstune.base.errors import InputError, Refusals
+from psstune.base.errors import InputError, Refusals, listing
 from psstune.optimizers.catalog import build_optimizer
 from psstune.optimizers.search import Optimizer
 from psstune.study.schema import Study
@@ -31,6 +31,10 @@ def with_options(study: Study, given: str | Optimizer | None, options: Mapping[s
     if callable(given):
         raise InputError("options are for a built-in optimizer; a function of your own takes none")
     choice = study.optimizer
+    if common := options.keys() & type(choice).model_fields.keys():
+        raise InputError(
+            f"{listing(sorted(common))} is the run's, and no option of an optimizer; give it beside that"
+        )
     name = choice.name if given is None else given.strip().lower()
     tables = choice.model_dump(exclude_defaults=True) | {name: choice.options_for(name) | dict(options)}
     return study.model_copy(update={"optimizer": type(choice).model_validate(tables)})

@@ -189,7 +189,8 @@ class Search:
                     self.evaluations_to_goal = count
                 if score.rank < best_score.rank:
                     best_score = score
-                    extend_history(self.history, count, score.objective)
+                    if score.acceptable or not self.is_differenced:  # a penalty would pass for the objective
+                        extend_history(self.history, count, score.objective)
             if best_score is not self.best_score or self.best is None:
                 self.best, self.best_score = result["best"], best_score
             self.evaluations += cost * len(result["scores"])

@@ -79,9 +79,14 @@ def close_shift(rough_s: float, columns: Sequence[tuple[Floats, Floats, Floats]]
     return rough_s + float(min(best, found.x, key=error))
 
 
+def first_event_s(time_s: Floats, events_s: Sequence[float]) -> float:
+    """Give the first event that these rows have."""
+    return next((each for each in events_s if each > time_s[0] - _REACH_S), events_s[-1])
+
+
 def rows_at_rest(time_s: Floats, events_s: Sequence[float]) -> slice:
     """Those just before the first event that the rows have. It is empty if they begin with that event."""
-    event = next((each for each in events_s if each > time_s[0] - _REACH_S), events_s[-1])
+    event = first_event_s(time_s, events_s)
     return slice(*np.searchsorted(time_s, [event - _REST_S, event]))
 
 

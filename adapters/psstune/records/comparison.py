@@ -8,7 +8,14 @@ import numpy as np
 
 from psstune.base.arrays import Floats
 from psstune.base.errors import InputError, Refusals, listing
-from psstune.records.alignment import close_shift, level, rough_shift, rows_at_rest, simulated_span_s
+from psstune.records.alignment import (
+    close_shift,
+    first_event_s,
+    level,
+    rough_shift,
+    rows_at_rest,
+    simulated_span_s,
+)
 from psstune.records.experiment import Experiment, Rerun, Traces
 from psstune.records.matches import STILL, ColumnMatch, RecordMatch
 from psstune.records.signals import Signal
@@ -96,7 +103,7 @@ def _column(experiment: Experiment, signal: Signal, traces: Traces, shift_s: flo
         recorded, theirs = recorded * ours / theirs, ours
     if np.abs(recorded - theirs).max() <= STILL and np.ptp(simulated) <= _STIRS:
         return None
-    offset, event_s = theirs - ours, float(time_s[min(rest.stop, len(time_s) - 1)])
+    offset, event_s = theirs - ours, first_event_s(time_s - shift_s, experiment.events_s) + shift_s
     noise = _noise(recorded, rest)
     return ColumnMatch(
         signal.name, signal.heading, offset, ours, noise, event_s, time_s, recorded - offset, simulated

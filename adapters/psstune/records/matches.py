@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter
 from threadpoolctl import threadpool_limits
 
 from psstune.base.arrays import Floats
@@ -19,7 +20,7 @@ LIMIT = 0.15  # on a column's error while it moves; a half of it on its last lev
 STILL = 1e-6
 _SETTLED = 0.1  # of the largest departure from the last level
 _QUIET = 0.4  # the noise, as a share of the movement, at which a column tells nothing
-_LEAST_S, _LEAST_DAMPING_GAP = 0.9, 0.01
+_LEAST_S, _LONGEST_STEP_S, _LEAST_DAMPING_GAP = 0.9, 0.25, 0.01
 
 
 def _rms(values: Floats) -> float:
@@ -57,11 +58,24 @@ class ColumnMatch:
         return _rms(self.simulated - self.recorded) / self.excursion if self.moves else 1.0
 
     @cached_property
+    def covered_s(self) -> float:
+        """The time for which it has rows, in the two seconds after the event."""
+        near = self.time_s[(self.time_s >= self.event_s - 1e-9) & (self.time_s <= self.event_s + 2)]
+        return float(np.minimum(np.diff(near), _LONGEST_STEP_S).sum())
+
+    @cached_property
+    def _without_spikes(self) -> Floats:
+        gaps = self.recorded - self.simulated
+        usual = median_filter(gaps, 3, mode="mirror")
+        is_spike = np.abs(gaps - usual) > 6 * self.noise + _SETTLED * np.ptp(self.simulated)
+        return np.where(is_spike, self.simulated + usual, self.recorded)
+
+    @cached_property
     def _moving(self) -> slice:
         """The rows from the event until both sides have settled. The rest would only dilute an error."""
         first = min(int(np.searchsorted(self.time_s, self.event_s)), len(self.time_s) - 1)
         ends = [int(np.searchsorted(self.time_s, self.event_s + _LEAST_S))]
-        for values, noise in ((self.recorded[first:], self.noise), (self.simulated[first:], 0)):
+        for values, noise in ((self._without_spikes[first:], self.noise), (self.simulated[first:], 0)):
             departure = np.abs(values - np.median(values[-len(values) // 5 :]))
             ends += (
                 first + np.flatnonzero(departure > max(_SETTLED * departure.max(), 5 * noise))[-1:]
@@ -75,7 +89,7 @@ class ColumnMatch:
     def _movement(self) -> float:
         """The record's; or half the model's, where that is more."""
         return max(
-            self._beyond_noise(self.recorded - self.level),
+            self._beyond_noise(self._without_spikes - self.level),
             _rms(self.simulated[self._moving] - self.level) / 2,
             STILL,
         )
@@ -85,30 +99,36 @@ class ColumnMatch:
         return self.noise > _QUIET * self._movement
 
     @property
+    def tells(self) -> bool:
+        return self.covered_s >= _LEAST_S and not self.is_quiet
+
+    @property
     def moving_error(self) -> float:
         """The rms error while the unit moves, as a share of that movement, and without the record's noise."""
-        return self._beyond_noise(self.simulated - self.recorded) / self._movement
+        return self._beyond_noise(self.simulated - self._without_spikes) / self._movement
 
     @property
     def settled_error(self) -> float:
         """The error of its change in level, beyond the noise; 0 for one that comes back to rest."""
         last = slice(-(len(self.time_s) - self._moving.start) // 5, None)
-        theirs, ours = (float(np.mean(each[last])) - self.level for each in (self.recorded, self.simulated))
+        theirs, ours = (
+            float(np.mean(each[last])) - self.level for each in (self._without_spikes, self.simulated)
+        )
         doubt = 3 * self.noise / math.sqrt(len(self.time_s[last]))
         is_step = abs(ours) > max(0.5 * np.abs(self.simulated - self.level).max(), STILL)
         return max(abs(ours - theirs) - doubt, 0) / abs(ours) if is_step else 0.0
 
     def objection(self, limit: float) -> str | None:
-        if not self.is_quiet and self.moving_error > limit:
+        if self.tells and self.moving_error > limit:
             return f"'{self.heading}' is off by {self.moving_error:.0%} while it moves"
-        if not self.is_quiet and self.settled_error > limit / 2:
+        if self.tells and self.settled_error > limit / 2:
             return (
                 f"the level that '{self.heading}' settles at is off by {self.settled_error:.0%} of its change"
             )
         return None
 
     def result(self, limit: float) -> CheckResult:
-        return "cannot tell" if self.is_quiet else "fail" if self.objection(limit) else "pass"
+        return "cannot tell" if not self.tells else "fail" if self.objection(limit) else "pass"
 
     def modes(self, values: Floats) -> Sequence[MeasuredMode]:
         samples = thinned(self.time_s, values)
@@ -150,15 +170,21 @@ class RecordMatch:
 
     @property
     def moving_error(self) -> float:
-        return max((each.moving_error for each in self.columns if not each.is_quiet), default=math.nan)
+        return max((each.moving_error for each in self.columns if each.tells), default=math.nan)
 
     @cached_property
     def swing(self) -> tuple[MeasuredMode, MeasuredMode] | None:
         """The record's strongest mode and the model's nearest, in the clearest power or speed."""
-        columns = [each for each in self.columns if each.name.startswith(("p_pu", "speed")) and each.moves]
+        columns = [
+            each
+            for each in self.columns
+            if each.name.startswith(("p_pu", "speed")) and each.moves and each.tells
+        ]
         for column in sorted(columns, key=lambda each: each.noise / each.excursion)[:1]:
             with threadpool_limits(1):  # the matrices are small
-                if (theirs := column.modes(column.recorded)) and (ours := column.modes(column.simulated)):
+                if (theirs := column.modes(column._without_spikes)) and (
+                    ours := column.modes(column.simulated)
+                ):
                     return theirs[0], min(
                         ours, key=lambda each: abs(each.frequency_hz - theirs[0].frequency_hz)
                     )
@@ -184,16 +210,17 @@ class RecordMatch:
 
     def judged(self, limit: float = LIMIT) -> tuple[CheckResult, str]:
         """Give the result, and the reason for any but a pass."""
-        after_s = self.window_s[1] - self.columns[0].event_s
-        if self.is_complete and after_s < _LEAST_S:
+        if objection := next(self._objections(limit), None):
+            return "fail", objection
+        if (short := min(self.columns, key=lambda each: each.covered_s)).covered_s < _LEAST_S:
             return (
                 "cannot tell",
-                f"it ends {max(after_s, 0):.2f} s after the event, too soon for a full swing",
+                f"'{short.heading}' has only {short.covered_s:.2f} s after the event, "
+                "too little for a full swing",
             )
-        if self.is_complete and all(each.is_quiet for each in self.columns):
+        if all(each.is_quiet for each in self.columns):
             return "cannot tell", "the unit hardly moves beyond the noise"
-        objection = next(self._objections(limit), None)
-        return ("fail", objection) if objection else ("pass", "")
+        return "pass", ""
 
     def result(self, limit: float = LIMIT) -> CheckResult:
         return self.judged(limit)[0]

@@ -147,7 +147,7 @@ def comparison(result: CompareResult) -> Figure:
     for number, (name, trials) in enumerate(result.by_optimizer().items()):
         curves = []
         for trial in trials:
-            at, best = np.array(trial.history).T * [[1], [as_users_read_it(result.goal, 1.0)]]
+            at, best = np.reshape(trial.history, (-1, 2)).T * [[1], [as_users_read_it(result.goal, 1.0)]]
             reached = np.searchsorted(at, counts, side="right")
             curves.append(np.concatenate([[1e9], best])[reached])  # nothing yet is worse than anything
         quartiles = np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="nearest")
@@ -157,6 +157,7 @@ def comparison(result: CompareResult) -> Figure:
             counts, good, poor, step="post", color=series(number)["color"], alpha=0.15, linewidth=0
         )
         shown += good[np.isfinite(good)].tolist()
+    axes.set_xlim(1, max(result.budget, 2))
     _objective_axes(axes, result.goal, shown)
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

@@ -98,7 +98,11 @@ def _drawings(
     weakest = sorted(swings, key=partial(_urgency, result))[:_SHAPES]
     weakest = weakest[:1] + [mode for mode in weakest[1:] if margin_of(goal, mode) < wording.MATTERS]
     are_several = len(units) > 1  # one has it all on its sheet
-    searched = tuning if tuning and tuning.evaluations and (are_several or goal.prefer != "phase") else None
+    searched = (
+        tuning
+        if tuning and tuning.evaluations and tuning.history and (are_several or goal.prefer != "phase")
+        else None
+    )
     drawings: dict[str, Callable[[], Figure] | None] = {
         **({"work": partial(figures.work_done, tuning)} if tuning and tuning.work else {}),
         "s-plane": partial(figures.s_plane, goal, result.scenarios, result.before if result.settings else ()),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from psstune.base.output import Record
 from psstune.base.result import Result
 from psstune.linear.spectra.modes import Mode
-from psstune.linear.spectra.pairing import paired
+from psstune.linear.spectra.pairing import are_alike, paired
 from psstune.reviewing.verdict import Review
 from psstune.study.schema import Study
 
@@ -49,7 +49,14 @@ class Designs(Result):
             for row, partner in zip(rows, partners, strict=True):
                 row |= {label: partner} if partner else {}
             rows += [{label: mode} for mode in modes[label] if all(mode is not each for each in partners)]
-        return rows
+        merged: list[dict[str, Mode]] = []  # a design that lacks a mode has broken that mode's row in two
+        for row in rows:
+            rivals = (each for each in merged if not each.keys() & row.keys())
+            if other := next((each for each in rivals if are_alike(each.values(), row.values())), None):
+                other |= row
+            else:
+                merged.append(row)
+        return merged
 
     def _record(self) -> Record:
         return {"designs": [{"name": label} | each.to_dict() for label, each in self.designs.items()]}

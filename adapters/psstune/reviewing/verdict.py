@@ -167,8 +167,17 @@ def provenance(study: Study, inputs: Record) -> Record:
     return {"study": study.model_dump(exclude_none=True), "inputs": inputs, "versions": versions()}
 
 
-def review(examiner: Examiner, settings: Settings, tested: Sequence[str], for_report: bool) -> Review:
-    """Make every check of these settings. The `tested` units get their sweeps and commissioning tests."""
+def review(
+    examiner: Examiner,
+    settings: Settings,
+    tested: Sequence[str],
+    for_report: bool,
+    recorded: Setup | None = None,
+) -> Review:
+    """Make every check of these settings. The `tested` units get their sweeps and commissioning tests.
+
+    `recorded` is the case of which the records were taken, if that is not the examiner's.
+    """
     setup, workers = examiner.setup, examiner.workers
     study, tuned, examination = setup.study, setup.with_settings(settings), examiner.examine(settings)
     as_given = examiner.modes_alone((), examination.scope.own) if settings else examination
@@ -184,7 +193,7 @@ def review(examiner: Examiner, settings: Settings, tested: Sequence[str], for_re
         checks.append(check)
     validation = None
     if study.record:
-        check, validation = records_check(setup, workers)
+        check, validation = records_check(recorded or setup, workers)
         checks.append(check)
 
     found = slips(examination, sweeps, tuned.cases)

@@ -160,7 +160,7 @@ class Assessed:
             raise InputError(f"the objective must give a number to minimize, not {value!r:.60}")
         return float(value)
 
-    def _score(self, assessment: Assessment) -> Score:
+    def score_of(self, assessment: Assessment) -> Score:
         trial, value = assessment._trial, self.value(assessment)
         broken, margin = self.rules.violation(trial), trial.modes.least_margin(NO_MODE_MARGIN)
         acceptable = not broken and margin > 0 and value < math.inf
@@ -169,7 +169,7 @@ class Assessed:
         return Score(value + penalty, acceptable, acceptable and margin >= SURE_MARGIN)
 
     def scores(self, vectors: Floats) -> list[Score]:
-        return [self._score(each) for each in self.assessor.assess(vectors)]
+        return [self.score_of(each) for each in self.assessor.assess(vectors)]
 
     def score(self, vector: Floats) -> Score:
         return self.scores(vector[None])[0]
@@ -189,7 +189,7 @@ class Assessed:
             changes += [self.value(each) - value for each in near]
         slopes = np.nan_to_num(np.array(changes) / moves, nan=0, posinf=0, neginf=0)
         return self._with_rules(
-            self.steering.local_model(vector), self._score(here), min(value, _NO_VALUE), slopes
+            self.steering.local_model(vector), self.score_of(here), min(value, _NO_VALUE), slopes
         )
 
     def _with_rules(self, linear: LocalModel, score: Score, value: float, slopes: Floats) -> LocalModel:

@@ -20,7 +20,7 @@ from psstune.running.checkpoint import Journal
 from psstune.running.workers import Workers
 from psstune.study.schema import Goal, OptimizerChoice
 from psstune.study.settings import Settings
-from psstune.tuning.assessment import Objective, landscape
+from psstune.tuning.assessment import Assessed, Objective, landscape
 from psstune.tuning.one_search import one_search, prepare
 from psstune.tuning.searcher import Searcher
 
@@ -34,6 +34,7 @@ class Trial:
     optimizer: str
     seed: int
     score: Score
+    objective: float  # as users read it; the ITAE, or the caller's, has no penalty in it
     evaluations: int
     evaluations_to_goal: int | None
     seconds: float
@@ -71,7 +72,7 @@ class CompareResult(Result):
             {
                 "optimizer": trial.optimizer,
                 "seed": trial.seed,
-                "objective": as_users_read_it(self.goal, trial.score.objective),
+                "objective": trial.objective,
             }
             | {"goal_met": trial.score.goal_met, "acceptable": trial.score.acceptable}
             | {name: getattr(trial, name) for name in ("evaluations", "evaluations_to_goal", "seconds")}
@@ -119,10 +120,7 @@ class CompareResult(Result):
     def _rows(self) -> list[Record]:
         rows = []
         for name, group in self.by_optimizer().items():
-            objectives = [
-                as_users_read_it(self.goal, value)
-                for value in sorted(trial.score.objective for trial in group)
-            ]
+            objectives = [trial.objective for trial in sorted(group, key=lambda trial: trial.score.rank)]
             to_goal = [trial.evaluations_to_goal for trial in group if trial.evaluations_to_goal]
             rows.append(
                 {
@@ -136,7 +134,9 @@ class CompareResult(Result):
                     "median_evaluations": statistics.median(trial.evaluations for trial in group),
                     "median_seconds": statistics.median(trial.seconds for trial in group),
                     "mean": statistics.fmean(objectives),
-                    "std": statistics.stdev(objectives) if len(group) > 1 else None,
+                    "std": statistics.stdev(objectives)
+                    if len(group) > 1 and np.isfinite(objectives).all()
+                    else None,
                 }
             )
         return rows
@@ -179,7 +179,8 @@ def compare(
     ):
         warnings.append(
             f"Some runs of {listing(penalized)} end unstable or break a rule. "
-            "Their gains were turned down where that mends it, as in tune; else the objective has a penalty."
+            "Their gains were turned down where that mends it, as in tune"
+            + ("; else the objective has a penalty." if study.goal.is_on_modes else ".")
         )
     if np.any(formulation.immovable_margins() < 1) and study.goal.modes == "all" and study.goal.is_on_modes:
         warnings.append(
@@ -199,16 +200,11 @@ def _trial(comparison: _Comparison, job: tuple[str, int]) -> Trial:
     searcher = Searcher(comparison.optimizers[name], choice, formulation.goal, Workers(1), Journal())
     design = one_search(formulation, searcher, comparison.objective)[0]
     seconds = round(time.perf_counter() - started, 3)
-    is_on_modes = formulation.goal.is_on_modes
-    judge = formulation.problem(full=True) if is_on_modes else landscape(formulation, comparison.objective)
-    counts = searcher.evaluations, searcher.evaluations_to_goal
-    return Trial(
-        name,
-        seed,
-        judge.score(design.vector),
-        *counts,
-        seconds,
-        searcher.kept_the_rules,
-        design.settings,
-        searcher.history_up_to(None),
-    )
+    if isinstance(problem := landscape(formulation, comparison.objective), Assessed):
+        (assessment,) = problem.assessor.assess(design.vector[None])
+        score, objective = problem.score_of(assessment), problem.value(assessment)
+    else:
+        score = formulation.problem(full=True).score(design.vector)
+        objective = as_users_read_it(formulation.goal, score.objective)
+    effort = searcher.evaluations, searcher.evaluations_to_goal, seconds, searcher.kept_the_rules
+    return Trial(name, seed, score, objective, *effort, design.settings, searcher.history_up_to(None))

@@ -39,6 +39,8 @@ def best_for_objective(
         start = Candidate(mapping, formulation.start)
     inside = formulation.within_device_limits(start).vector if start else None
     problem = landscape(formulation, objective)
+    if objective:
+        searcher.mark(problem, formulation.design.vector)
     vector = searcher.search(TUNING, problem, mapping, inside, effort, searcher.stops_at_goal, is_last=True)
     return within_limits(formulation, Candidate(mapping, vector))
 

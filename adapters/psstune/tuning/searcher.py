@@ -78,6 +78,11 @@ class Searcher:
     def left(self) -> float:
         return 0 if self._is_finished else (self._choice.max_evaluations or math.inf) - self.evaluations
 
+    def mark(self, problem: Landscape, vector: Floats) -> None:
+        """Put this vector's score into the checkpoint, so that another objective cannot replay that."""
+        scores = np.array([problem.score(vector)], float)
+        self._journal.recall([{"scores": scores}], lambda: [{"scores": scores, "best": vector}])
+
     def finish(self) -> None:
         """Call the optimizer no more. A later search gives its start."""
         self._is_finished = True

@@ -87,3 +87,11 @@ def test_the_limit_holds_for_the_cache_as_a_whole_and_no_pickle_is_loaded(tmp_pa
     with diskcache.Cache(tmp_path / "cache") as foreign:
         foreign[cache._name("plants", "key")] = Planted()
     assert (cache.load("plants", "key"), Path("ran").exists()) == (None, False)
+
+
+def test_a_damaged_index_is_made_anew(tmp_path, monkeypatch):
+    monkeypatch.setenv("PSSTUNE_CACHE", str(tmp_path))
+    (tmp_path / "cache.db").write_bytes(b"junk" * 1000)
+    assert cache.load("plants", "key") is None
+    cache.store("plants", "key", b"data")
+    assert cache.load("plants", "key") == b"data"

@@ -149,3 +149,27 @@ def test_the_hydro_record_has_the_means_of_its_source():
     means = [recording.column(name).values[recording.time_s < 1.6].mean() for name in recording.names]
     assert len(recording.time_s) == 3752
     assert means == pytest.approx([0.1684, 0.0741, 1.202, 0.9704], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Seconds,P\n0,10.5\n0.5,11.25\n1.25,1200.75\n",
+        "Year,Month,Day,Hour,Minute,Second,P\n24,2,29,23,59,59.5,10.5\n24,3,1,0,0,0,11.25\n24,3,1,0,0,0.75,1200.75\n",
+        "Day,Hour,Minute,Second,P\n99,23,59,59.5,10.5\n100,0,0,0,11.25\n100,0,0,0.75,1200.75\n",
+        "hour,min,sec,ms,P\n23,59,59,500,10.5\n0,0,0,0,11.25\n0,0,0,750,1200.75\n",
+    ],
+)
+def test_a_time_in_parts(text):
+    column = read(text).column("P")
+    assert (column.time_s.tolist(), column.values.tolist()) == (TIMES, POWERS)
+
+
+def test_a_count_of_frames_names_no_devices_but_names_in_turn_do():
+    rows = range(200)
+    counted = read("time,Sample ID,P\n" + "".join(f"12:00:{row // 5:02},{row % 5},{row}\n" for row in rows))
+    assert counted.column("P").time_s == pytest.approx(np.arange(200) / 5)
+    in_turn = read(
+        "time,Site,P\n" + "".join(f"{row // 2 + row % 2 / 1000},{'AB'[row % 2]},{row}\n" for row in rows)
+    )
+    assert in_turn.column("B P").values.tolist() == list(rows[1::2])

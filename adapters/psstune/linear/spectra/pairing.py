@@ -1,6 +1,7 @@
 """Finds each mode of one list in another, by its shape."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -18,6 +19,11 @@ def paired(first: Sequence[Mode], second: Sequence[Mode]) -> list[Mode | None]:
         if costs[row, column] < _UNLIKE:
             partners[row] = second[column]
     return partners
+
+
+def are_alike(first: Iterable[Mode], second: Iterable[Mode]) -> bool:
+    """Tell whether any of the first is the same mode as one of the second."""
+    return any(_cost(*pair) < _UNLIKE for pair in itertools.product(first, second))
 
 
 def _cost(old: Mode, new: Mode) -> float:

@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import sqlite3
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,6 @@ import platformdirs
 
 _MOST_BYTES = 1_000_000_000
 _CHECKSUM_BYTES = 32
-_TROUBLE = (OSError, sqlite3.Error, diskcache.Timeout)
 
 
 def folder() -> Path:
@@ -49,8 +49,20 @@ def _opened(place: Path) -> diskcache.Cache:
     )
 
 
+@contextlib.contextmanager
+def _despite_trouble() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.OperationalError, diskcache.Timeout):
+        pass
+    except sqlite3.Error:  # the index is damaged, and the next use makes a new one
+        _opened.cache_clear()
+        with contextlib.suppress(OSError):
+            (folder() / diskcache.core.DBNAME).unlink()
+
+
 def load(kind: str, key: str) -> bytes | None:
-    with contextlib.suppress(*_TROUBLE):
+    with _despite_trouble():
         stored = _opened(folder()).get(_name(kind, key))
         if isinstance(stored, bytes) and stored[:_CHECKSUM_BYTES] == _checksum(key, stored[_CHECKSUM_BYTES:]):
             return stored[_CHECKSUM_BYTES:]
@@ -58,7 +70,7 @@ def load(kind: str, key: str) -> bytes | None:
 
 
 def store(kind: str, key: str, data: bytes) -> None:
-    with contextlib.suppress(*_TROUBLE):
+    with _despite_trouble():
         _opened(folder()).set(_name(kind, key), _checksum(key, data) + data)
         _opened(folder()).cull()  # `set` drops only a few entries, however large the new one is
 

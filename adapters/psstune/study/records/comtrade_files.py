@@ -150,7 +150,7 @@ def _time_s(stamps: Floats, stated: Any, file: str) -> Floats:
         raise InputError("its sample rate or its time stamps are not numbers", file=file)
     moves = np.diff(stamps_s) >= 0  # a stamp of 32 bits runs over after 71 minutes
     ratio = np.diff(stamps_s)[moves].sum() / np.diff(time_s)[moves].sum()
-    if ratio > 0 and abs(np.log10(ratio) - np.round(np.log10(ratio))) > 0.01:
+    if ratio > 0 and abs(np.log10(ratio) - 3 * np.round(np.log10(ratio) / 3)) > 0.01:
         raise InputError(
             f"its sample rate is {rates[0]:g} a second, but its time stamps give {rates[0] / ratio:.4g}; "
             "put the right one in the cfg file, or a rate of 0 to go by the stamps",

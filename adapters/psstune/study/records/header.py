@@ -74,7 +74,7 @@ def find_header(top: Rows, delimiter: str) -> Header | None:
     for at, (line, cells) in enumerate(rows):
         if best and best_rank[0] > 1 and line > best.first_line:
             break  # a header that comes again starts a second record, which is refused when it is reached
-        if not _may_be_header(cells):
+        if not _may_be_header(cells) or (best and _is_units(cells)):
             continue
         below = [row for row in rows[at + 1 : at + 100] if not is_comment(row[1])]
         if header := _header(cells, below):
@@ -130,7 +130,7 @@ def _is_mostly_values(cells: list[Cell]) -> bool:
 
 def _may_be_header(cells: list[Cell]) -> bool:
     """Channels may be named by numbers, but then the time has a name."""
-    if sum(cell != "" for cell in cells) < (1 if cells[0] == "" else 2) or _is_units(cells):
+    if sum(cell != "" for cell in cells) < (1 if cells[0] == "" else 2):
         return False
     return not _is_mostly_values(cells) or any(_time_name(str(cell)) for cell in cells)
 
@@ -138,9 +138,7 @@ def _may_be_header(cells: list[Cell]) -> bool:
 def _is_units(cells: list[Cell]) -> bool:
     """Half of it, at least, is units. A few, such as V and A, are names too, so the first must be none."""
     units = [_bare_unit(cell) for cell in cells if cell != ""]
-    has_name = any(
-        _time_name(unit) and (unit.lower() not in SECONDS_IN or unit == "Second") for unit in units
-    )
+    has_name = any(_time_name(unit) and unit.lower() not in SECONDS_IN for unit in units)
     return 2 * sum(bool(_UNIT.fullmatch(unit)) for unit in units) >= len(units) and not has_name
 
 

@@ -96,7 +96,7 @@ class Recording:
         time_s, values = self.time_s[is_given], _unwrapped(signal, signal.values[is_given])
         is_lost = _dropouts(time_s, values)
         column = Column(signal.name, signal.unit, time_s[~is_lost], values[~is_lost], time_s[is_lost])
-        if _is_interleaved(time_s, values):
+        if is_interleaved(values) and not _is_wave(column):
             raise InputError(
                 f"rows that share a time hold '{signal.name}' of several devices in turn; "
                 "add a column that names the device, or keep the rows of one",
@@ -160,15 +160,11 @@ def _dropouts(time_s: Floats, values: Floats) -> Mask:
     return is_lost
 
 
-def _is_interleaved(time_s: Floats, values: Floats) -> bool:
-    """Each value is far nearer to one a few rows on than to the next, as if they were several signals."""
-    moves = [
-        np.median(np.abs(values[lag:5000] - values[:5000][:-lag]))
-        for lag in range(1, min(9, len(values) // 8))
-    ]
-    return (
-        len(moves) > 1 and moves[0] > 20 * min(moves[1:]) > 0 and not _is_wave(Column("", "", time_s, values))
-    )
+def is_interleaved(values: Floats) -> bool:
+    """Tell whether each value is far nearer to one a few rows on than to the next, as of several signals."""
+    head = values[:5000]
+    moves = [np.median(np.abs(head[lag:] - head[:-lag])) for lag in range(1, min(9, len(head) // 8))]
+    return len(moves) > 1 and bool(moves[0] > 20 * min(moves[1:]) > 0)
 
 
 def _is_wave(column: Column) -> bool:

@@ -16,7 +16,14 @@ from psstune.base.arrays import Floats
 from psstune.base.errors import InputError
 from psstune.study.records.clock import clock_seconds
 from psstune.study.records.header import SECONDS_IN, Header, find_header
-from psstune.study.records.recording import NoTimeColumnError, Recording, Signal, check_size, usual_step_s
+from psstune.study.records.recording import (
+    NoTimeColumnError,
+    Recording,
+    Signal,
+    check_size,
+    is_interleaved,
+    usual_step_s,
+)
 from psstune.study.spreadsheet import (
     ERROR_VALUE,
     GAP,
@@ -34,9 +41,8 @@ from psstune.study.spreadsheet import (
 _FOOTER_ROWS, _ROWS_THAT_SHOW_A_FORMAT = 20, 100
 _LARGEST_VALUE, _LARGEST_TIME = 1e12, 1e19  # the second allows for nanoseconds since 1970
 _COMMENT = re.compile(rf"^ *(?!(?:{ERROR_VALUE})[,;\t|]+[^,;\t|\n])#.*".encode(), re.MULTILINE)
-_DEVICE = re.compile(
-    r"pmu|device|station|name|unit|site|source|channel|tag|bus|gen|\bid\b|_id", re.IGNORECASE
-)
+_DEVICE = re.compile(r"pmu|device|station|name|unit|site|source|channel|tag|bus|gen|^id$", re.IGNORECASE)
+_PART_S = {"day": 86_400, "hour": 3600, "minute": 60, "ms": 1e-3, "us": 1e-6}
 _NO_HEADER = (
     "there is no header with a column of time, such as time_s, and rows of values under it; "
     "the columns may be separated by commas, semicolons or tabs"
@@ -64,10 +70,9 @@ def read_table(path: Path) -> Recording:
     frame, time_s = frame[~np.isnan(time_s)], time_s[~np.isnan(time_s)]
     places = [at for at, name in enumerate(header.headings) if name and at not in header.time_columns]
     signals = [_signal(frame[at], header, at, mark, file) for at in places]
-    if len(np.unique(time_s)) < 0.75 * len(time_s):
-        for at, signal in zip(places, signals, strict=True):
-            if by_device := _by_device(time_s, frame[at], signal, signals, file):
-                return Recording(file, *by_device, remarks)
+    for at, signal in zip(places, signals, strict=True):
+        if _names_devices(frame[at], signal, signals, time_s):
+            return Recording(file, *_by_device(time_s, frame[at], signal, signals, file), remarks)
     return Recording(file, time_s, signals, remarks)
 
 
@@ -163,10 +168,7 @@ def _times(frame: pd.DataFrame, header: Header, mark: str | None, file: str) -> 
         parts = {
             part: _numbers(frame[at], part, mark, _LARGEST_VALUE)[0] for part, at in header.parts.items()
         }
-        stamps = pd.to_datetime(
-            pd.DataFrame({"year": 2000, "month": 1, "day": 1, "second": time_s} | parts), errors="coerce"
-        )
-        time_s = (stamps - stamps.min()).dt.total_seconds().to_numpy()
+        time_s = _from_parts(time_s, parts)
     elif not header.has_clock and len(timed):
         time_s = _in_seconds(time_s, header, file)
     lost = frame.index[np.isnan(time_s)]
@@ -174,6 +176,22 @@ def _times(frame: pd.DataFrame, header: Header, mark: str | None, file: str) -> 
         f"{Path(file).name}: {len(lost):,} rows have no time, from line {lost.min()} on, and were left out."
     )
     return time_s, [words] if len(lost) else []
+
+
+def _from_parts(seconds: Floats, parts: dict[str, Floats]) -> Floats:
+    time_s = seconds + sum(size * parts[name] for name, size in _PART_S.items() if name in parts)
+    if "month" in parts:
+        firsts = {
+            "year": parts.get("year", np.zeros(len(time_s))) % 100 + 2000,
+            "month": parts["month"],
+            "day": 1,
+        }
+        months = pd.to_datetime(pd.DataFrame(firsts), errors="coerce")
+        time_s += (months - months.min()).dt.total_seconds().to_numpy()
+    elif "day" not in parts and "minute" in parts:
+        is_timed = ~np.isnan(time_s)
+        time_s[is_timed] = np.unwrap(time_s[is_timed], period=86_400 if "hour" in parts else 3600)
+    return np.asarray(np.round(time_s - np.fmin.reduce(time_s), 9))
 
 
 def _in_seconds(times: Floats, header: Header, file: str) -> Floats:
@@ -195,23 +213,27 @@ def _in_seconds(times: Floats, header: Header, file: str) -> Floats:
     return times / 1000.0**thousands
 
 
+def _names_devices(cells: pd.Series, column: Signal, signals: list[Signal], time_s: Floats) -> bool:
+    """Tell whether these cells say which device a row is of, and are no signal or count of the frames."""
+    if cells.dtype.kind == "f" and np.any(cells % 1):
+        return False
+    codes, is_named = pd.factorize(cells)[0], column.refusal or _DEVICE.search(column.name)
+    if codes.min() < 0 or not 2 <= (count := int(codes.max()) + 1) <= len(cells) / 4:
+        return False
+    ticks = np.unique(time_s, return_inverse=True)[1]
+    shares_times = ticks.max() < 0.75 * len(ticks) and len(np.unique(ticks * count + codes)) > 0.99 * len(
+        ticks
+    )
+    takes_turns = np.mean(codes[count:] == codes[:-count]) > 0.9 and np.mean(codes[1:] != codes[:-1]) > 0.9
+    others = (each.values for each in signals if each is not column)
+    return bool((shares_times or takes_turns) and (is_named or any(map(is_interleaved, others))))
+
+
 def _by_device(
     time_s: Floats, cells: pd.Series, names: Signal, signals: list[Signal], file: str
-) -> tuple[Floats, list[Signal]] | None:
-    """Give each device its own columns, if these cells say which one a row is of."""
+) -> tuple[Floats, list[Signal]]:
+    """Give each device its own columns."""
     (codes, devices), (ticks_s, rows) = pd.factorize(cells), np.unique(time_s, return_inverse=True)
-    may_name = (
-        names.refusal or _DEVICE.search(names.name) or len(devices) < 10
-    )  # else it may count the frames
-    is_once_each = len(np.unique(rows * len(devices) + codes)) > 0.99 * len(rows)
-    if (
-        not may_name
-        or len(devices) < 2
-        or codes.min() < 0
-        or not is_once_each
-        or len(devices) > len(rows) / 4
-    ):
-        return None
     check_size(len(ticks_s), len(devices) * len(signals), file)
     split = []
     for code, device in enumerate(devices):
