@@ -89,7 +89,11 @@ def ignored(raw):
 
 
 def case_options(raw, dyr):
-    return raw, "--dyr", dyr, *(("--ignore-models", ",".join(ignored(raw))) if ignored(raw) else ())
+    return (
+        raw,
+        *(("--dyr", dyr) if dyr else ()),
+        *(("--ignore-models", ",".join(ignored(raw))) if ignored(raw) else ()),
+    )
 
 
 def study_of(scratch, raw, dyr, rest=""):

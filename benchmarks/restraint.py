@@ -28,7 +28,7 @@ _PAIRS = {
         for name in ("kundur", "npcc", "wecc")
     },
     "ieee14": (_ANDES / "ieee14/ieee14.raw", _ANDES / "ieee14/ieee14.dyr"),
-    "ieee14 ieeevc": (_ANDES / "ieee14/ieee14.raw", _ANDES / "ieee14/ieee14_ieeevc.dyr"),
+    "ieee39": (_ANDES / "ieee39/ieee39_full.xlsx", None),
     "nordic44": (_ANDES / "nordic44/N44_BC.raw", _ANDES / "nordic44/N44_BC.dyr"),
 }
 
@@ -81,7 +81,18 @@ def _shared_pairs(large):
 
 
 def first_studies(scratch, pairs=None, targets=(0.05, 0.1)):
-    header("Case", "Target", "Before", "After", "Verdict", "Work", "Cost", "Time", "Over one `screen`")
+    header(
+        "Case",
+        "Target",
+        "Before",
+        "After",
+        "Verdict",
+        "Work",
+        "Cost",
+        "Time",
+        "Over one `screen`",
+        "Screened afresh",
+    )
     for name, (raw, dyr) in pairs or [*_PAIRS.items(), *_shared_pairs(large=False)]:
         case, *options = case_options(raw, dyr)
         forget_plants()
@@ -101,11 +112,17 @@ def first_studies(scratch, pairs=None, targets=(0.05, 0.1)):
                 f"{result['cost']:g}",
                 f"{run.seconds:.0f} s",
                 f"{run.seconds / screening.seconds:.1f}",
+                _screened_afresh(case, scratch / "run/tuned.dyr") if result["work"] and dyr else "",
             )
 
 
+def _screened_afresh(raw, dyr):
+    outages = command("screen", *case_options(raw, dyr), "--json").result["outages"]
+    return f"{min(each['damping_ratio'] for each in outages if each['damping_ratio'] is not None):.3f}"
+
+
 def large_first_studies(scratch):
-    first_studies(scratch, list(_shared_pairs(large=True)), [0.05])
+    first_studies(scratch, [each for each in _shared_pairs(large=True) if each[0] == "activsg2000"], [0.05])
 
 
 def australia(scratch):

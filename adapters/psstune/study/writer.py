@@ -1,5 +1,6 @@
 """Writes a study as a file of its own."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from psstune.base import bundled
 from psstune.base.files import find_file, relative_name
 from psstune.study.schema import Study
 
+# tomli_w gives each item of a list a line, where people write a pair of bounds on one.
+_PLAIN_LIST, _ITEM = re.compile(r"= \[\n((?: +[^\s\[{].*,\n)+)\]"), re.compile(r" +(.*),\n")
 _FILE_KEYS = {
     "case": ("file", "dyr"),
     "unit": ("dyr",),
@@ -30,4 +33,4 @@ def study_text(study: Study, folder: Path) -> str:
             for key in (each for each in keys if each in table):
                 if name not in ("case", "scenario") or not bundled.case_files(table[key], study.folder):
                     table[key] = relative_name(folder, find_file(study.folder, table[key]))
-    return tomli_w.dumps(tables)
+    return _PLAIN_LIST.sub(lambda found: f"= [{', '.join(_ITEM.findall(found[1]))}]", tomli_w.dumps(tables))
