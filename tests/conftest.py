@@ -21,6 +21,9 @@ def _plain_surroundings(tmp_path_factory):
     """One cache for the whole test run, never the user's, and none of the user's terminal settings."""
     for name in ("COLUMNS", "FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE", "PYTHONWARNINGS"):
         os.environ.pop(name, None)
+    os.environ["LOKY_MAX_CPU_COUNT"] = (
+        "1"  # the test processes fill the cores; a test can still ask for workers
+    )
     base = tmp_path_factory.getbasetemp()
     os.environ["PSSTUNE_CACHE"] = str(
         (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"

@@ -140,7 +140,7 @@ def test_page_one_has_every_limit_with_its_figure_and_marks_a_failure_in_words()
     from playwright.sync_api import sync_playwright
     from pypdf import PdfReader
 
-    goal = {"damping_ratio": 0.6, "prefer": "phase", "modes": "own"} | LIMITS
+    goal = {"damping_ratio": 0.8, "prefer": "phase", "modes": "own"} | LIMITS
     tables = unit_study("hydro", stabilizer=[{"generators": "1", "model": "PSS2B", "digits": 3}], goal=goal)
     psstune.tune(tables, out="run", max_evaluations=20, workers=1)
     result = json.loads(Path("run/result.json").read_text())

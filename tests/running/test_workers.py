@@ -2,14 +2,17 @@
 
 import json
 import os
+import queue
 import signal
 import time
+from collections import Counter
 from pathlib import Path
 
 import psutil
 import pytest
 
 import psstune
+from psstune.running import local_pool
 from psstune.running import workers as worker_pools
 from psstune.running.workers import Workers
 from support import (
@@ -37,14 +40,14 @@ def journal_lines():
 
 
 def workers_of(process):
-    """Once the run has a checkpoint and both of its workers."""
+    """Once the run has a checkpoint and its second process."""
 
     def workers():
         assert process.poll() is None, finish(process)
         children = psutil.Process(process.pid).children(recursive=True)
         return [each for each in children if "LokyProcess" in " ".join(each.cmdline())]
 
-    wait_for(lambda: len(workers()) == 2 and journal_lines() > 4)
+    wait_for(lambda: len(workers()) == 1 and journal_lines() > 4)
     return psutil.Process(process.pid).children(recursive=True)
 
 
@@ -113,20 +116,57 @@ def test_the_result_does_not_depend_on_the_number_of_workers(optimizer, monkeypa
     assert (one.settings, one.history) == (three.settings, three.history)
 
 
-def test_shared_data_goes_to_each_local_worker_once():
-    class Plants:
+def with_the_others(workers, task, shared, others=1):
+    """Map until that many other processes have joined in twice, and give what each task gave, by process."""
+    found, deadline = [], time.monotonic() + HUNG_S
+
+    def noted(shared, item):
+        time.sleep(0.01)
+        return os.getpid(), item, task(shared, item)
+
+    while (
+        sum(count > 1 for pid, count in Counter(each[0] for each in found).items() if pid != os.getpid())
+        < others
+    ):
+        assert time.monotonic() < deadline
+        found += (batch := workers.map(noted, shared, range(8), slow=True))
+        assert [item for _, item, _ in batch] == list(range(8))
+    return [(pid == os.getpid(), item, outcome) for pid, item, outcome in found]
+
+
+def test_shared_data_is_pickled_once_and_each_worker_keeps_it():
+    class Plants(list):
         sent = 0
 
         def __reduce__(self):
             Plants.sent += 1
-            return int, ()
+            return list, ()
 
-    with worker_pools.Workers(2) as workers:
-        plants = Plants()
-        processes = {
-            pid for _ in range(3) for pid in workers.map(lambda *_: os.getpid(), plants, range(8), slow=True)
-        }
-    assert len(processes - {os.getpid()}) == Plants.sent == 2
+    with Workers(3) as workers:
+        found = with_the_others(workers, lambda shared, item: shared.append(item) or len(shared), Plants(), 2)
+    assert Plants.sent == 1
+    assert sorted(is_here for is_here, _, count in found if count == 1) == [False, False, True]
+
+
+def test_no_task_waits_for_a_worker_to_start():
+    class SlowToLoad:
+        def __reduce__(self):
+            return time.sleep, (HUNG_S,)
+
+    with Workers(2) as workers:
+        assert workers.map(lambda *_: os.getpid(), SlowToLoad(), range(4), slow=True) == [os.getpid()] * 4
+
+
+@pytest.mark.parametrize(
+    ("failure", "kind", "words"),
+    [
+        (lambda: 1 / 0, ZeroDivisionError, "division"),
+        (lambda: os._exit(1), psstune.PsstuneError, "worker process died"),
+    ],
+)
+def test_a_workers_failure_ends_the_work(failure, kind, words):
+    with Workers(2) as workers, pytest.raises(kind, match=words):
+        with_the_others(workers, lambda here, _: os.getpid() == here or failure(), os.getpid())
 
 
 @pytest.mark.long
@@ -183,20 +223,26 @@ def test_a_dask_cluster_gives_the_local_result_also_when_a_worker_is_ended():
 
 def test_a_worker_that_was_replaced_is_sent_the_shared_data_again():
     def forgetful(shared, item):
-        from psstune.running import workers
+        from psstune.running import local_pool
 
-        workers._held.clear()  # as in a new process
+        local_pool._held.clear()  # as in a new process
         return shared + item
 
     with Workers(2) as pool:
-        assert pool.map(forgetful, 100, range(6), slow=True) == [100, 101, 102, 103, 104, 105]
+        assert all(outcome == 100 + item for _, item, outcome in with_the_others(pool, forgetful, 100))
 
 
 def test_no_wait_for_workers_is_endless_and_each_runs_on_one_thread(monkeypatch):
-    timeouts, wait = [], worker_pools.wait
-    monkeypatch.setattr(worker_pools, "wait", lambda *given: timeouts.append(given[1]) or wait(*given))
+    timeouts = []
+
+    class Watched(queue.Queue):
+        def get(self, timeout=None):
+            timeouts.append(timeout)
+            return super().get(timeout=timeout)
+
+    monkeypatch.setattr(local_pool, "SimpleQueue", Watched)
     with Workers(2) as workers:
-        found = workers.map(os.getenv, "VECLIB_MAXIMUM_THREADS", ["unset"] * 4, "Asking", slow=True)
-    assert "1" in found
+        found = with_the_others(workers, lambda name, _: os.getenv(name), "VECLIB_MAXIMUM_THREADS")
+    assert {outcome for is_here, _, outcome in found if not is_here} == {"1"}
     assert timeouts
     assert max(timeouts) <= 5

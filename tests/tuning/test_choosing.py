@@ -11,8 +11,13 @@ import pytest
 import psstune
 from psstune.commands.init import first_study
 from psstune.design.setup import set_up
-from psstune.reviewing.examination import Examiner
+from psstune.reviewing import examination
+from psstune.reviewing import examiner as examiners
+from psstune.reviewing.examination import Examining
+from psstune.reviewing.examiner import Examiner
+from psstune.reviewing.scenario import Scope
 from psstune.running.workers import Workers
+from psstune.tuning.choosing.chooser import settings_of
 from psstune.tuning.choosing.options import designed, options_of
 from support import FAULTS, KUNDUR, SHARED, cli, needs_shared, refusal, said, study, warns
 
@@ -115,6 +120,25 @@ def test_like_units_of_a_plant_are_one_item_with_the_same_values():
     assert len({tuple(each.values.items()) for each in result.settings}) == 1
 
 
+def test_outages_that_have_not_mattered_are_solved_last_and_none_twice(monkeypatch):
+    monkeypatch.setattr(examination, "_is_slow", lambda _: True)
+    monkeypatch.setattr(examiners, "_WEAKEST", 2)
+    solved = []
+    setup = set_up(first_study(psstune.load_study("kundur"), None, None, Workers(1)))
+    settings = designed((setup, ()), (next(options_of(setup, ("4",))), setup.study.scenario)).settings
+    examiner = Examiner(setup, Workers(1, progress=lambda label, done, *_: done and solved.append(label)))
+    examiner.examine(())
+    short, full = examiner.in_stages(settings)
+    assert 2 <= len(short.screening.outages) < len(full.screening.outages) / 2
+    assert (
+        solved.count("Checking the limits under outages")
+        == len(full.screening.outages)
+        == len(setup.goal_outages)
+    )
+    afresh = Examiner(setup, Workers(1)).examine(settings)
+    assert [each.figure for each in full.checks] == pytest.approx([each.figure for each in afresh.checks])
+
+
 def test_an_interrupted_choice_resumes_to_the_same_work():
     def progress(label, *_):
         if label.startswith("Checking the limits"):
@@ -146,15 +170,18 @@ def test_the_cost_is_within_one_item_of_the_least_of_every_subset(seed):
         for unit in "1234"
         for each in options_of(setup, (unit,))
     ]
-    examiner = Examiner(setup, Workers(1))
-    costs = [
-        sum(each.cost for each in subset)
-        for count in range(5)
-        for subset in itertools.combinations(every, count)
-        if examiner.modes_alone([setting for each in subset for setting in each.settings], ()).margin >= 1
-    ]
+
+    def meets_the_goal(subset):
+        scope = Scope(setup.study.goal, settings_of(subset))
+        return Examining(setup, scope, Workers(1)).in_full.margin >= 1
+
+    subsets = (subset for count in range(5) for subset in itertools.combinations(every, count))
+    costs = ((sum(each.cost for each in subset), subset) for subset in subsets)
+    least = next(
+        (cost for cost, subset in sorted(costs, key=lambda pair: pair[0]) if meets_the_goal(subset)), 12
+    )
     assert result.margin >= 1
-    assert result.cost <= min(costs, default=12) + 3
+    assert result.cost <= least + 3
 
 
 def test_fewest_takes_the_unit_that_a_whole_grid_study_chooses():

@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait until a command runs, so that --help is quick."""
 
+import atexit
 import codecs
 import contextlib
 import gc
@@ -39,8 +40,9 @@ for command in (
 
 
 def main() -> None:
-    # A large case is millions of objects, and looking them over often costs seconds.
+    # A large case is millions of objects, and looking them over, often or at the end, costs seconds.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     # threadpoolctl cannot limit macOS's Accelerate, which reads this when NumPy is imported.
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     codecs.register_error("spell", spelled_out)

@@ -16,7 +16,7 @@ from psstune.commands.out_folder import checked_replacement
 from psstune.design.setup import SettingsSource, Setup
 from psstune.reviewing.acceptance import acceptance_tests
 from psstune.reviewing.acceptance.bench import SiteTest, by_unit, tests_record
-from psstune.reviewing.examination import Examiner
+from psstune.reviewing.examiner import Examiner
 from psstune.reviewing.findings import not_checked, unpassed
 from psstune.running.workers import Progress
 from psstune.study.reader import Source, StudySource

@@ -28,7 +28,7 @@ from psstune.design.setup import Setup, scenario_case
 from psstune.design.sites import fixed_sites, new_gain_bounds
 from psstune.linear.feedback.slow_output import power_ramp
 from psstune.linear.spectra.eigen import LISTED_IN_FULL
-from psstune.reviewing.examination import Examiner
+from psstune.reviewing.examiner import Examiner
 from psstune.running.workers import Workers
 from psstune.simulator.grid.duty import Duty
 from psstune.simulator.grid.loading import Cases
@@ -109,7 +109,7 @@ def propose_for_grid(setup: Setup, folder: Path, model: str, target: float, work
     study = setup.study.with_target(target)
     is_large = linearize_cached(setup.case).system.size > LISTED_IN_FULL
     study = study if is_large else study.model_copy(update={"contingencies": Contingencies(n_minus_1=True)})
-    found = Examiner(replace(setup, study=study), workers).modes_alone((), ())
+    found = Examiner(replace(setup, study=study), workers).as_given()
     if not found.weakest or not found.deciding:
         raise InputError(
             "the case has no mode from 0.2 to 3 Hz, so there is nothing to tune", file=setup.case.name

@@ -9,7 +9,7 @@ from psstune.base.result import Result
 from psstune.commands.designs import with_design
 from psstune.commands.loading import working_on
 from psstune.design.setup import SettingsSource
-from psstune.reviewing.examination import Examiner
+from psstune.reviewing.examiner import Examiner
 from psstune.reviewing.findings import device_findings
 from psstune.reviewing.stabilizer_margins import StabilizerMargins, margins_record
 from psstune.running.workers import Progress

@@ -15,7 +15,7 @@ from psstune.design.goal import WEAK_DAMPING
 from psstune.design.setup import SettingsSource, Setup, set_up
 from psstune.reviewing import verdict
 from psstune.reviewing.designs import Designs
-from psstune.reviewing.examination import Examiner
+from psstune.reviewing.examiner import Examiner
 from psstune.reviewing.verdict import Review
 from psstune.running.workers import Progress, Workers
 from psstune.study.reader import Source, StudySource
@@ -41,6 +41,8 @@ def review(
     """
     loaded, name = load_study(study), None if unit is None else str(unit)
     with Workers(workers, progress=progress) as pool:
+        if out is not None:
+            pool.expect("psstune.report.page")
         loaded = first_study(loaded, name, target, pool)
         loaded = loaded if loaded.goal.has_target else loaded.with_target(WEAK_DAMPING)
         setup = set_up(loaded)

@@ -19,7 +19,7 @@ from psstune.design.optimizer_choice import resolve_optimizer, with_options
 from psstune.design.setup import Setup, set_up
 from psstune.optimizers.interface import Options
 from psstune.optimizers.search import Optimizer
-from psstune.reviewing.examination import Examiner
+from psstune.reviewing.examiner import Examiner
 from psstune.reviewing.verdict import RESULT_FORMAT, filled, provenance
 from psstune.running import checkpoint
 from psstune.running.workers import Progress, Workers
@@ -72,6 +72,8 @@ def tune(
         Workers(workers, scheduler, progress) as pool,
     ):
         place = run.path if run else None
+        if run and report:
+            pool.expect("psstune.report.page")
         (check_tunable if setup.sites else check_choosable)(setup)
         method, choice = _chosen_optimizer(setup.study, optimizer, overrides, place if resume else None)
         result = _tuned(setup, method, objective, choice, place, resume, bool(run and report), pool)

@@ -110,7 +110,7 @@ class Gradient(Options):
         running = [] if search.start is None else [_Descent(new_descent(starts.given[0]), [])]
         best_merit, best_term, failures = np.inf, -np.inf, 0
 
-        while search.evaluations < budget and failures < self.patience:
+        while search.evaluations < budget and failures < (self.patience if search.needs_restarts else 1):
             running += [starts.next() for _ in range(width - len(running))]
             shares = np.array_split(range(min(budget - search.evaluations, _SLICE * width)), width)
             jobs = [

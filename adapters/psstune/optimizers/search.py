@@ -73,6 +73,7 @@ class Search:
         host: Host | None = None,
         effort: float = 1.0,
         most_by_default: float = math.inf,
+        needs_restarts: bool = True,
     ) -> None:
         self.lower, self.upper = problem.lower, problem.upper
         self.start = start  # settings to improve on, if there are any
@@ -83,7 +84,7 @@ class Search:
         self.evaluations = 0
         self.scale = RatioScale(self.lower, self.upper)
         self.max_evaluations = max_evaluations
-        self.stop_at_goal = stop_at_goal
+        self.stop_at_goal, self.needs_restarts = stop_at_goal, needs_restarts
         self.best: Floats | None = None
         self.best_score = Score(math.inf, False, False)
         self.evaluations_to_goal: int | None = None

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from psstune.base.files import write_atomically
@@ -18,10 +19,14 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 AFTER, BEFORE, GOAL, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#666666"
 _DASHES = ("-", "--", "-.", ":", (0, (7, 2)), (0, (3, 1, 1, 1, 1, 1)))
 USUAL_KINDS, FOR_PAPERS = ("png", "svg"), ("png", "svg", "pdf")
-_UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_OPTIONS: dict[str, Any] = {
+    "png": {"pil_kwargs": {"compress_level": 2}},
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 # Text stays text, which can be searched and edited. Publishers refuse the default Type 3 fonts.
 _STYLE = {"svg.hashsalt": "psstune", "svg.fonttype": "none", "pdf.fonttype": 42}
-_WIDTH_IN = 6.8
+_WIDTH_IN, _DPI = 6.8, 200
 
 
 def new_figure(height_in: float, rows: int = 1, columns: int = 1, **layout: Any) -> tuple[Figure, list[Any]]:
@@ -52,10 +57,14 @@ def rendered(draw: Callable[[], Figure], kinds: Sequence[str] = USUAL_KINDS) -> 
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         figure = draw()
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure)
+        if layout := figure.get_layout_engine():  # once for all kinds, as it costs as much as the drawing
+            layout.execute(figure)
+        figure.set_layout_engine(None)
         for kind in kinds:
-            figure.savefig(stream := io.BytesIO(), format=kind, dpi=200, metadata=_UNDATED[kind])
+            figure.savefig(stream := io.BytesIO(), format=kind, dpi=_DPI, **_OPTIONS[kind])
             files[kind] = stream.getvalue()
-            figure.set_layout_engine("none")  # the layout stands, and costs as much as the drawing
     return files
 
 

@@ -1,7 +1,6 @@
 """Makes every linear check of given settings, over all of a study's scenarios, outages and ways."""
 
 import math
-from collections import deque
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,16 +14,15 @@ from psstune.design import goal as goals
 from psstune.design.check import CANNOT_TELL, Check, worst_of_each
 from psstune.design.limits import LIMIT_KEYS, LIMITS
 from psstune.design.limits.base import Ceiling
-from psstune.design.mapping import ParameterMap
-from psstune.design.own_modes import with_own_modes
 from psstune.design.setup import OutageScenario, Setup, Variant, scenario_case
-from psstune.design.sites import Site, fixed_sites
+from psstune.design.sites import Site
 from psstune.design.trial import Trial
 from psstune.linear.feedback.unit_loop import UnitSamples
 from psstune.linear.spectra.eigen import SPARSE_PAYS
 from psstune.linear.spectra.modes import Mode
 from psstune.reviewing.scenario import (
     STABLE,
+    Examinations,
     Examined,
     OutageExaminer,
     Scope,
@@ -33,9 +31,8 @@ from psstune.reviewing.scenario import (
 )
 from psstune.reviewing.stabilizer_margins import StabilizerMargins, device_responses, summarize
 from psstune.running.workers import Workers
-from psstune.simulator.grid.stabilizers import can_be_retuned, present_setting
+from psstune.simulator.grid.contingencies import Contingency
 from psstune.study.schema import Scenario
-from psstune.study.settings import Settings
 
 _CONTINGENCIES = Check("contingencies", "Outages that miss the goal", math.nan, 0, CANNOT_TELL, form=",.0f")
 
@@ -54,6 +51,11 @@ class Judged:
     @property
     def is_outage(self) -> bool:
         return isinstance(self.usual, OutageScenario)
+
+    @property
+    def least(self) -> float:
+        """The least damping ratio of a mode that the targets apply to."""
+        return min((mode.damping_ratio for mode in self.found.targeted), default=1)
 
     @cached_property
     def checks(self) -> list[Check]:
@@ -81,6 +83,15 @@ class Examination:
     def breaks_a_limit(self) -> bool:
         return not all(each.passed for each in self.checks if each.key in LIMIT_KEYS)
 
+    @property
+    def is_slow(self) -> bool:
+        """Tell whether the grid is so large that each outage takes a while."""
+        return _is_slow(self.scenarios[0])
+
+    @property
+    def has_estimates(self) -> bool:
+        return bool(self.screening and self.screening.counts.get("estimated"))
+
     def samples_of(self, generator: str) -> dict[str, UnitSamples]:
         """Give a unit's frequency response by scenario, for each of the study's own and each of its ways."""
         found = ((each.scenario.name, each.found.samples) for each in self.judged)
@@ -101,95 +112,49 @@ class Examination:
         return min(modes, key=lambda pair: pair[1].damping_ratio, default=None)
 
 
-class Examiner:
-    """Examines settings in one study, and remembers them, which a search and then a review both ask for."""
+class Examining:
+    """Examines one scope. Each scenario and each outage is solved once, however often it is asked for."""
 
-    def __init__(self, setup: Setup, workers: Workers, units: Sequence[str] | None = None) -> None:
-        """`units` are the generators whose stabilizers are checked; by default, those of the settings."""
-        self.setup, self.workers, self._units = setup, workers, units
-        self._recent: deque[Examination] = deque(maxlen=2)
-        self._as_given: Examination | None = None
-        self._shortlist: list[OutageScenario] | None = None
+    def __init__(self, setup: Setup, scope: Scope, workers: Workers) -> None:
+        self.setup, self.scope, self.workers = setup, scope, workers
+        scenarios = setup.study.scenario
+        self._own = setup.for_each(partial(examine_scenario, scope), scenarios, workers, "Checking in ANDES")
+        self._covered = setup.tuned_scenarios or scenarios
+        self._responses = device_responses(setup, scope, self._covered, workers)
+        self._solved: dict[Contingency, Examinations | InputError] = {}
 
-    def examine(self, settings: Settings) -> Examination:
-        if not settings and not self._units:
-            return self.modes_alone((), [site.generator for site in self.setup.sites])
-        known = next((each for each in self._recent if each.scope.settings == tuple(settings)), None)
-        if known is None:
-            self._recent.append(known := self._examine(self._scope(tuple(settings))))
-        return known
+    @cached_property
+    def _examiner(self) -> OutageExaminer:
+        return OutageExaminer(self.scope, scenario_case(self.setup.cases, self.setup.study.scenario[0]))
 
-    def modes_alone(self, settings: Settings, own: Sequence[str]) -> Examination:
-        """Check only the targets and the stability, which is much quicker."""
-        scope = Scope(self.setup.study.goal, tuple(settings), tuple(own))
-        if settings:
-            return self._examine(scope)
-        self._as_given = self._as_given or self._examine(scope)
-        return self._as_given
-
-    def for_study(self, setup: Setup) -> "Examiner":
-        """Give an examiner that knows what this one does, for other stabilizer tables."""
-        other = Examiner(setup, self.workers)
-        other._as_given, other._recent, other._shortlist = self._as_given, self._recent, self._shortlist
-        return other
-
-    def on_shortlist(self) -> "Examiner":
-        """Give an examiner that keeps to the outages which were solved as given, where most were estimated.
-
-        Estimating thousands takes minutes, so a search does without, and only its verdict does it again.
-        """
-        given = self.examine(())
-        if not given.screening or not given.screening.counts.get("estimated"):
-            return self
-        other, solved = Examiner(self.setup, self.workers), {each.usual.name for each in given.judged}
-        other._as_given, other._shortlist = (
-            given,
-            [each for each in self.setup.goal_outages if each.name in solved],
+    @cached_property
+    def in_full(self) -> Examination:
+        setup, outages = self.setup, self.setup.goal_outages
+        if not outages:
+            return self._examination([], {})
+        return self._examination(
+            *likely_worst(setup.with_settings(self.scope.settings), outages, self.workers)
         )
-        return other
 
-    def in_full(self) -> "Examiner":
-        """Give an examiner of every outage."""
-        if self._shortlist is None:
-            return self
-        other = Examiner(self.setup, self.workers)
-        other._as_given = self._as_given
-        return other
+    def under(self, contingencies: Container[Contingency | None]) -> Examination:
+        """Examine the study's own scenarios, and only these of its outages."""
+        return self._examination(
+            [each for each in self.setup.goal_outages if each.contingency in contingencies], {}
+        )
 
-    def _scope(self, settings: Settings) -> Scope:
-        setup, given = self.setup, {each.generator: each for each in settings}
-        units, tuned = list(given) if self._units is None else self._units, setup.with_settings(settings)
-        studied, mappings = {site.generator: site for site in setup.sites}, []
-        for names in (
-            [each for each in units if each in given],
-            [each for each in units if each not in given],
-        ):
-            devices = [
-                given[name] if name in given and given[name].input != "record" else present_setting(*place)
-                for name in names
-                if can_be_retuned(*(place := tuned.cases.find(name)))
-            ]
-            sites = [
-                _as_studied(site, studied.get(site.generator), given)
-                for site in fixed_sites(tuned.cases, devices)
-            ]
-            if sites:
-                rest = [each for each in settings if each.generator not in names or each.input == "record"]
-                mappings.append(ParameterMap(with_own_modes(setup.with_settings(rest), sites, self.workers)))
-        return Scope(setup.study.goal, settings, tuple(studied or units), tuple(units), tuple(mappings))
-
-    def _examine(self, scope: Scope) -> Examination:
-        setup, goal, scenarios = self.setup, scope.goal, self.setup.study.scenario
-        own = setup.for_each(partial(examine_scenario, scope), scenarios, self.workers, "Checking in ANDES")
-        covered, stated = setup.tuned_scenarios or scenarios, {each.name for each in scenarios}
+    def _examination(self, outages: Sequence[OutageScenario], estimates: Outcomes) -> Examination:
+        setup, scope, own, responses = self.setup, self.scope, self._own, self._responses
+        goal, scenarios = scope.goal, setup.study.scenario
+        stated = {each.name for each in scenarios}
         judged = [
             Judged(scenario, each)
             for scenario, (_, found) in zip(scenarios, own, strict=True)
             for each in found
-            if scenario in covered and not (each.ways and Variant.taken(scenario, each.ways).name in stated)
+            if scenario in self._covered
+            and not (each.ways and Variant.taken(scenario, each.ways).name in stated)
         ]
         modes = [ScenarioModes.of(scenario, each) for scenario, (each, _) in zip(scenarios, own, strict=True)]
-        outcomes, under_outages = self._outages(scope, len(modes[0].eigenvalues) > SPARSE_PAYS / 4)
+        outcomes, under_outages = self._outages(outages, estimates, _is_slow(modes[0]))
         screening = screening_of(outcomes, goal.band_hz, modes[0].warnings) if outcomes else None
         screening = screening and replace(screening, skipped=setup.skipped)
         judged += self._with_the_weakest_named(scope, under_outages)
@@ -204,7 +169,6 @@ class Examiner:
         if not targeted:
             targeted, unlisted = _beyond_the_list(scope, judged)
             checks[:0] = unlisted
-        responses = device_responses(setup, scope, covered, self.workers)
         for mapping, gain_ratios in zip(scope.mappings, responses.gain_ratios, strict=True):
             trial = Trial(goal, mapping, np.empty(0), ())
             kinds = (
@@ -225,21 +189,16 @@ class Examiner:
             goals.objective(goal, values) if targeted and goal.has_target else 0.0,
         )
 
-    def _outages(self, scope: Scope, is_slow: bool) -> tuple[Outcomes, list[Judged]]:
-        setup = self.setup
-        if not (outages := setup.goal_outages):
-            return {}, []
-        estimates: Outcomes = {}
-        chosen = self._shortlist
-        if chosen is None:
-            chosen, estimates = likely_worst(setup.with_settings(scope.settings), outages, self.workers)
-        examiner = OutageExaminer(scope, scenario_case(setup.cases, setup.study.scenario[0]))
-        label = "Checking the limits under outages" if scope.units else "Screening outages"
-        found = self.workers.map(
-            OutageExaminer.examine, examiner, [each.contingency for each in chosen], label, is_slow
-        )
+    def _outages(
+        self, outages: Sequence[OutageScenario], estimates: Outcomes, is_slow: bool
+    ) -> tuple[Outcomes, list[Judged]]:
+        new = [each.contingency for each in outages if each.contingency not in self._solved]
+        label = "Checking the limits under outages" if self.scope.units else "Screening outages"
+        solved = self.workers.map(OutageExaminer.examine, self._examiner, new, label, is_slow) if new else []
+        self._solved |= zip(new, solved, strict=True)
         outcomes, judged = dict(estimates), list[Judged]()
-        for outage, each in zip(chosen, found, strict=True):
+        for outage in outages:
+            each = self._solved[outage.contingency]
             outcomes[outage.contingency] = (
                 each if isinstance(each, InputError) else OutageSpectrum.of(each[0])
             )
@@ -266,12 +225,8 @@ class Examiner:
         return [Judged(each.usual, found) if each is weakest else each for each in outages]
 
 
-def _as_studied(site: Site, studied: Site | None, settings: Container[str]) -> Site:
-    """Give a fixed device the limits and the sweep of its unit's table in the study."""
-    if studied is None:
-        return site
-    rests = site.generator in settings and site.template == studied.present
-    return replace(site, limits=studied.limits, sweep=studied.sweep, present=studied.present, rests=rests)
+def _is_slow(modes: ScenarioModes) -> bool:
+    return modes.listed_below is not None or len(modes.eigenvalues) > SPARSE_PAYS / 4
 
 
 def _beyond_the_list(scope: Scope, judged: Sequence[Judged]) -> tuple[list[Mode], list[Check]]:

@@ -19,7 +19,8 @@ from psstune.records.validation import ValidateResult
 from psstune.reviewing import summary
 from psstune.reviewing.acceptance import acceptance_tests
 from psstune.reviewing.acceptance.bench import SiteTest, tests_record
-from psstune.reviewing.examination import Examination, Examiner
+from psstune.reviewing.examination import Examination
+from psstune.reviewing.examiner import Examiner
 from psstune.reviewing.findings import device_findings, goal_findings, not_checked, unpassed
 from psstune.reviewing.gain_sweep import GainSweep, gain_sweeps
 from psstune.reviewing.slips import slips
@@ -180,7 +181,7 @@ def review(
     """
     setup, workers = examiner.setup, examiner.workers
     study, tuned, examination = setup.study, setup.with_settings(settings), examiner.examine(settings)
-    as_given = examiner.modes_alone((), examination.scope.own) if settings else examination
+    as_given = examiner.as_given(examination.scope.own) if settings else examination
     sweeps, checks = gain_sweeps(examination, tested, workers), list(examination.checks)
 
     tests: Sequence[SiteTest] = ()

@@ -19,7 +19,8 @@ from psstune.linear.feedback.reduction import least_fitted_damping
 from psstune.linear.spectra.eigen import damping_ratios, in_band, polished
 from psstune.linear.spectra.modes import AGREEMENT, FITTED_AGREEMENT, largest_mismatch
 from psstune.optimizers.interface import Score
-from psstune.reviewing.examination import Examination, Examiner, Judged
+from psstune.reviewing.examination import Examination, Judged
+from psstune.reviewing.examiner import Examiner
 from psstune.simulator.grid.case import Case
 from psstune.study.schema import Goal, Scenario
 
@@ -118,7 +119,19 @@ class ModelCheck:
 
     def beyond(self, design: Candidate, in_play: Score) -> tuple[Score, list[Scenario]]:
         """Give the design's score with every outage and way, and those that should join the search."""
-        suspects = self._suspects(self._examiner.examine(design.settings)) if self.has_more_to_see else []
+        outcome = in_play, list[Scenario]()
+        for found in (
+            self._examiner.in_stages(design.settings, self._formulation.scenarios)
+            if self.has_more_to_see
+            else ()
+        ):
+            if (outcome := self._scored(design, in_play, self._suspects(found)))[1]:
+                break
+        return outcome
+
+    def _scored(
+        self, design: Candidate, in_play: Score, suspects: Sequence[Scenario]
+    ) -> tuple[Score, list[Scenario]]:
         task = partial(_under_outage, self._formulation.mapping, _lenient_rules(self._formulation), design)
         outcomes = self._examiner.setup.try_each(task, suspects, self._workers, "Scoring the weakest outages")
         solved = [

@@ -1,7 +1,8 @@
 """Keeps the present settings of existing devices, where the search found nothing better."""
 
 from psstune.design.formulation import Formulation
-from psstune.reviewing.examination import Examination, Examiner
+from psstune.reviewing.examination import Examination
+from psstune.reviewing.examiner import Examiner
 from psstune.study.schema import Goal
 from psstune.study.settings import Settings
 
@@ -14,12 +15,12 @@ def better_settings(formulation: Formulation, examiner: Examiner, searched: Sett
     present = tuple(site.fixed_at(site.present.values).template for site in sites if site.present)
     if len(present) < len(sites) or present == searched or not goal.is_on_modes:
         return searched
-    found = examiner.examine(searched)
+    found = examiner.for_search(searched)
     if found.margin >= 1 and not found.breaks_a_limit and goal.prefer != "margin":
         return searched
     if goal.prefer == "phase" and formulation.attainable.obstacles:
         return searched
-    kept = examiner.examine(present)
+    kept = examiner.for_search(present)
     return present if _wins(goal, kept, found) else searched
 
 

@@ -22,7 +22,7 @@ from psstune.design.goal import tuning_listing
 from psstune.linear.feedback.reduction import FULL
 from psstune.linear.spectra.eigen import LISTED_IN_FULL
 from psstune.optimizers.interface import Score
-from psstune.reviewing.examination import Examiner
+from psstune.reviewing.examiner import Examiner
 from psstune.study.schema import Scenario
 from psstune.tuning.assessment import Objective
 from psstune.tuning.model_check import ModelCheck

@@ -128,7 +128,9 @@ class Searcher:
         budget = math.ceil(share * self.left) if self._choice.max_evaluations else None
         budget = min(budget or most, most) if most else budget
         self._running = (label, mapping, self.evaluations)
-        search = Search(problem, budget, stop_at_goal, start, self, effort, effort * self.most_evaluations)
+        search = Search(
+            problem, budget, stop_at_goal, start, self, effort, effort * self.most_evaluations, not most
+        )
         search.run(self._optimizer, self._rng)
         assert search.best is not None
         self.evaluations_to_goal, self.kept_the_rules = (

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from psstune.design.goal import ALLOWED_LOSS
 from psstune.design.setup import set_up
-from psstune.reviewing.examination import Examination, Examiner
+from psstune.reviewing.examination import Examination
+from psstune.reviewing.examiner import Examiner
 from psstune.reviewing.verdict import Review, review
 from psstune.simulator.models import STABILIZER_MODELS
 from psstune.study.schema import Scenario, Study
@@ -42,7 +43,9 @@ def searched(
 ) -> Found:
     outcome = run.find(critical, spared)
     designed = outcome.design.settings
-    mismatch, remarks = confirmed_mismatch(run.formulation, outcome.searched, examiner.examine(designed))
+    mismatch, remarks = confirmed_mismatch(
+        run.formulation, outcome.searched, next(examiner.in_stages(designed, run.formulation.scenarios))
+    )
     settings = present.better_settings(run.formulation, examiner, designed)
     remarks += [] if settings == designed else [present.KEPT]
     return Found(examiner, settings, (run, outcome), None, mismatch, remarks)
@@ -59,15 +62,16 @@ def chosen_and_searched(chooser: Chooser, searcher: Searcher) -> Found:
     """Choose the work. Its units are tuned together only if the goal asks for it, and if that does better."""
     chosen, study = chooser.choose(), chooser.examiner.setup.study
     examiner = chooser.examiner.for_study(set_up(study_with(study, chosen)))
-    found, alone = Found(examiner, settings_of(chosen)), examiner.examine(settings_of(chosen))
+    found, alone = Found(examiner, settings_of(chosen)), examiner.for_search(settings_of(chosen))
     if any(site.ranges for site in examiner.setup.sites) and _may_gain(alone):
         together = searched(Run(examiner, searcher), examiner, chooser.in_play)
-        reached = examiner.examine(together.settings)
+        reached = examiner.for_search(together.settings)
         if _rank(reached, 0) < _rank(alone, ALLOWED_LOSS / 2):
             found, chosen = together, _with_settings(chosen, together)
             if (fewer := chooser.pruned_after(chosen, reached)) != chosen:
                 lean = examiner.for_study(set_up(study_with(study, fewer)))
-                if _rank(lean.examine(settings_of(fewer)), ALLOWED_LOSS / 4) <= _rank(reached, 0):
+                stages = lean.in_stages(settings_of(fewer), chooser.in_play)
+                if all(_rank(each, ALLOWED_LOSS / 4) <= _rank(reached, 0) for each in stages):
                     found, chosen = Found(lean, settings_of(fewer), mismatch=together.mismatch), fewer
         searcher.keep(found.settings)
     return replace(found, choice=(chooser, _with_settings(chosen, found)))
@@ -111,7 +115,7 @@ def result_of(found: Found, searcher: Searcher, for_report: bool) -> TuneResult:
         return setting != site.present and any(setting.values[gain] for gain in site.gains)
 
     reviewed = review(
-        found.examiner.in_full(),
+        found.examiner,
         found.settings,
         [each.generator for each in found.settings if is_tested(each)],
         for_report,

@@ -16,7 +16,8 @@ from psstune.design.setup import Setup, Variant
 from psstune.design.tracking import SAME_MODE
 from psstune.linear.spectra.eigen import LISTED_IN_FULL
 from psstune.linear.spectra.modes import Mode
-from psstune.reviewing.examination import Examination, Examiner, Judged
+from psstune.reviewing.examination import Examination, Judged
+from psstune.reviewing.examiner import Examiner
 from psstune.simulator.models.diagram import Way
 from psstune.study.schema import Scenario
 from psstune.study.settings import Settings
@@ -44,7 +45,7 @@ def settings_of(options: Sequence[Option]) -> Settings:
 class Chooser:
     def __init__(self, examiner: Examiner, keep: Callable[[Settings], None]) -> None:
         """`keep` is told the settings so far, should the run be interrupted."""
-        self.examiner, self._keep = examiner.on_shortlist(), keep
+        self.examiner, self._keep = examiner, keep
         self._setup, self._workers, self._goal = examiner.setup, examiner.workers, examiner.setup.study.goal
         self.as_given = examiner.examine(())
         self.plants = _allowed_plants(examiner)
@@ -62,26 +63,27 @@ class Chooser:
     def choose(self) -> list[Option]:
         """Give the work, in the order in which it was found."""
         chosen: list[Option] = []
-        screened, is_stalled = self.as_given, False
+        stalled_stages = 0
         for _ in range(_MOST_ROUNDS):
-            earlier, critical = chosen, [] if is_stalled else self._critical(screened)
-            if critical:
-                self.play([*self.in_play, *critical])
-            elif (chosen := self._within_limits(chosen)) == earlier:
+            earlier = chosen
+            for stage, found in enumerate(self.examiner.in_stages(settings_of(chosen), self.in_play)):
+                if critical := [] if stage < stalled_stages else self._critical(found):
+                    self.play([*self.in_play, *critical])
+                    break
+                if (chosen := self._within_limits(chosen, found)) != earlier:
+                    break
+            else:
                 break
             chosen = self._pruned(self._extended(self._without_harm(chosen)))
             self._keep(settings_of(chosen))
             # Outages that join and bring no work share a mode that is out of reach, as the next ones would.
             is_stalled = chosen == earlier and len(self.in_play) > self._effort.joining
-            if chosen != earlier and critical:
-                screened = self.examiner.modes_alone(settings_of(chosen), ())
-            elif chosen != earlier:  # it is likely to be the last, whose limits are checked anyway
-                screened = self.examiner.examine(settings_of(chosen))
+            stalled_stages = stage + 1 if is_stalled else 0
         return chosen
 
-    def _within_limits(self, chosen: list[Option]) -> list[Option]:
-        """Check the limits under every outage, and design each item again for where it breaks one."""
-        found, failures = self.examiner.examine(settings_of(chosen)), defaultdict(list)
+    def _within_limits(self, chosen: list[Option], found: Examination) -> list[Option]:
+        """Design each item again for where it breaks a limit."""
+        failures = defaultdict(list)
         for each in found.judged:
             for check in (check for check in each.checks if check.key in LIMIT_KEYS and not check.passed):
                 failures[self.plants.get(check.generator or "")].append((check.room, each.scenario))

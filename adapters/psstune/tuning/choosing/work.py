@@ -50,9 +50,7 @@ def work_list(chooser: Chooser, chosen: Sequence[Option], final: Examination) ->
     deciding = [
         each.scenario
         for side in (chooser.as_given, final)
-        for each in sorted(
-            side.judged, key=lambda each: min((m.damping_ratio for m in each.found.targeted[:1]), default=1)
-        )[: None if chooser.is_small else _WEAKEST]
+        for each in sorted(side.judged, key=lambda each: each.least)[: None if chooser.is_small else _WEAKEST]
     ]
     chooser.play(list({each.name: each for each in (*for_modes, *deciding)}.values()))
     done, items, waiting = list[Option](), [], list(chosen)
