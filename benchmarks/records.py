@@ -50,12 +50,12 @@ def _cost(statement, path):
 
 
 def million_rows(scratch):
-    header("A million rows of five columns", "File, MB", "CPU, s", "Memory, MB", "pandas: s", "MB")
+    header("A million rows of five columns", "File, MB", "CPU, s", "Memory, MB", "pandas: s", "MB", "Ratio")
     for kind, path, options in _long_records(scratch):
         statements = _OURS, f"import pandas; pandas.read_csv(path, {options})"
         ours, theirs = np.median([[_cost(each, path) for each in statements] for _ in range(3)], axis=0)
-        figures = (f"{ours[0]:.1f}", f"{ours[1]:.0f}", f"{theirs[0]:.1f}", f"{theirs[1]:.0f}")
-        row(kind, f"{path.stat().st_size / 1e6:.0f}", *figures)
+        figures = (f"{ours[0]:.2f}", f"{ours[1]:.0f}", f"{theirs[0]:.2f}", f"{theirs[1]:.0f}")
+        row(kind, f"{path.stat().st_size / 1e6:.0f}", *figures, f"{ours[0] / theirs[0]:.1f}")
 
 
 def _noise(colour, time_s, rng):

@@ -31,7 +31,10 @@ class Text:
         return _LINE.findall(self.content)
 
     def with_plain_line_ends(self) -> str:
-        return re.sub(r"\r*\n|\r", "\n", self.content).rstrip("\x1a")
+        text = self.content.rstrip("\x1a")
+        while "\r" in text and "\r\n" in text:  # far quicker than a pattern, on a long record
+            text = text.replace("\r\n", "\n")
+        return text.replace("\r", "\n")
 
     def encode(self, content: str) -> bytes:
         return (self.mark + content).encode(self.encoding)

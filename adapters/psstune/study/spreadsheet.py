@@ -124,8 +124,7 @@ def column_name(cell: Cell) -> str:
 
 
 def _plain_text(path: Path, limit_bytes: int) -> bytes:
-    text = read_text(path, limit_bytes).content.replace("\xa0", " ").rstrip("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").encode("utf-8")
+    return read_text(path, limit_bytes).with_plain_line_ends().replace("\xa0", " ").encode("utf-8")
 
 
 def csv_rows(text: bytes, delimiter: str) -> Iterator[Row]:

@@ -169,7 +169,8 @@ def is_interleaved(values: Floats) -> bool:
 
 def _is_wave(column: Column) -> bool:
     """Most of its power, with that of its mean, lies at the grid's frequency."""
-    time_s, first_rows = np.unique(column.time_s, return_index=True)
+    first_rows = np.flatnonzero(np.diff(column.time_s, prepend=-np.inf))
+    time_s = column.time_s[first_rows]
     step_s = usual_step_s(time_s)
     if step_s > 0.5 / _MAINS_HZ[1]:
         return False
