@@ -142,6 +142,13 @@ def test_a_ramp_says_where_it_is_not_the_scenario_as_given():
     assert weak.check.conditions == "from 0.40 to 0.90 pu in 10 s; damping added with the stabilizer off"
 
 
+def test_a_ramp_that_the_grid_cannot_carry_says_so():
+    # By hand: 0.1 pu through 3.12 pu leaves 1.05 pu at the source, so the line carries at most 0.34 pu.
+    found = outcome("ramp", unit_study("steam", [3.0], [(0.1, 0)], with_pss2b("steam")))
+    assert found.check.result == "cannot tell"
+    assert found.check.seen.endswith("pu cannot carry 0.50 pu")
+
+
 def test_a_condensers_step_cannot_tell_and_its_fault_stays_in_step():
     for folder, name, result in (
         ("condenser-step", "step", "cannot tell"),

@@ -1,12 +1,12 @@
 """One unit on an infinite bus, in one scenario, ready to be tested."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
-import numpy as np
-
 from psstune.base.arrays import Complexes, Floats
+from psstune.base.errors import InputError
 from psstune.base.output import Record
 from psstune.base.text import Text, file_stems
 from psstune.design.check import Check, overall
@@ -105,7 +105,9 @@ class Bench:
         """At the same voltages, of the terminals and of the grid."""
         old = self.connection
         reactance, voltage, source = old.transformer_pu + old.grid_pu, old.voltage_pu, abs(old.source)
-        along = np.sqrt(source**2 - (reactance * power_pu / voltage) ** 2)
+        if (across := abs(reactance * power_pu / voltage)) > source:
+            raise InputError(f"the grid's reactance of {reactance:.3g} pu cannot carry {power_pu:.2f} pu")
+        along = math.sqrt(source**2 - across**2)
         connection = replace(old, power=complex(power_pu, voltage * (voltage - along) / reactance))
         return replace(
             self,
