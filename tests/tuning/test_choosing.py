@@ -4,6 +4,8 @@ import itertools
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ import pytest
 import psstune
 from psstune.commands.init import first_study
 from psstune.design.setup import set_up
+from psstune.report.wording import work_rows
 from psstune.reviewing import examination
 from psstune.reviewing import examiner as examiners
 from psstune.reviewing.examination import Examining
@@ -18,7 +21,9 @@ from psstune.reviewing.examiner import Examiner
 from psstune.reviewing.scenario import Scope
 from psstune.running.workers import Workers
 from psstune.tuning.choosing.chooser import settings_of
-from psstune.tuning.choosing.options import designed, options_of
+from psstune.tuning.choosing.options import Option, designed, options_of
+from psstune.tuning.choosing.trials import Standing
+from psstune.tuning.choosing.work import in_order, work_list
 from support import FAULTS, KUNDUR, SHARED, cli, needs_shared, refusal, said, study, warns
 
 GOAL = "[goal]\ndamping_ratio = 0.05\n"
@@ -81,6 +86,31 @@ def test_each_item_leaves_the_grid_no_worse_and_has_the_damping_that_a_screening
     assert ratios == sorted(ratios)
     first = psstune.screen(psstune.load_study(raw, dyr=dyr), result.work[0].option.settings, workers=1)
     assert ratios[1] == pytest.approx(first.outages[0].damping_ratio, abs=1e-6)
+
+
+def standing_by(least):
+    return lambda done: Standing({}, np.zeros(1), 1.0, least["".join(sorted(done))], 0.0)
+
+
+def test_an_order_that_ends_in_harm_is_given_up_for_one_that_does_not():
+    least = {"": 0.01, "a": 0.03, "b": 0.025, "c": 0.0, "ab": 0.02, "ac": 0.02, "bc": 0.04, "abc": 0.05}
+    assert in_order("abc", standing_by(least)) == ["b", "c", "a"]
+
+
+def test_items_that_only_help_together_are_marked_so():
+    least = {"": 0.02, "a": 0.0, "b": 0.01, "c": -0.01, "ab": 0.03, "ac": 0.0, "bc": 0.0, "abc": 0.05}
+    options = [Option((name,), "add", {}, "PSS2B", (), 3) for name in "abc"]
+    nothing = SimpleNamespace(judged=[], weakest=None)
+    chooser = Mock(in_play=[], as_given=nothing, weak_modes=lambda *_: [], ranked=lambda _: [])
+    chooser.standings = lambda sets, _: [standing_by(least)(o.plant[0] for o in each) for each in sets]
+    work = work_list(chooser, options, nothing)
+    assert [(each.option.plant, each.damping_ratio, each.with_next) for each in work] == [
+        (("b",), 0.01, True),
+        (("a",), 0.03, False),
+        (("c",), 0.05, False),
+    ]
+    rows = work_rows(Mock(work=work, study=Mock(goal=Mock(damping_ratio=0.05))))
+    assert [row[2] for row in rows] == ["new PSS2B; only with the next", "new PSS2B", "new PSS2B"]
 
 
 def test_sites_say_which_units_may_be_touched_and_what_they_cost():

@@ -207,12 +207,14 @@ def work_rows(result: TuneResult) -> list[tuple[str, ...]]:
             (
                 str(number),
                 ", ".join(option.plant),
-                _ACTIONS[option.action].format(option.model) + replaced,
+                _ACTIONS[option.action].format(option.model)
+                + replaced
+                + "; only with the next" * item.with_next,
                 f"{option.cost:,g}",
                 percent(item.damping_ratio, result.study.goal.damping_ratio),
                 f"{mode.frequency_hz:.2f} Hz at {percent(mode.damping_ratio)}, in {item.scenario}"
                 if mode
-                else "",
+                else "none; a check fails without it",
                 listing(item.runner_up or (), 3),
             )
         )

@@ -1,7 +1,8 @@
 """The work list: the chosen items in an order that never makes the grid worse, and why a goal is missed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,9 +17,13 @@ from psstune.reviewing.examination import Examination
 from psstune.reviewing.stabilizer_margins import CURVE_HZ
 from psstune.tuning.choosing.chooser import Chooser, is_no_worse, settings_of
 from psstune.tuning.choosing.options import Option
+from psstune.tuning.choosing.trials import Standing
 
 _SLOW_DEG = 100
 _WEAKEST = 4  # of the scenarios, before and after, in which a larger grid's steps are solved
+_MOST_DEAD_ENDS = 16  # in the search for an order; each costs a few solves of every scenario
+_ORDERING = "Putting the work in order"
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class WorkItem:
     scenario: str | None
     mode: Mode | None  # that it is for, as it is before this item
     runner_up: PowerPlant | None
+    with_next: bool = False  # the work must not stop here, as the grid is worse until a later item is done
 
     def record(self) -> Record:
         return {
@@ -39,6 +45,7 @@ class WorkItem:
             "damping_ratio": self.damping_ratio,
             "mode": self.mode and {"scenario": self.scenario, **self.mode.record()},
             "runner_up": self.runner_up and list(self.runner_up),
+            "with_next": self.with_next,
         }
 
 
@@ -53,21 +60,52 @@ def work_list(chooser: Chooser, chosen: Sequence[Option], final: Examination) ->
         for each in sorted(side.judged, key=lambda each: each.least)[: None if chooser.is_small else _WEAKEST]
     ]
     chooser.play(list({each.name: each for each in (*for_modes, *deciding)}.values()))
-    done, items, waiting = list[Option](), [], list(chosen)
-    chooser.standings([chosen[:count] for count in range(len(chosen) + 1)], "Putting the work in order")
-    while waiting:
-        (now,), tries = chooser.standings([done], ""), []
-        for option in waiting:
-            tries.append((option, chooser.standings([[*done, option]], "Putting the work in order")[0]))
-            if is_no_worse(tries[-1][1], now):
-                break
-        option, then = max(tries, key=lambda pair: (is_no_worse(pair[1], now), pair[1].least))
-        scenario, mode = _purpose(chooser.weak_modes(settings_of(done), for_modes), option.plant)
-        others = [plant for plant in chooser.ranked([mode] if mode else []) if plant != option.plant]
-        done.append(waiting.pop(waiting.index(option)))
-        least = final.weakest[1].damping_ratio if final.weakest and not waiting else then.least
-        items.append(WorkItem(option, least, scenario, mode, next(iter(others), None)))
+    chooser.standings([chosen[:count] for count in range(len(chosen) + 1)], _ORDERING)
+
+    def standing(done: Sequence[Option]) -> Standing:
+        return chooser.standings([done], _ORDERING)[0]
+
+    order, items, last_safe = in_order(chosen, standing), [], standing([])
+    for count, option in enumerate(order, 1):
+        then, is_last = standing(order[:count]), count == len(order)
+        scenario, mode = _purpose(
+            chooser.weak_modes(settings_of(order[: count - 1]), for_modes), option.plant
+        )
+        runner_up = next(
+            (each for each in chooser.ranked([mode] if mode else []) if each != option.plant), None
+        )
+        least = final.weakest[1].damping_ratio if final.weakest and is_last else then.least
+        is_safe = is_last or is_no_worse(then, last_safe)
+        last_safe = then if is_safe else last_safe
+        items.append(WorkItem(option, least, scenario, mode, runner_up, with_next=not is_safe))
     return items
+
+
+def in_order(chosen: Sequence[_Item], standing: Callable[[Sequence[_Item]], Standing]) -> list[_Item]:
+    """Find an order in which no item does harm. Where none is found, go on with the one that does least."""
+    dead_ends: set[frozenset[int]] = set()
+
+    def after(done: list[int]) -> Standing:
+        return standing([chosen[at] for at in done])
+
+    def steps(done: list[int]) -> list[list[int]]:
+        return [[*done, at] for at in range(len(chosen)) if at not in done]
+
+    def longest_harmless(done: list[int]) -> list[int]:
+        longest = done
+        for step in steps(done):
+            may_try = longest is done or len(dead_ends) < _MOST_DEAD_ENDS
+            if may_try and frozenset(step) not in dead_ends and is_no_worse(after(step), after(done)):
+                longest = max(longest, longest_harmless(step), key=len)
+                if len(longest) == len(chosen):
+                    return longest
+        dead_ends.add(frozenset(done))
+        return longest
+
+    order = longest_harmless([])
+    while len(order) < len(chosen):
+        order = longest_harmless(max(steps(order), key=lambda step: after(step).least))
+    return [chosen[at] for at in order]
 
 
 def _purpose(weak: Sequence[tuple[str, Mode]], plant: PowerPlant) -> tuple[str | None, Mode | None]:
