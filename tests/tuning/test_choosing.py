@@ -56,7 +56,18 @@ def test_kundur_needs_one_unit_and_its_files_confirm_that():
     assert "new PSS2B" in done.stdout
     assert "The work, in this order" in Path("run/report.html").read_text(encoding="utf-8")
     again = psstune.tune("run/study.toml", workers=1)
-    assert (again.verdict, [each.generator for each in again.settings]) == ("met", ["4"])
+    assert (again.verdict, again.settings, again.evaluations) == ("met", psstune.read_settings("run"), 0)
+    text = Path("run/study.toml").read_text().replace("n_minus_1 = true", "n_minus_1 = false")
+    text = text.replace("damping_ratio = 0.05", "damping_ratio = 0.07")  # which a gain of 0.5 does not reach
+    gain = again.settings[0].values["KS1"]
+    for old, new in (("KS1 = [0.5, 50.0]", f"KS1 = [0.5, {0.9 * gain}]"), (f"KS1 = {gain}", "ks1 = 0.5")):
+        assert old in text
+        Path("run/edited.toml").write_text(text.replace(old, new))
+        edited = psstune.tune("run/edited.toml", workers=1)
+        assert edited.verdict == "met"
+        assert edited.settings[0].values["KS1"] not in (gain, 0.5)
+    Path("run/edited.toml").write_text(text.replace(f"KS1 = {gain}", "Gain = 1"))
+    assert "try_first has gain, which its PSS2B lacks" in refusal(psstune.tune, "run/edited.toml")
 
 
 @pytest.mark.parametrize("case", ["ieee14", "ieee39"])
@@ -77,8 +88,10 @@ def test_a_grid_that_meets_its_target_gets_no_work(case):
 @needs_shared
 def test_each_item_leaves_the_grid_no_worse_and_has_the_damping_that_a_screening_finds():
     raw, dyr = (SHARED / "psse/cases/brazil-7" / name for name in ("case.raw", "case.dyr"))
-    result = psstune.tune(psstune.load_study(raw, dyr=dyr), workers=1)
+    result = psstune.tune(psstune.load_study(raw, dyr=dyr), out="run", report=False, workers=1)
     assert (result.verdict, len(result.work) <= 3) == ("met", True)
+    again = psstune.tune("run/study.toml", workers=1)
+    assert (again.verdict, again.settings) == ("met", result.settings)
     ratios = [
         result.to_dict()["worst_before"]["damping_ratio"],
         *(each.damping_ratio for each in result.work),

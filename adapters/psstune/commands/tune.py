@@ -32,7 +32,14 @@ from psstune.tuning.choosing.chooser import Chooser, check_choosable
 from psstune.tuning.result import TuneResult
 from psstune.tuning.run import Run
 from psstune.tuning.searcher import Searcher
-from psstune.tuning.steps import chosen_and_searched, fewest_searched, result_of, searched, study_with
+from psstune.tuning.steps import (
+    chosen_and_searched,
+    fewest_searched,
+    result_of,
+    searched,
+    study_with,
+    tried_first,
+)
 
 _HISTORY_COLUMNS = ("evaluations", "best_objective")
 
@@ -115,6 +122,8 @@ def _tuned(
         searcher = Searcher(method, choice, study.goal, workers, journal)
         if not setup.sites:
             search = partial(chosen_and_searched, Chooser(examiner, searcher.keep), searcher)
+        elif study.goal.is_on_modes and (kept := tried_first(examiner)):
+            search = partial(replace, kept)
         elif study.goal.prefer == "fewest" and study.goal.modes == "all" and study.goal.is_on_modes:
             chooser = Chooser(examiner, searcher.keep)
             search = partial(fewest_searched, Run(examiner, searcher), chooser, examiner)

@@ -65,6 +65,7 @@ class Site:
     followers: Mapping[str, tuple[str, float]] = field(default_factory=dict)
     replaces: tuple[str, ...] = ()  # the models of the devices that give way to a new one
     own_mode_hz: float = 0.0  # the highest, where the phase limits reach past it
+    try_first: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def generator(self) -> str:
@@ -87,6 +88,15 @@ class Site:
             tuned |= {name: significant(ratio * tuned[leader])} if leader in tuned else {}
         template = replace(self.template, values={**self.template.values, **tuned})
         return replace(self, template=template, ranges=ranges)
+
+    @property
+    def first_try(self) -> Setting | None:
+        """The device with the study's `try_first`, if that has a value within each range."""
+        values = self.try_first
+        is_within = all(
+            low <= values.get(name, math.nan) <= high for name, (low, high) in self.ranges.items()
+        )
+        return self.fixed_at(values).template if is_within else None
 
     def with_room_for(self, other: Duty) -> "Site":
         """The site of a new PSS2B, with power limits that also hold these outputs."""
@@ -229,7 +239,12 @@ def _site_of(case: Case, generator: Generator, table: Stabilizer, duty: Duty) ->
         can_rest = not case.stabilizers_in_service(generator)
     found = replace(found, digits=table.digits, limits=table.limits, is_optional=table.optional)
     replaces = () if present else replaced_models(case, generator)
-    return replace(found, present=present, can_rest=can_rest, replaces=replaces)
+    try_first = {
+        Stabilizer.spell(name, STABILIZER_MODELS): value for name, value in (table.try_first or {}).items()
+    }
+    if unknown := sorted(try_first.keys() - found.template.values.keys()):
+        raise InputError(f"try_first has {listing(unknown)}, which its {device.model} lacks")
+    return replace(found, present=present, can_rest=can_rest, replaces=replaces, try_first=try_first)
 
 
 def _check_input_limits(new: Setting, duty: Duty) -> None:

@@ -114,6 +114,7 @@ class Stabilizer(Table):
     digits: Annotated[Whole, Field(ge=1, le=12)] | None = None  # significant ones, of the tuned values
     measured_response: Name | None = None  # a file, whose phase takes the place of the model's
     optional: Flag = False  # with prefer = "phase": a new device is left out if the goal is met without it
+    try_first: dict[Name, Number] | None = None  # tuned values that stand if they meet the goal
     # The goal's limits hold too.
     max_high_frequency_gain: Positive | None = None
     max_ramp_output_pu: Positive | None = None

@@ -24,6 +24,7 @@ from psstune.tuning.run import Outcome, Run
 from psstune.tuning.searcher import Searcher
 
 PREFER_LEFT_ASIDE = "The search is for the objective, and leaves `prefer` aside."
+NOT_SEARCHED = "The values under try_first meet the goal, so there was no search; remove that key for one."
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,16 @@ def searched(
     settings = present.better_settings(run.formulation, examiner, designed)
     remarks += [] if settings == designed else [present.KEPT]
     return Found(examiner, settings, (run, outcome), None, mismatch, remarks)
+
+
+def tried_first(examiner: Examiner) -> Found | None:
+    """Give the values under the study's `try_first`, if they pass every linear check."""
+    sites = examiner.setup.sites
+    settings = tuple(filter(None, (site.first_try for site in sites)))
+    if len(settings) < len(sites) or not any(site.try_first for site in sites):
+        return None
+    is_met = all(check.passed for check in examiner.examine(settings).checks)
+    return Found(examiner, settings, remarks=[NOT_SEARCHED]) if is_met else None
 
 
 def fewest_searched(run: Run, chooser: Chooser, examiner: Examiner) -> Found:
@@ -103,7 +114,10 @@ def study_with(study: Study, options: Sequence[Option]) -> Study:
     if not options:
         return study
     tables = study.model_dump(exclude_unset=True, exclude={"sites", *(["scenario"] if study.unit else [])})
-    tables |= {"stabilizer": [each.table for each in options], "goal": {"prefer": "phase"} | tables["goal"]}
+    tables |= {
+        "stabilizer": [each.table_with_values for each in options],
+        "goal": {"prefer": "phase"} | tables["goal"],
+    }
     return Study.model_validate(tables, context=STABILIZER_MODELS).located(study.source, study.folder)
 
 

@@ -48,6 +48,13 @@ class Option:
     settings: Settings = ()
     obstacle: str | None = None  # the limit that no settings of it can meet
 
+    @property
+    def table_with_values(self) -> Record:
+        """Its table, in which a later run finds these settings again."""
+        values = self.settings[0].values
+        tuned = {name: values[name] for name in self.table if name in values}
+        return self.table | {"try_first": tuned}
+
 
 def options_of(setup: Setup, plant: PowerPlant) -> Iterator[Option]:
     """List what could be done at this plant, as yet without settings."""
